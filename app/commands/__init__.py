@@ -1,0 +1,1 @@
+"""One module per command group, each with a Typer `app`. Heavy imports stay inside functions."""

@@ -1,0 +1,1 @@
+"""Pairing with references, the day-1 workflow, profiles and the store."""

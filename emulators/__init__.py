@@ -1,0 +1,1 @@
+"""Wire-level emulators. Their figures test the software, not accuracy in people."""

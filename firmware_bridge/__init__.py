@@ -1,0 +1,1 @@
+"""Everything that goes back to the device."""

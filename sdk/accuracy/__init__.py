@@ -1,0 +1,1 @@
+"""Accuracy figures, always beside sensor-free baselines."""

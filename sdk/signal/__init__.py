@@ -1,0 +1,1 @@
+"""Decomposition, denoising, quality and beats."""
