@@ -1,0 +1,91 @@
+"""The one string that opens anything: `scheme://target?option=value`, or a file path."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from urllib.parse import quote, unquote
+
+from glucopulse.sdk.errors import InputError
+
+_URL = re.compile(r"([A-Za-z][\w+.-]+)://([^?]*)(?:\?(.*))?", re.DOTALL)
+_SECRET_OPTION = re.compile("pass|secret|token|key", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Address:
+    """A parsed address. A bare path has the scheme `file`."""
+
+    scheme: str
+    target: str
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        """Split an address, refusing one that carries a secret."""
+        match = _URL.fullmatch(text.strip())
+        if match is None:
+            return cls("file", text)
+        scheme, target = match[1].lower(), unquote(match[2])
+        # Not parse_qsl: that would turn the plus of "hkg-07c+" or "+01:00" into a space.
+        pairs = (pair.partition("=") for pair in (match[3] or "").split("&") if pair)
+        options = {name: unquote(value) for name, _, value in pairs}
+        has_login = scheme != "file" and "@" in target.partition("/")[0]
+        if has_login or any(_SECRET_OPTION.search(name) for name in options):
+            raise InputError(
+                "An address must not hold a login, password or token, because addresses end up in "
+                "shell history and logs. Use the environment, the prompt or the system keyring.",
+                reason="secret-in-address",
+            )
+        return cls(scheme, target, options)
+
+    def __str__(self) -> str:
+        if self.scheme == "file" and not self.options:
+            return self.target
+        query = "&".join(f"{k}={quote(v, safe='/:,@+')}" for k, v in self.options.items())
+        target = quote(self.target, safe="/:\\[] ")
+        return f"{self.scheme}://{target}{'?' if query else ''}{query}"
+
+    def with_options(self, **options: object) -> "Address":
+        """A copy with these options set. A value of None removes the option."""
+        merged = {**self.options, **options}
+        return replace(self, options={k: str(v) for k, v in merged.items() if v is not None})
+
+    def allow_only(self, names: Collection[str]) -> None:
+        """Refuse unknown options, since a mistyped one would otherwise be silently ignored."""
+        if unknown := sorted(set(self.options) - set(names)):
+            known = f"Its options are: {', '.join(sorted(names))}." if names else "It takes none."
+            raise InputError(f"{self.scheme}://{self.target} has no option {unknown[0]!r}. {known}")
+
+    def number(
+        self, name: str, default: float, *, at_least: float = 0, at_most: float = math.inf
+    ) -> float:
+        """A numeric option, checked against its limits."""
+        if name not in self.options:
+            return default
+        try:
+            value = float(self.options[name])
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and at_least <= value <= at_most):
+            upper = f"to {at_most:g}" if math.isfinite(at_most) else "upwards"
+            raise InputError(
+                f"{name}={self.options[name]} must be a number from {at_least:g} {upper}."
+            )
+        return value
+
+    def integer(
+        self, name: str, default: int, *, at_least: float = 0, at_most: float = math.inf
+    ) -> int:
+        """A whole-number option, checked against its limits."""
+        value = self.number(name, default, at_least=at_least, at_most=at_most)
+        if value != int(value):
+            raise InputError(f"The option {name}={self.options[name]} must be a whole number.")
+        return int(value)
+
+    def choice(self, name: str, choices: Collection[str], default: str) -> str:
+        """An option with a fixed set of values, in any letter case."""
+        value = self.options.get(name, default).lower()
+        if value not in choices:
+            raise InputError(f"The option {name}={value} must be one of: {', '.join(choices)}.")
+        return value

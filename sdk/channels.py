@@ -1,0 +1,54 @@
+"""What a channel is, and recognising one from its name."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class ChannelKind(StrEnum):
+    """What a channel measures."""
+
+    PPG = "ppg"
+    ECG = "ecg"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a device or recording.
+
+    `native_rate_hz` is set only for a channel sampled more slowly than its neighbours; each of its
+    values is then repeated until the next. `limits` are the values at which the converter clips.
+    """
+
+    name: str
+    kind: ChannelKind
+    unit: str = ""
+    wavelength_nm: float | None = None
+    native_rate_hz: float | None = None
+    limits: tuple[float, float] | None = None
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])", re.IGNORECASE)
+
+
+_WAVELENGTH = re.compile(r"(?<![\d.])(\d{3,4}(?:\.\d+)?)[\s_-]*nm(?![a-z])", re.IGNORECASE)
+# Checked first: amplifiers are named after several signals ("EDA, X, PPGED-R"), and derived
+# channels after their source ("Pulse rate").
+_OTHER = _words(r"eda|gsr|sc[lr]|skin|rsp|resp\w*|emg|eeg|temp\w*|rate|bpm|hr|spo2|trigger")
+_OTHER_UNIT = re.compile(r"siemens|mho|^[uµμ]s$|bpm", re.IGNORECASE)
+_ECG = _words(r"ecg|ekg|ml ?i{1,3}|lead ?i{1,3}|av[rlf]")
+_ECG_LEAD = re.compile(r"i{1,3}|v[1-6]?", re.IGNORECASE)
+_PPG = _words(r"ppg|pleth\w*|photopleth\w*|puls[eo]?|bvp|n?ir|infrared|red|green")
+
+
+def recognise_channel(name: str, unit: str = "") -> Channel:
+    """Work out a channel's kind and wavelength from a name such as `660nm`, `Pleth` or `MLII`."""
+    if _OTHER.search(name) or _OTHER_UNIT.search(unit):
+        return Channel(name, ChannelKind.OTHER, unit)
+    if wavelength := _WAVELENGTH.search(name):
+        return Channel(name, ChannelKind.PPG, unit, float(wavelength[1]))
+    if _ECG.search(name) or _ECG_LEAD.fullmatch(name.strip()):
+        return Channel(name, ChannelKind.ECG, unit)
+    return Channel(name, ChannelKind.PPG if _PPG.search(name) else ChannelKind.OTHER, unit)

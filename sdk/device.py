@@ -1,0 +1,241 @@
+"""One interface for sensors, feeds and files."""
+
+import asyncio
+import math
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextlib import aclosing, suppress
+from datetime import datetime
+from typing import Any, TypeVar
+
+import numpy as np
+
+from glucopulse.sdk import limits
+from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.driver import DeviceInfo, Driver, DriverEvent
+from glucopulse.sdk.emulator import Emulator
+from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
+from glucopulse.sdk.events import Event, Gap, ReferenceLog, Samples, Status, StatusKind
+from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.sequencer import Sequencer
+from glucopulse.sdk.timeline import Timeline
+
+T = TypeVar("T")
+
+_FIRST_PAUSE_S = 0.1
+_LONGEST_PAUSE_S = 300.0
+
+
+class Device:
+    """An open device. Get one from `open_device`.
+
+    `emulator` is the emulator behind an `emu://` address; `emulated` also covers one in another
+    process. `reconnects` counts the lost links that were mended. A `finite` device replays a
+    file, from its start in every stream.
+    """
+
+    info: DeviceInfo
+
+    def __init__(
+        self,
+        driver: Driver,
+        *,
+        emulator: Emulator | None = None,
+        remote_speed: float | None = None,
+        length: int | None = None,
+    ) -> None:
+        self.driver = driver
+        self.clock = driver.clock
+        self.emulator = emulator
+        self.emulated = emulator is not None or remote_speed is not None
+        self.finite = length is not None or not driver.live
+        self.reconnects = 0
+        self._length = length
+        self._paced = driver.live and remote_speed in (None, 1)
+        self._sequencer: Sequencer | None = None
+        self._stream: AsyncGenerator[Event, None] | None = None
+
+    async def _open(self) -> None:
+        try:
+            self.info = await self.driver.connect()
+        except LinkLostError as error:
+            self.info = await self._connect_again(_Outage(self.driver), error)
+
+    async def _close(self) -> None:
+        try:
+            await self._end_stream()
+        finally:
+            await self.driver.disconnect()
+
+    def ability(self, protocol: Callable[..., T]) -> T | None:
+        """The driver as a `Display`, `Gain` or other ability, or None if it lacks that."""
+        ability: Any = protocol
+        driver: Any = self.driver
+        return driver if isinstance(driver, ability) else None
+
+    async def call(self, action: Callable[[], Awaitable[T]]) -> T:
+        """Run something that is safe to repeat, reconnecting if the link drops meanwhile."""
+        outage = _Outage(self.driver)
+        while True:
+            try:
+                return await action()
+            except LinkLostError as error:
+                await self._reconnect(outage, error)
+
+    async def references(self, since: datetime | None = None) -> ReferenceLog:
+        """The glucose readings from `since` on, or all within reach, oldest first."""
+        return await self.call(lambda: self.driver.history(since))
+
+    def events(self) -> AsyncGenerator[Event, None]:
+        """Start a stream, ending any earlier one. Each sample comes once or counts in a gap."""
+        previous = self._stream
+        self._stream = self._run_stream(previous)
+        return self._stream
+
+    async def record(
+        self, seconds: float, on_event: Callable[[Event], None] | None = None
+    ) -> Recording:
+        """Record for this long, or until a file ends.
+
+        If the device fails on the way, the `DeviceError` has what had arrived in `recording`.
+        """
+        if self.info.rate_hz is None:
+            raise InputError(
+                f"{self.info.model} gives glucose readings, not a waveform. Name a pulse source."
+            )
+        if not (math.isfinite(seconds) and seconds > 0):
+            raise InputError(f"Cannot record for {seconds:g} seconds. Give a time above 0.")
+        width = len(self.info.channels)
+        if self.driver.live:
+            limits.check_recording(round(seconds * self.info.rate_hz), width, self.info.rate_hz)
+        parts: list[Floats] = [np.empty((0, width))]
+        try:
+            async with aclosing(self.events()) as events:
+                async for event in events:
+                    if on_event:
+                        on_event(event)
+                    if isinstance(event, Samples):
+                        parts.append(event.values)
+                    elif isinstance(event, Gap):
+                        parts.append(
+                            np.full((min(event.count, self._rows(seconds)), width), np.nan)
+                        )
+                    else:
+                        continue
+                    if event.index + len(parts[-1]) >= self._rows(seconds):
+                        break
+        except DeviceError as error:
+            error.recording = self._recording(parts, seconds)
+            raise
+        return self._recording(parts, seconds)
+
+    def _rows(self, seconds: float) -> int:
+        assert self._sequencer is not None
+        return round(seconds * self._sequencer.timeline.rate_hz)
+
+    def _recording(self, parts: list[Floats], seconds: float) -> Recording:
+        assert self._sequencer is not None
+        timeline = self._sequencer.timeline
+        return Recording(
+            self.info.channels,
+            np.concatenate(parts)[: self._rows(seconds)],
+            timeline.rate_hz,
+            start=timeline.time_of(0) if self._sequencer.next_index else None,
+            device_id=self.info.serial,
+            firmware=self.info.firmware,
+            emulated=self.emulated,
+            rate_fault=timeline.fault,
+        )
+
+    async def _end_stream(self) -> None:
+        if self._stream is not None:
+            await self._stream.aclose()
+
+    async def _run_stream(
+        self, previous: AsyncGenerator[Event, None] | None
+    ) -> AsyncGenerator[Event, None]:
+        if previous is not None:
+            await previous.aclose()
+            previous = None  # Or each stream would keep every earlier one alive.
+        timeline = Timeline(self.info.rate_hz or 1.0, exact=self.info.rate_is_exact)
+        sequencer = self._sequencer = Sequencer(
+            timeline, self.clock, paced=self._paced, length=self._length
+        )
+        outage = _Outage(self.driver)
+        resume_at = None
+        try:
+            while True:
+                try:
+                    async with aclosing(self.driver.stream(resume_at)) as stream:
+                        while (item := await self._next(stream)) is not None:
+                            if not isinstance(item, Status):
+                                outage.end()
+                            for event in sequencer.accept(item):
+                                yield event
+                            if sequencer.finished:
+                                break
+                    return
+                except LinkLostError as error:
+                    yield Status(StatusKind.LINK_LOST, str(error))
+                    sequencer.interrupt()
+                    await self._reconnect(outage, error)
+                    resume_at = sequencer.next_index
+                    yield Status(StatusKind.RECONNECTED)
+        finally:
+            with suppress(DeviceError):
+                await self.driver.stop()
+
+    async def _next(self, stream: AsyncGenerator[DriverEvent, None]) -> DriverEvent | None:
+        limit = self.driver.silence_limit_s
+        try:
+            async with asyncio.timeout(limit):
+                return await anext(stream, None)
+        except TimeoutError:
+            raise LinkLostError(
+                f"{self.info.model} has gone silent. Check that it is switched on and in reach.",
+                reason="silent",
+            ) from None
+
+    async def _reconnect(self, outage: "_Outage", error: LinkLostError) -> None:
+        info = await self._connect_again(outage, error)
+        was = self.info
+        if (info.serial, info.channels, info.rate_hz) != (was.serial, was.channels, was.rate_hz):
+            raise DeviceError(
+                f"After a lost link, {self.driver.address} is another device or has other "
+                "channels. Open it again.",
+                reason="device-changed",
+            )
+        self.info = info
+        self.reconnects += 1
+
+    async def _connect_again(self, outage: "_Outage", error: LinkLostError) -> DeviceInfo:
+        while True:
+            await self.driver.disconnect()
+            await outage.wait(error)
+            try:
+                return await self.driver.connect()
+            except LinkLostError as again:
+                error = again
+
+
+class _Outage:
+    """Spaces out attempts to reconnect, and gives up when the driver's patience is spent."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.end()
+
+    def end(self) -> None:
+        self._began: float | None = None
+        self._waited_s = 0.0
+        self._pause_s = _FIRST_PAUSE_S
+
+    async def wait(self, error: LinkLostError) -> None:
+        now = asyncio.get_running_loop().time()
+        self._began = self._began or now
+        pause = max(self._pause_s, error.retry_after_s)
+        # Slow failures spend real time; pauses on an emulated clock spend none.
+        if max(now - self._began, self._waited_s) + pause > self._driver.patience_s:
+            raise error
+        await self._driver.clock.sleep(pause)
+        self._waited_s += pause
+        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)

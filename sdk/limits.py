@@ -1,0 +1,25 @@
+"""The largest inputs that glucopulse takes. Past them it refuses before doing the work."""
+
+from glucopulse.sdk.errors import InputError
+
+MAX_FILE_BYTES = 4 * 2**30
+MAX_CHANNELS = 64
+MAX_DURATION_S = 48 * 3600
+MAX_VALUES = 250_000_000
+
+
+def check_recording(
+    samples: int, channels: int, rate_hz: float, name: str = "The recording"
+) -> None:
+    """Refuse a recording that is too wide, too long or too large."""
+    if channels > MAX_CHANNELS:
+        excess = f"has {channels} channels; the limit is {MAX_CHANNELS}"
+    elif samples / rate_hz > MAX_DURATION_S:
+        excess = (
+            f"lasts {samples / rate_hz / 3600:.0f} hours; the limit is {MAX_DURATION_S // 3600}"
+        )
+    elif samples * channels > MAX_VALUES:
+        excess = f"has {samples * channels:,} values; the limit is {MAX_VALUES:,}"
+    else:
+        return
+    raise InputError(f"{name} {excess}. Split it into parts.", reason="too-large")

@@ -1,0 +1,167 @@
+"""What a method implements: features from a recording, a model from examples."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, ClassVar
+
+from glucopulse.sdk import registry
+from glucopulse.sdk.arrays import Arrays, Floats, Mask
+from glucopulse.sdk.channels import Channel, ChannelKind
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.recording import Recording
+
+DEFAULT_METHOD = "aot-vmd-fuzzy"
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One measurement as a model sees it. The references are absent when estimating."""
+
+    features: Arrays
+    subject: str = ""
+    time: datetime | None = None
+    glucose_mg_dl: float | None = None
+    label: str | None = None
+    meal_time: datetime | None = None
+    sbp: float | None = None
+    dbp: float | None = None
+
+    def blinded(self) -> "Example":
+        """A copy without its reference, which is all that `Model.predict` is ever given."""
+        return dataclasses.replace(self, glucose_mg_dl=None, label=None)
+
+
+@dataclass(frozen=True)
+class GlucoseClass:
+    """A class, from `low_mg_dl` up to but not including `high_mg_dl`. None is an open edge."""
+
+    label: str
+    low_mg_dl: float | None = None
+    high_mg_dl: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """A row per example: values from a regressor, or a classifier's probability of each class.
+
+    `unfamiliar` marks input unlike what the model was fitted on. `parts` holds the values of each
+    sub-model of a fusion, for ablations.
+    """
+
+    unfamiliar: Mask
+    glucose_mg_dl: Floats | None = None
+    probabilities: Floats | None = None
+    parts: Mapping[str, Floats] = field(default_factory=dict)
+
+
+class Model(ABC):
+    """A fitted method. `classes` is empty for a regressor."""
+
+    classes: tuple[GlucoseClass, ...] = ()
+
+    @abstractmethod
+    def predict(self, examples: Sequence[Example]) -> Predictions:
+        """Predict each example. One may draw on those before it in time, never on later ones."""
+
+    @abstractmethod
+    def state(self) -> Arrays:
+        """Everything that `Method.restore` needs."""
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way from recordings to glucose. Register it in the `glucopulse.methods` group.
+
+    Subclasses are frozen dataclasses whose fields are their settings: text, numbers or booleans,
+    each with a default.
+    """
+
+    name: ClassVar[str]
+    needs: ClassVar[tuple[tuple[ChannelKind, ...], ...]] = ((ChannelKind.PPG,),)
+    """The combinations of channel kinds that will do."""
+    classifies: ClassVar[bool] = False
+    inputs: ClassVar[tuple[str, ...]] = ()
+    """Which of `meal_time`, `sbp` and `dbp` it uses where given. Baselines get them too."""
+    folds: ClassVar[int] = 5
+    """How many blocks verification holds out in turn. Fewer suit a method that is slow to fit."""
+    feature_version: ClassVar[int] = 1
+    """Raised whenever `extract` changes, which empties caches."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings by name."""
+        return dataclasses.asdict(self)
+
+    def check_channels(self, channels: Sequence[Channel]) -> None:
+        """Refuse channels that this method cannot work from."""
+        kinds = {channel.kind for channel in channels}
+        if not any(kinds.issuperset(needed) for needed in self.needs):
+            wanted = " or ".join(" and ".join(map(str.upper, needed)) for needed in self.needs)
+            found = ", ".join(f"{channel.name} ({channel.kind})" for channel in channels)
+            raise InputError(
+                f"{self.name} needs {wanted}, but the channels are: {found or 'none'}. "
+                "Choose another method, or name the channels like ppg, 660nm or ecg.",
+                reason="wrong-channels",
+            )
+
+    def label_of(self, example: Example) -> str:
+        """For a classifier, the class that an example's reference belongs to."""
+        raise InputError(f"{self.name} estimates values, not classes.")
+
+    def ablations(self) -> Mapping[str, "Method"]:
+        """Simpler variants that a report compares this method with."""
+        return {}
+
+    @abstractmethod
+    def extract(self, recording: Recording) -> Arrays:
+        """Everything that needs no fitting, or `UnusableSignalError` with the reasons."""
+
+    @abstractmethod
+    def fit(
+        self,
+        examples: Sequence[Example],
+        *,
+        seed: int = 0,
+        start_from: Model | None = None,
+        progress: Progress = no_progress,
+    ) -> Model:
+        """Fit on these examples alone, starting from a population model if one is given."""
+
+    @abstractmethod
+    def restore(self, state: Arrays) -> Model:
+        """Rebuild a model from `Model.state`."""
+
+
+def get_method(name: str = DEFAULT_METHOD, **settings: Any) -> Method:
+    """A registered method. Settings may be given as text, as they are on the command line."""
+    method_class = registry.load("methods", name)
+    defaults = method_class().settings
+    if unknown := sorted(set(settings) - set(defaults)):
+        raise InputError(
+            f"{name} has no setting {unknown[0]!r}. It has: {', '.join(defaults) or 'none'}."
+        )
+    method: Method = method_class(
+        **{key: _like(defaults[key], value, key) for key, value in settings.items()}
+    )
+    return method
+
+
+def _like(default: object, value: Any, setting: str) -> object:
+    try:
+        if isinstance(default, bool):
+            return {"true": True, "yes": True, "false": False, "no": False}[str(value).lower()]
+        if isinstance(default, int | float):
+            number = type(default)(value)
+            if not math.isfinite(number):
+                raise ValueError(value)
+            return number
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"The setting {setting} takes a value like {default}, not {value}."
+        ) from None
+    return str(value)
