@@ -1,0 +1,56 @@
+"""The options and the virtual person that all of our emulators share."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from glucopulse.emulators.faults import FaultScript
+from glucopulse.emulators.person import CGM_INTERVAL_S, VirtualPerson
+from glucopulse.sdk.address import Address
+from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.emulator import Emulator
+from glucopulse.sdk.events import Reference, ReferenceKind
+from glucopulse.sdk.recording import Recording
+
+COMMON_OPTIONS = frozenset({"seed", "effect", "speed", "start", "faults"})
+
+
+class PersonEmulator(Emulator):
+    """An emulator worn by the virtual person, whose second 0 is the clock's start."""
+
+    options: ClassVar[frozenset[str]] = frozenset()
+    """Address options beyond the common ones."""
+    fault_kinds: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, address: Address, clock: Clock) -> None:
+        super().__init__(address, clock)
+        address.allow_only(COMMON_OPTIONS | self.options)
+        self.seed = address.integer("seed", 0)
+        self.person = VirtualPerson(self.seed, address.number("effect", 1.0, at_most=10))
+        self.faults = FaultScript(self.fault_kinds, address.options.get("faults", ""))
+        self.random = np.random.default_rng(self.seed)
+
+    def replayed_recording(self) -> Recording | None:
+        """The recording that the `replay` and `rate` options name, if any."""
+        if "replay" not in self.address.options:
+            return None
+        from glucopulse.sdk.files import read_recording
+
+        rate_hz = self.address.number("rate", 0, at_least=1) or None
+        recording = read_recording(Path(self.address.options["replay"]), rate_hz=rate_hz)
+        self.replay_length = len(recording.values)
+        return recording
+
+    def cgm_readings(self, history_s: float) -> Iterator[Reference]:
+        """What the person's CGM has reported over this many past seconds, oldest first."""
+        now = self.clock.elapsed()
+        ticks = np.arange(np.ceil((now - history_s) / CGM_INTERVAL_S), now // CGM_INTERVAL_S + 1)
+        seconds = ticks * CGM_INTERVAL_S
+        origin = self.clock.started.replace(microsecond=0)
+        for second, glucose in zip(seconds, self.person.cgm(seconds), strict=True):
+            yield Reference(
+                origin + timedelta(seconds=second), float(glucose), ReferenceKind.SENSOR
+            )
