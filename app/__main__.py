@@ -1,0 +1,3 @@
+from glucopulse.app.main import main
+
+main()

@@ -1,0 +1,71 @@
+"""The `glucopulse` program: finds the commands, and turns errors into messages and exit codes."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from glucopulse.app import commands, output
+from glucopulse.sdk.errors import GlucopulseError, InputError
+
+_INTERRUPTED = 130
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"glucopulse {version('glucopulse')}")
+        raise typer.Exit
+
+
+def _build() -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def program(
+        _version: Annotated[
+            bool,
+            typer.Option("--version", callback=_print_version, help="Print the version and exit."),
+        ] = False,
+    ) -> None:
+        """Non-invasive glucose sensing, for research. Not for treatment decisions."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status."""
+    arguments = list(arguments) or ["--help"]
+    if arguments[0] == "--json":
+        arguments = [*arguments[1:], "--json"]
+    try:
+        status = _build()(arguments, prog_name="glucopulse", standalone_mode=False)
+    except GlucopulseError as error:
+        failure = error
+    except (KeyboardInterrupt, typer.Abort):
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        failure = InputError(f"{place}{error.strerror or error}. Check the path and permissions.")
+    except typer.TyperException as error:
+        failure = InputError(f"{error.format_message()} See --help.", reason="usage")
+    else:
+        return status if isinstance(status, int) else 0
+    output.warn(str(failure))
+    if "--json" in arguments:
+        output.print_json({"error": {"reason": failure.reason, "message": str(failure)}})
+    return failure.exit_status
+
+
+def main() -> None:
+    """The console script."""
+    sys.exit(run(sys.argv[1:]))
