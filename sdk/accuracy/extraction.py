@@ -1,0 +1,213 @@
+"""From a study's rows to examples, one recording in memory per process."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from glucopulse.sdk.accuracy.cache import FeatureCache
+from glucopulse.sdk.arrays import Arrays
+from glucopulse.sdk.channels import Channel
+from glucopulse.sdk.errors import InputError, UnusableSignalError
+from glucopulse.sdk.files import read_recording
+from glucopulse.sdk.methods.base import Example, Method
+from glucopulse.sdk.parallel import map_jobs
+from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.study import RowProblem, Study, StudyRow
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """The examples of a study, `rows` in step with them, and every line that gave none.
+
+    `refused` recordings were readable but too poor to use. `problems` are bad rows, the study's own
+    included. `repeated` rows hold the same samples as an earlier one: they are left out, so that no
+    recording can be both fitted on and tested on.
+    """
+
+    examples: tuple[Example, ...]
+    rows: tuple[StudyRow, ...]
+    channels: tuple[Channel, ...]
+    refused: tuple[RowProblem, ...] = ()
+    problems: tuple[RowProblem, ...] = ()
+    repeated: tuple[RowProblem, ...] = ()
+    warnings: tuple[str, ...] = ()
+    device_ids: tuple[str, ...] = ()
+    emulated: bool = False
+
+
+@dataclass(frozen=True)
+class _Measured:
+    row: StudyRow
+    features: Arrays
+    fingerprint: bytes
+    header: Recording
+    """The recording without its samples."""
+
+
+def extract_study(
+    study: Study,
+    method: Method,
+    *,
+    jobs: int = 1,
+    dask: str | None = None,
+    progress: Progress = no_progress,
+    cache: bool = True,
+    tz: str | None = None,
+    date_order: str | None = None,
+) -> Extraction:
+    """Extract each row's features. A bad row is reported; only a study with no good one raises.
+
+    `tz` and `date_order` apply to recordings that have a column of clock times.
+    """
+    store = FeatureCache.default() if cache else None
+    measure = partial(_measure, method=method, store=store, tz=tz, date_order=date_order)
+    try:
+        outcomes = map_jobs(
+            measure, study.rows, task="Extracting features", jobs=jobs, dask=dask, progress=progress
+        )
+    finally:
+        if store:
+            store.prune()
+
+    measured: list[_Measured] = []
+    refused: list[RowProblem] = []
+    problems = list(study.problems)
+    for row, outcome in zip(study.rows, outcomes, strict=True):
+        if isinstance(outcome, _Measured):
+            measured.append(outcome)
+        else:
+            left_out = refused if isinstance(outcome, UnusableSignalError) else problems
+            left_out.append(RowProblem(row.line, str(outcome)))
+    if not measured:
+        raise _nothing_usable(study, refused, problems)
+
+    measured, strangers = _with_usual_channels(measured, method)
+    measured, repeated = _without_repeats(measured)
+    headers = [item.header for item in measured]
+    device_ids = sorted({header.device_id for header in headers if header.device_id})
+    return Extraction(
+        examples=tuple(_example(item) for item in measured),
+        rows=tuple(item.row for item in measured),
+        channels=headers[0].channels,
+        refused=tuple(refused),
+        problems=tuple(sorted(problems + strangers, key=lambda problem: problem.line)),
+        repeated=tuple(repeated),
+        warnings=_warnings(headers, repeated),
+        device_ids=tuple(device_ids),
+        emulated=study.emulated or any(header.emulated for header in headers),
+    )
+
+
+def _measure(
+    row: StudyRow,
+    *,
+    method: Method,
+    store: FeatureCache | None,
+    tz: str | None,
+    date_order: str | None,
+) -> _Measured | InputError | UnusableSignalError:
+    # Errors are rebuilt because a caught one holds the samples, through its traceback.
+    try:
+        recording = read_recording(row.recording, rate_hz=row.rate_hz, tz=tz, date_order=date_order)
+        method.check_channels(recording.channels)
+        if recording.rate_fault:
+            raise UnusableSignalError(recording.rate_fault)
+        features = store.features(recording, method) if store else method.extract(recording)
+    except UnusableSignalError as error:
+        return UnusableSignalError(f"{row.recording.name}: {error}")
+    except InputError as error:
+        return InputError(str(error))
+    except OSError as error:
+        return InputError(f"Cannot read {row.recording} ({error.strerror}). Check the path.")
+    header = replace(recording, values=np.empty((0, len(recording.channels))))
+    return _Measured(row, features, _fingerprint(recording), header)
+
+
+def _fingerprint(recording: Recording) -> bytes:
+    """The same for the same signals, whatever the file's name, format or order of columns."""
+    # Single precision, so that a copy saved with fewer digits or as float32 is likely to match.
+    columns = (np.nan_to_num(column).astype(np.float32) + 0 for column in recording.values.T)
+    return b"".join(sorted(hashlib.sha256(column.tobytes()).digest() for column in columns))
+
+
+def _with_usual_channels(
+    measured: Sequence[_Measured], method: Method
+) -> tuple[list[_Measured], list[RowProblem]]:
+    kinds = {kind for needed in method.needs for kind in needed}
+    layouts = [
+        ", ".join(sorted(channel.name for channel in item.header.channels if channel.kind in kinds))
+        for item in measured
+    ]
+    usual = Counter(layouts).most_common(1)[0][0]
+    kept, strangers = [], []
+    for item, layout in zip(measured, layouts, strict=True):
+        if layout == usual:
+            kept.append(item)
+        else:
+            message = (
+                f"{item.row.recording.name} has the channels {layout}, but most recordings have "
+                f"{usual}. Keep one kind of sensor to a study."
+            )
+            strangers.append(RowProblem(item.row.line, message))
+    return kept, strangers
+
+
+def _without_repeats(measured: Sequence[_Measured]) -> tuple[list[_Measured], list[RowProblem]]:
+    firsts: dict[bytes, _Measured] = {}
+    repeated = []
+    for item in measured:
+        first = firsts.setdefault(item.fingerprint, item)
+        if first is not item:
+            message = (
+                f"{item.row.recording.name} is a duplicate: the same recording as "
+                f"{first.row.recording.name} on line {first.row.line}."
+            )
+            repeated.append(RowProblem(item.row.line, message))
+    return list(firsts.values()), repeated
+
+
+def _example(item: _Measured) -> Example:
+    row = item.row
+    return Example(
+        item.features,
+        subject=row.subject,
+        time=row.time,
+        glucose_mg_dl=row.glucose_mg_dl,
+        label=row.label,
+        meal_time=row.meal_time,
+        sbp=row.sbp,
+        dbp=row.dbp,
+    )
+
+
+def _warnings(headers: Sequence[Recording], repeated: Sequence[RowProblem]) -> tuple[str, ...]:
+    notes = list(dict.fromkeys(note for header in headers for note in header.notes))
+    warnings = notes[:_MOST_NAMED]
+    if len(notes) > _MOST_NAMED:
+        warnings.append(f"The recordings have {len(notes) - _MOST_NAMED} more notes like these.")
+    if repeated:
+        lines = ", ".join(str(problem.line) for problem in repeated[:_MOST_NAMED])
+        more = f" and {len(repeated) - _MOST_NAMED} more" if len(repeated) > _MOST_NAMED else ""
+        warnings.append(
+            f"The same recording occurs twice or more in the study (duplicate on line {lines}"
+            f"{more}). Only its first row is used, so it is never both fitted on and tested on."
+        )
+    return tuple(warnings)
+
+
+def _nothing_usable(
+    study: Study, refused: Sequence[RowProblem], problems: Sequence[RowProblem]
+) -> InputError | UnusableSignalError:
+    name = study.path.name
+    if refused:
+        return UnusableSignalError(f"No recording in {name} is usable. {refused[0]}")
+    if problems:
+        return InputError(f"No row of {name} can be used. {problems[0]}")
+    return InputError(f"{name} has no rows. Give one row per measurement.")
