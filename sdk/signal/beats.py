@@ -1,0 +1,123 @@
+"""Beats of a PPG or an ECG of any length and either polarity, and pairing the two."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glucopulse.sdk.arrays import Floats, Indices, Mask
+from glucopulse.sdk.channels import ChannelKind
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.signal import ecg_beats, ppg_beats
+from glucopulse.sdk.signal.detection import Detections
+from glucopulse.sdk.signal.filters import decimate, running_median
+from glucopulse.sdk.signal.samples import as_samples, bridge, windows
+
+_WINDOW_S = 300.0
+_MARGIN_S = 15.0
+_POLARITY_WINDOWS = 8
+_SHORTEST_S = 1.0
+_ARRIVAL_S = (0.1, 0.8)
+
+
+@dataclass(frozen=True)
+class Detector:
+    """How beats are found in one kind of signal, and the clarity that marks noise and a beat."""
+
+    detect: Callable[[Floats, float], Detections]
+    uprightness: Callable[[Floats, float], float]
+    working_rate_hz: float
+    lowest_rate_hz: float
+    noise_clarity: float
+    good_clarity: float
+
+
+_DETECTORS = {
+    ChannelKind.PPG: Detector(ppg_beats.detect, ppg_beats.uprightness, 50, 10, 0.6, 0.8),
+    ChannelKind.ECG: Detector(ecg_beats.detect, ecg_beats.uprightness, 180, 50, 0.6, 0.72),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """Systolic peaks or R peaks. `inverted` says that the signal's peaks point down.
+
+    For each beat, `sizes` is in the signal's units and `clarity` runs from 0 to 1 (clean).
+    """
+
+    times_s: Floats
+    rate_hz: float
+    inverted: bool
+    sizes: Floats
+    clarity: Floats
+
+    @property
+    def peaks(self) -> Indices:
+        """The sample nearest to each beat."""
+        return np.rint(self.times_s * self.rate_hz).astype(np.intp)
+
+    @property
+    def heart_rate_bpm(self) -> float | None:
+        """The mean rate, leaving out pauses where beats were lost."""
+        intervals = np.diff(self.times_s)
+        if not len(intervals):
+            return None
+        return float(60 / intervals[intervals < 1.8 * np.quantile(intervals, 0.7)].mean())
+
+    def only(self, kept: Mask) -> "Beats":
+        """These beats alone."""
+        return Beats(
+            self.times_s[kept], self.rate_hz, self.inverted, self.sizes[kept], self.clarity[kept]
+        )
+
+
+def detector_for(kind: ChannelKind | str) -> Detector:
+    """The detector for `ppg` or `ecg`."""
+    for known, detector in _DETECTORS.items():
+        if kind == known:
+            return detector
+    raise InputError(f"Beats are found in ppg and ecg channels, not in {kind}.")
+
+
+def find_beats(x: ArrayLike, rate_hz: float, kind: ChannelKind | str) -> Beats:
+    """Every beat of a PPG or ECG, whichever way up it is. Noise and lost samples have none."""
+    samples, detector = as_samples(x, rate_hz), detector_for(kind)
+    if rate_hz < detector.lowest_rate_hz or len(samples) < _SHORTEST_S * rate_hz:
+        return Beats(np.empty(0), rate_hz, False, np.empty(0), np.empty(0))
+
+    def prepared(window: slice) -> tuple[Floats, float, float]:
+        wave = bridge(samples[window])
+        wave -= wave[0]
+        scale = np.abs(wave).max() or 1.0
+        wave, step = decimate(wave / scale, rate_hz, detector.working_rate_hz)
+        return wave, rate_hz / step, scale
+
+    parts = list(windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz))
+    voters = parts[:: -(-len(parts) // _POLARITY_WINDOWS)]
+    inverted = sum(detector.uprightness(*prepared(part)[:2]) for _, part in voters) < 0
+    found = []
+    for window, part in parts:
+        wave, working_hz, scale = prepared(window)
+        beats = detector.detect(-wave if inverted else wave, working_hz)
+        times_s = beats.times_s + window.start / rate_hz
+        peaks = np.rint(times_s * rate_hz)
+        kept = (part.start <= peaks) & (peaks < part.stop)
+        kept &= running_median(beats.clarity, 21) > detector.noise_clarity
+        found.append(np.stack([times_s, beats.sizes * scale, beats.clarity])[:, kept])
+    times_s, sizes, clarity = np.concatenate(found, axis=1)
+    return Beats(times_s, rate_hz, inverted, sizes, clarity)
+
+
+def pair_beats(ecg: Beats, ppg: Beats) -> tuple[Indices, Indices]:
+    """Match R peaks with the pulses that they cause, as positions in each one's `peaks`.
+
+    Beats without a partner are left out. The delay is the usual one between 0.1 and 0.8 s.
+    """
+    following = np.searchsorted(ppg.times_s, ecg.times_s + _ARRIVAL_S[0])
+    delays_s = np.append(ppg.times_s, np.inf)[following] - ecg.times_s
+    plausible = np.flatnonzero(delays_s < _ARRIVAL_S[1])
+    usual_s = running_median(delays_s[plausible], 31)
+    paired = plausible[np.abs(delays_s[plausible] - usual_s) < 0.1]
+    pulses, first = np.unique(following[paired], return_index=True)
+    return paired[first], pulses

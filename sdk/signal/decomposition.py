@@ -1,0 +1,94 @@
+"""Variational mode decomposition (Dragomiretskiy and Zosso 2014, doi:10.1109/TSP.2013.2288675).
+
+Mirroring a signal and taking its FFT is a type-II cosine transform up to a phase per bin, and each
+VMD update multiplies by a real gain. So the iteration runs in place on N real coefficients.
+"""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.limits import MAX_VALUES
+from glucopulse.sdk.signal.samples import as_samples
+from glucopulse.sdk.signal.vmd_kernel import fastest_sweep
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """`modes` has a row per mode, in rising order of `centres` (cycles a sample)."""
+
+    modes: Floats
+    centres: Floats
+    iterations: int
+
+
+def vmd(
+    x: ArrayLike, modes: int = 6, alpha: float = 2000, tol: float = 0, max_iterations: int = 498
+) -> Decomposition:
+    """Split a signal into narrow-band modes. A larger `alpha` makes them narrower.
+
+    With the defaults this equals `vmdpy.VMD(x, 2000, tau=0, K=6, DC=0, init=1, tol=0)`, except
+    that the modes are sorted and an odd length is kept. Iteration stops once the modes change by
+    less than `tol` of the signal's energy, so the result scales with the signal.
+    """
+    samples = as_samples(x)
+    _check(samples, modes, alpha, tol, max_iterations)
+    scale = np.abs(samples).max() or 1.0
+    spectra, centres, iterations = decompose_spectrum(
+        fft.dct(samples / scale), 0.5 * np.arange(modes) / modes, alpha, tol, max_iterations
+    )
+    # The authors' code, and so vmdpy, fills the Nyquist bin with a copy of the bin below it.
+    nyquist = spectra[:, -1:] * math.cos(math.pi / (2 * len(samples))) / (2 * len(samples))
+    waves = fft.idct(spectra, overwrite_x=True)
+    waves[:, 0::2] -= nyquist
+    waves[:, 1::2] += nyquist
+    waves *= scale
+    return Decomposition(waves, centres, iterations)
+
+
+def decompose_spectrum(
+    spectrum: Floats, first_centres: Floats, alpha: float, tol: float, max_iterations: int
+) -> tuple[Floats, Floats, int]:
+    """VMD of cosine coefficients: each mode's coefficients, its centre, and the iterations run."""
+    sweep = fastest_sweep()
+    residual, centres = spectrum.copy(), first_centres.copy()
+    spectra = np.zeros((len(centres), len(spectrum)))
+    frequencies = np.arange(len(spectrum)) / (2 * len(spectrum))
+    settled = tol * (spectrum @ spectrum)
+    iterations = 0
+    while iterations < max_iterations:
+        iterations += 1
+        if sweep(spectra, residual, centres, frequencies, float(alpha)) < settled:
+            break
+    order = np.argsort(centres, kind="stable")
+    return spectra[order], centres[order], iterations
+
+
+def _check(samples: Floats, modes: int, alpha: float, tol: float, max_iterations: int) -> None:
+    for name, count in (("modes", modes), ("max_iterations", max_iterations)):
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{name} must be a whole number of at least 1, not {count!r}.")
+    if not (0 < alpha < math.inf and 0 <= tol < math.inf):
+        raise InputError(f"alpha must be above 0 and tol at least 0, not {alpha} and {tol}.")
+    if len(samples) < max(modes, 2):
+        raise InputError(
+            f"VMD into {modes} modes needs at least {max(modes, 2)} samples, not {len(samples)}.",
+            reason="too-short",
+        )
+    if modes * len(samples) > MAX_VALUES:
+        raise InputError(
+            f"{modes} modes of {len(samples):,} samples pass the limit of {MAX_VALUES:,} values. "
+            "Decompose the signal in windows.",
+            reason="too-large",
+        )
+    if not np.isfinite(samples).all():
+        raise InputError(
+            f"Sample {np.argmin(np.isfinite(samples))} is NaN or infinite, and VMD needs every "
+            "sample. Fill the gap, or decompose the parts on each side of it."
+        )

@@ -1,0 +1,49 @@
+"""Zero-phase filters, rate reduction and running statistics."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage, signal
+
+from glucopulse.sdk.arrays import Floats
+
+_HIGHEST_SHARE_OF_RATE = 0.45
+
+
+def band_pass(x: Floats, rate_hz: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
+    """A Butterworth filter run both ways. The upper edge gives way to a low sample rate."""
+    high_hz = min(high_hz, _HIGHEST_SHARE_OF_RATE * rate_hz)
+    sections = _butterworth(order, low_hz / rate_hz, high_hz / rate_hz)
+    pad = min(round(1.5 * rate_hz / low_hz), len(x) - 1)
+    wave = np.concatenate([x[pad:0:-1], x, x[-2 : -pad - 2 : -1]])
+    for _ in ("forwards", "backwards"):
+        wave = signal.sosfilt(sections, wave - wave[0])[::-1]
+    return np.ascontiguousarray(wave[pad : pad + len(x)])
+
+
+def decimate(x: Floats, rate_hz: float, least_hz: float) -> tuple[Floats, int]:
+    """Every nth sample, free of aliases, and that n: the largest that leaves `least_hz`."""
+    step = max(int(rate_hz // least_hz), 1)
+    if step == 1:
+        return x, 1
+    return signal.resample_poly(x, 1, step, window=_low_pass(step), padtype="edge"), step
+
+
+def running_median(values: Floats, size: int) -> Floats:
+    """The median of the `size` values around each, or of all where there are fewer."""
+    if len(values) <= size:
+        return np.full(len(values), np.median(values) if len(values) else np.nan)
+    medians: Floats = ndimage.median_filter(values, size, mode="mirror")
+    return medians
+
+
+@lru_cache(maxsize=64)
+def _butterworth(order: int, low: float, high: float) -> Floats:
+    sections: Floats = signal.butter(order, (low, high), "bandpass", fs=1, output="sos")
+    return sections
+
+
+@lru_cache(maxsize=16)
+def _low_pass(step: int) -> Floats:
+    taps: Floats = signal.firwin(12 * step + 1, 0.8 / step, window=("kaiser", 7.0))
+    return taps

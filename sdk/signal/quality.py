@@ -1,0 +1,120 @@
+"""Whether a channel can be used, which parts of it, and if not, why and what to do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glucopulse.sdk.arrays import Floats, Mask
+from glucopulse.sdk.channels import ChannelKind
+from glucopulse.sdk.signal.beats import Beats, detector_for, find_beats
+from glucopulse.sdk.signal.faults import find_faults
+from glucopulse.sdk.signal.filters import running_median
+from glucopulse.sdk.signal.samples import as_samples, longest_run, paint
+
+MIN_SECONDS = 8.0
+
+_HEART_RATE_BPM = (30, 240)
+_LONGEST_PAUSE_S = 3.0
+_JOLT = 3.0
+
+_ADVICE = {
+    "lost": "{share:.0%} of the samples were lost. Check the link or cable and record again.",
+    "flat": "The signal is flat for {share:.0%} of the time. Check that the sensor is on and "
+    "touches the skin.",
+    "clipped": "The signal is clipped at the end of the sensor's range. Lower the gain or the "
+    "LED current.",
+    "no-pulse": "No heartbeat was found, only noise, drift or hum. Check that the sensor touches "
+    "the skin and that the sample rate is right.",
+    "noisy": "Movement or noise hides the beats: the longest clean stretch is {clean:.1f} s, and "
+    "at least {needed:g} s is needed. Hold still and record again.",
+    "heart-rate": "The beats come {bpm:.0f} times a minute, which is not a heart rate. Check that "
+    "the sample rate is right.",
+    "too-short": "The recording lasts {seconds:.1f} s, and at least {needed:g} s is needed. "
+    "Record for longer.",
+    "low-rate": "The sample rate of {rate:g} Hz is too low; at least {lowest:g} Hz is needed. "
+    "Check the rate, or record at a higher one.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Quality:
+    """`problems` are codes and `reasons` the same in sentences; both are empty if usable.
+
+    `good` marks the samples that can be used, and `beats` are those of the whole channel.
+    """
+
+    problems: tuple[str, ...]
+    reasons: tuple[str, ...]
+    good: Mask
+    beats: Beats
+
+    @property
+    def usable(self) -> bool:
+        """Whether there is an unbroken good stretch of the length asked for."""
+        return not self.problems
+
+
+def check_quality(
+    x: ArrayLike,
+    rate_hz: float,
+    kind: ChannelKind | str,
+    *,
+    limits: tuple[float, float] | None = None,
+    min_seconds: float = MIN_SECONDS,
+) -> Quality:
+    """Judge a PPG or ECG by the shape of its beats. An irregular rhythm is not held against it.
+
+    `limits` are the values at which the converter clips, where known.
+    """
+    samples, detector = as_samples(x, rate_hz), detector_for(kind)
+    beats = find_beats(samples, rate_hz, kind)
+    good = np.zeros(len(samples), bool)
+    facts = {
+        "seconds": np.floor(10 * len(samples) / rate_hz) / 10,
+        "needed": min_seconds,
+        "rate": rate_hz,
+        "lowest": detector.lowest_rate_hz,
+    }
+
+    def verdict(problems: dict[str, float]) -> Quality:
+        reasons = (_ADVICE[code].format(share=share, **facts) for code, share in problems.items())
+        return Quality(tuple(problems), tuple(reasons), good, beats)
+
+    needed = max(round(min_seconds * rate_hz), 2)
+    if len(samples) < needed:
+        return verdict({"too-short": 1})
+    if rate_hz < detector.lowest_rate_hz:
+        return verdict({"low-rate": 1})
+
+    _mark_clear_beats(good, beats, detector.good_clarity)
+    shares = {}
+    for fault, (starts, stops) in find_faults(samples, rate_hz, limits).items():
+        paint(good, starts, stops, False)
+        shares[fault] = min((stops - starts).sum() / len(samples), 1)
+    shares["lost"] = 1 - np.isfinite(samples).mean()
+    clean = longest_run(good)
+    facts["clean"] = np.floor(10 * (clean.stop - clean.start) / rate_hz) / 10
+    facts["bpm"] = beats.heart_rate_bpm or 0
+    if clean.stop - clean.start >= needed:
+        possible = _HEART_RATE_BPM[0] <= facts["bpm"] <= _HEART_RATE_BPM[1]
+        return verdict({} if possible else {"heart-rate": 1})
+    faults = {fault: share for fault, share in shares.items() if share > 0.05}
+    return verdict(faults or {"noisy" if good.any() else "no-pulse": 1})
+
+
+def _mark_clear_beats(good: Mask, beats: Beats, good_clarity: float) -> None:
+    """Mark the time around beats that are clear, as most of their neighbours are."""
+    times_s = beats.times_s
+    if len(times_s) < 2:
+        return
+    clear = running_median(beats.clarity, 5) > good_clarity
+    clear &= (beats.sizes < _JOLT * running_median(beats.sizes, 21)) | (
+        beats.clarity > good_clarity
+    )
+    reach_s = _LONGEST_PAUSE_S / 2
+    middles_s: Floats = (times_s[1:] + times_s[:-1]) / 2
+    starts_s = np.maximum(np.append(0, middles_s), times_s - reach_s)
+    stops_s = np.minimum(np.append(middles_s, np.inf), times_s + reach_s)
+    starts, stops = (np.ceil(s[clear] * beats.rate_hz).astype(np.intp) for s in (starts_s, stops_s))
+    paint(good, starts, stops, True)

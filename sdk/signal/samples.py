@@ -1,0 +1,80 @@
+"""Plain operations on one channel's samples: checking, bridging losses, runs and windows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glucopulse.sdk.arrays import Floats, Indices, Mask
+from glucopulse.sdk.errors import InputError
+
+
+def as_samples(x: ArrayLike, rate_hz: float = 1.0) -> Floats:
+    """One channel as floats, or an `InputError`."""
+    if not 0 < rate_hz < math.inf:
+        raise InputError(f"The sample rate must be above 0 Hz, not {rate_hz:g}.")
+    try:
+        samples = np.asarray(x).astype(np.float64, casting="same_kind", copy=False)
+    except (TypeError, ValueError):
+        raise InputError("A signal must be a sequence of real numbers.") from None
+    if samples.ndim != 1:
+        raise InputError(
+            f"A signal has one dimension, but this has shape {samples.shape}. "
+            "Pass one channel at a time."
+        )
+    return samples
+
+
+def bridge(x: Floats) -> Floats:
+    """A copy with straight lines across lost samples; zeros if every sample is lost."""
+    bridged = np.array(x)
+    lost = ~np.isfinite(bridged)
+    if lost.all():
+        bridged[:] = 0
+    elif lost.any():
+        bridged[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), bridged[~lost])
+    return bridged
+
+
+def runs(mask: Mask) -> tuple[Indices, Indices]:
+    """Where each run of True starts, and where it stops."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[0::2], edges[1::2]
+
+
+def longest_run(mask: Mask) -> slice:
+    """The first of the longest runs of True; empty if there is none."""
+    starts, stops = runs(mask)
+    if not len(starts):
+        return slice(0, 0)
+    longest = np.argmax(stops - starts)
+    return slice(int(starts[longest]), int(stops[longest]))
+
+
+def paint(mask: Mask, starts: Indices, stops: Indices, value: bool) -> None:
+    """Set these spans of a mask. They may reach past its ends."""
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        mask[max(start, 0) : max(stop, 0)] = value
+
+
+def windows(length: int, size: float, margin: float) -> Iterator[tuple[slice, slice]]:
+    """Equal parts of at most `size` samples, each as (the part with its margins, the part)."""
+    count = math.ceil(length / max(size, 1))
+    reach = round(margin)
+    for number in range(count):
+        first, stop = number * length // count, (number + 1) * length // count
+        yield slice(max(first - reach, 0), min(stop + reach, length)), slice(first, stop)
+
+
+def excerpts(x: Floats, centres: Indices, offsets: Indices) -> Floats:
+    """A row of samples around each centre. Past either end the last sample is repeated."""
+    return x.take(centres[:, None] + offsets, mode="clip")
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Rows with mean 0 and length 1, so that the product of two is their correlation."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    lengths = np.linalg.norm(centred, axis=-1, keepdims=True)
+    units: Floats = centred / np.where(lengths > 0, lengths, 1)
+    return units
