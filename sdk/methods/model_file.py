@@ -1,21 +1,30 @@
-"""The model file: a zip of a JSON header and plain arrays. Nothing in it is pickled."""
+"""The model file: a zip of a JSON header and plain arrays. Nothing in it is pickled.
 
+An exported model is a TFLite flatbuffer followed by the same zip. An interpreter reads the file
+from the front and a zip reader from the back, so each ignores the other's part.
+"""
+
+import hashlib
 import io
 import json
 import zipfile
-import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.errors import GlucopulseError, InputError
+from glucopulse.sdk.limits import MAX_FILE_BYTES
 from glucopulse.sdk.methods.base import Method, Model, get_method
 
 FORMAT = "glucopulse-model"
 VERSION = 1
+FLATBUFFER = "flatbuffer"
+"""In a model's state, the name of the array that holds an exported network's TFLite bytes."""
 _HEADER = "header.json"
-_MAX_UNPACKED_BYTES = 4 * 2**30
+_MAX_HEADER_BYTES = 64 * 2**20
+_TFLITE_MARK = b"TFL3"
 
 
 @dataclass(frozen=True)
@@ -32,44 +41,55 @@ class ModelFile:
             "format": FORMAT,
             "version": VERSION,
             "method": self.method.name,
+            "feature_version": self.method.feature_version,
             "settings": self.method.settings,
             "card": self.card,
         }
-        buffer = io.BytesIO()
+        state, buffer = self.model.state(), io.BytesIO()
+        shared = [name for name in state if name.rpartition("/")[2] == FLATBUFFER]
+        if shared:
+            flatbuffer = state[shared[0]].tobytes()
+            buffer.write(flatbuffer)
+            header["tflite"] = {
+                "bytes": len(flatbuffer),
+                "sha256": hashlib.sha256(flatbuffer).hexdigest(),
+                "arrays": shared,
+            }
         with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-            archive.writestr(_HEADER, json.dumps(header, allow_nan=False))
-            for name, array in self.model.state().items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.save(member, array, allow_pickle=False)
+            with archive.open(_HEADER, "w") as member:
+                member.write(json.dumps(header, allow_nan=False).encode())
+            for name, array in state.items():
+                if name not in shared:
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, array, allow_pickle=False)
         return buffer.getvalue()
 
     @classmethod
     def from_bytes(cls, content: bytes, name: str) -> "ModelFile":
-        """Read a model file, calling it `name` in errors."""
+        """Read a model file or an exported `.tflite`, calling it `name` in errors."""
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                    raise InputError(f"{name} unpacks to over 4 GiB, too large for a model file.")
-                header = json.loads(archive.read(_HEADER))
-                _check_header(header, name)
-                state = {
-                    member.removesuffix(".npy"): np.load(archive.open(member), allow_pickle=False)
-                    for member in archive.namelist()
-                    if member.endswith(".npy")
-                }
-            method = get_method(header["method"], **header["settings"])
-            return cls(method, method.restore(state), header["card"])
+                header = _read_header(archive, name)
+                method = _method_of(header, name)
+                state = _read_arrays(archive) | _read_flatbuffer(content, header)
+            return cls(method, method.restore(state), dict(header["card"]))
         except GlucopulseError:
             raise
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+        # Damaged bytes fail in many ways inside zipfile, NumPy and a method's `restore`.
+        except Exception as error:
+            tflite = content[4:8] == _TFLITE_MARK
+            kind = "a TFLite file from glucopulse" if tflite else "a glucopulse model file"
             raise InputError(
-                f"{name} is not a glucopulse model file, or it is cut short or damaged. "
-                "Copy it again, or make one with `glucopulse train`.",
+                f"{name} is not {kind}, or it is cut short or damaged. Copy it again, or make one "
+                f"with `glucopulse {'export' if tflite else 'train'}`.",
                 reason="bad-model-file",
             ) from error
 
 
-def _check_header(header: dict[str, Any], name: str) -> None:
+def _read_header(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
+    if archive.getinfo(_HEADER).file_size > _MAX_HEADER_BYTES:
+        raise ValueError("the header is too long")
+    header: dict[str, Any] = json.loads(archive.read(_HEADER))
     if header["format"] != FORMAT:
         raise ValueError(header["format"])
     if header["version"] > VERSION:
@@ -78,3 +98,49 @@ def _check_header(header: dict[str, Any], name: str) -> None:
             f"{VERSION}. Upgrade glucopulse.",
             reason="newer-format",
         )
+    if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} unpacks to over {MAX_FILE_BYTES // 2**30} GiB, too large for a model file. "
+            "Train a smaller model.",
+            reason="too-large",
+        )
+    return header
+
+
+def _method_of(header: dict[str, Any], name: str) -> Method:
+    try:
+        method = get_method(header["method"], **header["settings"])
+    except InputError as error:
+        raise InputError(
+            f"{name} was made with a method or setting that is unknown here. {error} "
+            "Upgrade glucopulse, or install the package that provides the method.",
+            reason="unknown-method",
+        ) from error
+    if header["feature_version"] != method.feature_version:
+        newer = header["feature_version"] > method.feature_version
+        raise InputError(
+            f"{name} was fitted on features that this glucopulse computes differently. "
+            + ("Upgrade glucopulse." if newer else "Train or calibrate it again."),
+            reason="newer-format" if newer else "older-features",
+        )
+    return method
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> Arrays:
+    return {
+        member.removesuffix(".npy"): np.lib.format.read_array(
+            io.BytesIO(archive.read(member)), allow_pickle=False
+        )
+        for member in archive.namelist()
+        if member != _HEADER
+    }
+
+
+def _read_flatbuffer(content: bytes, header: dict[str, Any]) -> Arrays:
+    if "tflite" not in header:
+        return {}
+    flatbuffer = np.frombuffer(content, np.uint8, header["tflite"]["bytes"])
+    # The interpreter would run damaged weights without complaint.
+    if hashlib.sha256(flatbuffer.data).hexdigest() != header["tflite"]["sha256"]:
+        raise ValueError("the flatbuffer's checksum is wrong")
+    return dict.fromkeys(header["tflite"]["arrays"], flatbuffer)

@@ -1,0 +1,53 @@
+"""Running a TFLite flatbuffer under ai-edge-litert, or under tflite-runtime where that is there."""
+
+import threading
+from collections.abc import Callable
+from types import ModuleType
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glucopulse.sdk.errors import InputError, MissingExtraError
+from glucopulse.sdk.extras import import_extra
+
+Runner: TypeAlias = Callable[[NDArray[np.float32]], NDArray[np.float32]]
+
+
+def litert_runner(flatbuffer: bytes, signature: str) -> Runner:
+    """Run one signature. It takes one input at a time, so memory does not grow with the batch."""
+    runtime = _runtime()
+    try:
+        interpreter = runtime.Interpreter(model_content=flatbuffer, num_threads=1)
+        invoke = interpreter.get_signature_runner(signature)
+        (input_name,) = invoke.get_input_details()
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{runtime.__package__} cannot load this exported model ({str(error).strip()}). "
+            "Upgrade it, or export the model again.",
+            reason="bad-model-file",
+        ) from error
+    # An interpreter has one set of buffers, which two threads must not fill at once.
+    lock = threading.Lock()
+
+    def run(rows: NDArray[np.float32]) -> NDArray[np.float32]:
+        with lock:
+            results = [invoke(**{input_name: row[None]}) for row in rows]
+        return np.concatenate([output for result in results for output in result.values()])
+
+    return run
+
+
+def _runtime() -> ModuleType:
+    try:
+        return import_extra("ai_edge_litert.interpreter", "edge")
+    except MissingExtraError as missing:
+        # Under NumPy 2, tflite-runtime imports and then fails at the first use.
+        if not np.__version__.startswith("1."):
+            raise MissingExtraError(
+                f"{missing} tflite-runtime also works, under NumPy 1."
+            ) from None
+        try:
+            return import_extra("tflite_runtime.interpreter", "edge")
+        except MissingExtraError:
+            raise missing from None
