@@ -1,0 +1,86 @@
+"""What the two vendors' feeds share: a region, a login, and a session that runs out."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from glucopulse.drivers.backfill import BackfillingDriver
+from glucopulse.drivers.feeds.client import FeedClient, Reply, is_loopback, parse_url
+from glucopulse.drivers.feeds.logins import Login
+from glucopulse.sdk.address import Address
+from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.driver import DeviceInfo
+from glucopulse.sdk.errors import DeviceError, InputError
+
+
+class AccountDriver(BackfillingDriver):
+    """A feed behind a username and password. Reconnecting keeps the session, to spare logins."""
+
+    options = frozenset({"server"})
+    title: ClassVar[str]
+    regions: ClassVar[Mapping[str, str]]
+    """The base URL of each region."""
+
+    def __init__(
+        self,
+        address: Address,
+        clock: Clock,
+        *,
+        username: str | None = None,
+        password: str | None = None,
+    ) -> None:
+        super().__init__(address, clock)
+        self._region = address.target.strip("/").lower()
+        if self._region not in self.regions:
+            raise InputError(
+                f"{self.title} has no region {address.target!r}. Write {address.scheme}://REGION "
+                f"with one of: {', '.join(self.regions)}."
+            )
+        self._login = Login(address, self.title, username=username, password=password)
+        self._client = self._client_for(self._region)
+        self._session: Mapping[str, str] | None = None
+
+    async def connect(self) -> DeviceInfo:
+        await self._current_session()
+        return DeviceInfo(self.title)
+
+    async def disconnect(self) -> None:
+        await self._client.close()
+
+    @abstractmethod
+    async def _log_in(self, username: str, password: str) -> Mapping[str, str]:
+        """Start a session, and return what each request must carry."""
+
+    @abstractmethod
+    async def _request(self, path: str, session: Mapping[str, str]) -> Reply | None:
+        """Make a request within a session. None means that the session has run out."""
+
+    async def _read(self, path: str) -> Reply:
+        """Make a request, logging in again at most once."""
+        for _ in range(2):
+            if reply := await self._request(path, await self._current_session()):
+                return reply
+            self._session = None
+        raise DeviceError(
+            f"{self.title} accepts the login and then refuses the session. Check the region, and "
+            "that sharing is on in the app.",
+            reason="session-refused",
+        )
+
+    async def _current_session(self) -> Mapping[str, str]:
+        if self._session is None:
+            username = await self._login.require("username")
+            self._session = await self._log_in(username, await self._login.require("password"))
+        return self._session
+
+    def _client_for(self, region: str) -> FeedClient:
+        """With `server` set, every region is a path on that server and no vendor is in reach."""
+        if "server" not in self.address.options:
+            return FeedClient(self.title, parse_url(self.regions[region]))
+        server = parse_url(self.address.options["server"])
+        if not is_loopback(server):
+            raise InputError(
+                f"The option server must name this computer, as in http://127.0.0.1:8000, so that "
+                f"a {self.title} password goes nowhere else."
+            )
+        return FeedClient(self.title, server.join(f"{region}/"))

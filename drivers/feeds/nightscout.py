@@ -1,0 +1,107 @@
+"""Nightscout, read only, through its version 1 API."""
+
+import hashlib
+import math
+import re
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from glucopulse.drivers.backfill import BackfillingDriver
+from glucopulse.drivers.feeds.client import FeedClient, Reply, dig, finite_number, parse_url
+from glucopulse.drivers.feeds.logins import Login
+from glucopulse.sdk.address import Address
+from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.driver import DeviceInfo
+from glucopulse.sdk.errors import DeviceError, InputError
+from glucopulse.sdk.events import ReferenceLog
+from glucopulse.sdk.files.nightscout import parse_entries
+
+_TITLE = "Nightscout"
+_ACCESS_TOKEN = re.compile(r"[\w-]*-[0-9a-f]{16}", re.ASCII)
+_PAGE = 1000
+_DEFAULT_LIMIT = 30_000
+_STREAM_START_LIMIT = 288
+
+
+class NightscoutDriver(BackfillingDriver):
+    """Opens `nightscout+https://HOST`. `token` is an access token or the API secret."""
+
+    options = frozenset({"limit"})
+
+    def __init__(self, address: Address, clock: Clock, *, token: str | None = None) -> None:
+        super().__init__(address, clock)
+        scheme = address.scheme.partition("+")[2] or "https"
+        if scheme not in ("http", "https") or not address.target:
+            raise InputError("Write a Nightscout address as nightscout+https://HOST.")
+        site = re.sub(r"/api/v1/?$", "", address.target)
+        self._client = FeedClient(_TITLE, parse_url(f"{scheme}://{site}"))
+        self._login = Login(address, _TITLE, token=token)
+        self._limit = address.integer("limit", _DEFAULT_LIMIT, at_least=1, at_most=1_000_000)
+
+    async def connect(self) -> DeviceInfo:
+        await self._entries({"count": 1})
+        return DeviceInfo(_TITLE)
+
+    async def disconnect(self) -> None:
+        await self._client.close()
+
+    async def history(self, since: datetime | None) -> ReferenceLog:
+        limit = _STREAM_START_LIMIT if self.streaming and since is None else self._limit
+        # Without a filter on the date, the server looks only four days back.
+        earliest = max(math.floor(since.timestamp() * 1000), 1) if since else 1
+        entries = await self._newest(earliest, limit + 1)
+        log = parse_entries(entries[:limit])
+        if len(entries) > limit:
+            note = f"Only the newest {limit:,} entries were read. For more, raise the option limit."
+            log = replace(log, notes=(*log.notes, note))
+        wanted = (reading for reading in log.readings if since is None or reading.time >= since)
+        return replace(log, readings=tuple(wanted))
+
+    async def _newest(self, earliest: int, wanted: int) -> list[Any]:
+        """Page backwards in time. A short page proves nothing, as a server may cap its size."""
+        entries: dict[str, Any] = {}
+        query = {"find[date][$gte]": earliest, "count": _PAGE}
+        before = math.inf
+        while len(entries) < wanted:
+            page = await self._entries(query)
+            known = len(entries)
+            entries.update((str(dig(entry, "_id") or entry), entry) for entry in page)
+            dates = filter(None, (finite_number(dig(entry, "date")) for entry in page))
+            oldest = min(dates, default=math.inf)
+            if oldest >= before or (len(entries) == known and len(page) < _PAGE):
+                break
+            # Ask for the oldest moment again, in case the page ended between two entries of it.
+            before = min(math.floor(oldest) + 1, before - 1)
+            query["find[date][$lt]"] = int(before)
+        return list(entries.values())
+
+    async def _entries(self, query: dict[str, int]) -> list[Any]:
+        token = await self._login.find("token")
+        reply = await self._get(query, token)
+        if reply.status == 401 and not token:
+            self._client.check_private()
+            reply = await self._get(query, await self._login.require("token"))
+        if reply.status == 401:
+            raise DeviceError(
+                "Nightscout refused the token. In the site's Admin Tools, make an access token "
+                "with the role readable. A wrong token fails even on a public site.",
+                reason="wrong-token",
+            )
+        if reply.status != 200 or not isinstance(reply.body, list):
+            raise self._client.failure(reply)
+        return reply.body
+
+    async def _get(self, query: dict[str, int], token: str | None) -> Reply:
+        headers = {}
+        if token:
+            self._client.check_private()
+            headers["api-secret"] = _credential(token.strip())
+        return await self._client.request("api/v1/entries.json", query=query, headers=headers)
+
+
+def _credential(token: str) -> str:
+    """An access token goes as it is, and the API secret as its SHA-1."""
+    if _ACCESS_TOKEN.fullmatch(token):
+        return token
+    return hashlib.sha1(token.encode(errors="replace"), usedforsecurity=False).hexdigest()

@@ -1,0 +1,48 @@
+"""From a source's records to a tidy log of readings."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime
+from typing import TypeAlias
+
+from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
+from glucopulse.sdk.units import POSSIBLE_MG_DL
+
+Outcome: TypeAlias = Reference | str
+"""What became of a record: a reading, or the reason to skip it."""
+
+
+def judge(
+    time: datetime,
+    glucose_mg_dl: float | None,
+    kind: ReferenceKind,
+    *,
+    low: bool = False,
+    high: bool = False,
+) -> Outcome:
+    """A reading, if the value is possible. Out of range there is no number, only a limit."""
+    if low and high:
+        return "faulty"
+    if low or high:
+        return Reference(time, None, kind, ReferenceRange.LOW if low else ReferenceRange.HIGH)
+    if glucose_mg_dl is None or not POSSIBLE_MG_DL[0] <= glucose_mg_dl <= POSSIBLE_MG_DL[1]:
+        return "impossible-value"
+    return Reference(time, float(glucose_mg_dl), kind)
+
+
+def collect(
+    outcomes: Iterable[Outcome], since: datetime | None, notes: Iterable[str] = ()
+) -> ReferenceLog:
+    """The readings from `since` on, oldest first and each once, with the rest counted."""
+    readings: dict[Reference, None] = {}
+    skipped: Counter[str] = Counter()
+    for outcome in outcomes:
+        if isinstance(outcome, str):
+            skipped[outcome] += 1
+        elif since is not None and outcome.time < since:
+            continue
+        elif outcome in readings:
+            skipped["duplicate"] += 1
+        else:
+            readings[outcome] = None
+    return ReferenceLog(tuple(sorted(readings, key=lambda r: r.time)), dict(skipped), tuple(notes))

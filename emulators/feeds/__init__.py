@@ -1,0 +1,1 @@
+"""The CGM cloud services, each as an HTTP server on loopback."""

@@ -1,0 +1,107 @@
+"""A Nightscout site, as far as reading entries through API version 1 goes."""
+
+import hashlib
+import operator
+import re
+from datetime import UTC
+from typing import Any, ClassVar
+
+from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, epoch_ms, wire_value
+from glucopulse.emulators.feeds.server import Request, Response
+from glucopulse.emulators.person import DAY_S
+from glucopulse.sdk.address import Address
+from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.events import Reference, ReferenceKind
+
+API_SECRET = "example-secret-123"
+_FILTERS = {"$gte": operator.ge, "$gt": operator.gt, "$lte": operator.le, "$lt": operator.lt}
+_UNFILTERED_REACH_S = 4 * DAY_S
+_WHOLE_FILE_DAYS = 36500
+
+
+class NightscoutEmulator(FeedEmulator):
+    """Opens `emu://nightscout`. The site is public unless `auth=token`."""
+
+    options = FeedEmulator.options | {"auth", "days", "page"}
+    fault_kinds = FeedEmulator.fault_kinds | {"wrong-token", "redirect", "odd-entries"}
+    login: ClassVar[dict[str, str]] = {"token": "reader-0123456789abcdef"}
+
+    def __init__(self, address: Address, clock: Clock) -> None:
+        super().__init__(address, clock)
+        self._private = address.choice("auth", ("none", "token"), "none") == "token"
+        days = _WHOLE_FILE_DAYS if "replay" in address.options else 1
+        self._history_s = DAY_S * address.number("days", days, at_most=365)
+        self._largest_page = address.integer("page", 10**9, at_least=1)
+
+    def driver_address(self, host: str) -> Address:
+        return Address("nightscout+http", host)
+
+    def shared_address(self, host: str) -> Address:
+        return super().shared_address(host) if self._private else self.driver_address(host)
+
+    def answer(self, request: Request) -> Response:
+        route = re.fullmatch(r"/api/v1/entries(?:/(sgv|mbg|cal))?(?:\.json)?", request.path)
+        if request.method != "GET" or route is None:
+            return NOT_FOUND
+        if self.failing("redirect"):
+            # Port 0 is another site to a client, and one that nothing can ever listen on.
+            return Response(b"", 307, {"Location": f"https://127.0.0.1:0{request.path}"})
+        if not self._authorized(request):
+            return Response({"status": 401, "message": "Unauthorized"}, 401)
+        entries = [e for e in self._entries(request) if route[1] in (None, e["type"])]
+        count = _leading_integer(request.query.get("count", "")) or 10
+        return Response(entries[: min(count, self._largest_page)])
+
+    def _authorized(self, request: Request) -> bool:
+        credential = request.headers.get("api-secret") or request.query.get("token")
+        if self.failing("wrong-token"):
+            return False
+        if credential is None:
+            return not self._private
+        hashed = hashlib.sha1(API_SECRET.encode(), usedforsecurity=False).hexdigest()
+        return credential in (self.login["token"], hashed)
+
+    def _entries(self, request: Request) -> list[dict[str, Any]]:
+        """The entries that pass the request's filters, newest first."""
+        filters = [
+            (compare, _leading_integer(request.query[key]))
+            for name, compare in _FILTERS.items()
+            if (key := f"find[date][{name}]") in request.query
+        ]
+        # The site keeps all that it has gained since the start.
+        history_s = self._history_s + self.clock.elapsed()
+        if not filters:
+            history_s = min(history_s, _UNFILTERED_REACH_S)
+        return [
+            entry
+            for reading in reversed(self.readings(history_s, blood=True))
+            if all(compare(epoch_ms(reading), bound) for compare, bound in filters)
+            for entry in self._uploaded(reading)
+        ]
+
+    def _uploaded(self, reading: Reference) -> list[dict[str, Any]]:
+        kind, date = "sgv" if reading.kind is ReferenceKind.SENSOR else "mbg", epoch_ms(reading)
+        value = wire_value(reading, 39, 401)
+        text = reading.time.astimezone(UTC).isoformat(timespec="milliseconds")
+        entry = {
+            "_id": f"{kind}{date:x}{round(value * 100):x}",
+            "type": kind,
+            kind: int(value) if value == int(value) else value,
+            "date": date,
+            "dateString": text.replace("+00:00", "Z"),
+            "device": "glucopulse-emulator",
+            **self.trend("direction", date // 300_000, "Flat"),
+        }
+        if not self.failing("odd-entries"):
+            return [entry]
+        return [
+            entry | {kind: str(value)},
+            {"_id": f"cal{date:x}", "type": "cal", "date": date, "slope": 850.0},
+            {"_id": f"bad{date:x}", "type": "sgv", "date": date, "sgv": 10},
+        ]
+
+
+def _leading_integer(text: str) -> int:
+    """As the server reads a number, which cuts an ISO date down to its year."""
+    match = re.match("[0-9]{1,18}", text)
+    return int(match[0]) if match else 0
