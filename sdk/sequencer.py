@@ -11,7 +11,11 @@ from glucopulse.sdk.timeline import Timeline
 
 
 class Sequencer:
-    """Follows one stream. With `paced` false, arrival times say nothing about the device."""
+    """Follows one stream. With `paced` false, arrival times say nothing about the device.
+
+    Where the wire has no counter, each rejected packet counts as one lost sample, and the loss
+    across a lost link is worked out from the time.
+    """
 
     def __init__(
         self, timeline: Timeline, clock: Clock, *, paced: bool, length: int | None
@@ -23,6 +27,7 @@ class Sequencer:
         self._length = length or sys.maxsize
         self._began = clock.elapsed()
         self._interrupted = False
+        self._rejected = 0
         self._fault_reported = False
 
     def interrupt(self) -> None:
@@ -36,7 +41,11 @@ class Sequencer:
 
     def accept(self, item: DriverEvent) -> Iterator[Event]:
         """The events that one item from the driver amounts to."""
-        return self._accept_block(item) if isinstance(item, Block) else iter([item])
+        if isinstance(item, Block):
+            return self._accept_block(item)
+        if isinstance(item, Status) and item.kind is StatusKind.REJECTED_DATA:
+            self._rejected += round(item.value or 0)
+        return iter([item])
 
     def _accept_block(self, block: Block) -> Iterator[Event]:
         arrived = self._clock.elapsed() if block.arrived is None else block.arrived
@@ -55,18 +64,18 @@ class Sequencer:
         if end > first:
             values = block.values[first - index : end - index]
             yield Samples(first, timeline.time_of(first), timeline.rate_hz, values)
-        if not self._fault_reported and (fault := timeline.fault):
+        if timeline.fault and not self._fault_reported:
             self._fault_reported = True
-            yield Status(StatusKind.RATE_MISMATCH, fault)
+            yield Status(StatusKind.RATE_MISMATCH, timeline.fault)
 
     def _place(self, block: Block, arrived: float) -> int:
         interrupted, self._interrupted = self._interrupted, False
+        rejected, self._rejected = self._rejected, 0
         if block.index is not None:
             return block.index
         if not (interrupted and self._paced):
-            return self.next_index
+            return self.next_index + rejected
         due = self.timeline.index_at(arrived) - len(block.values)
-        self.timeline.restart_measuring()
         return max(due, self.next_index + 1)
 
     def _begin(self, block: Block, index: int, arrived: float) -> None:

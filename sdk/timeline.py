@@ -1,56 +1,71 @@
 """Mapping a device's sample counter to UTC, and measuring its true rate."""
 
-from bisect import bisect_left
+from collections import deque
 from datetime import datetime, timedelta
+from itertools import islice, pairwise
+from statistics import median
+from typing import NamedTuple
 
-_MIN_SPAN_S = 4.0
-_JITTER_S = 0.03
+import numpy as np
+
+_MARK_WINDOW_S = 0.5
+_MARKS_KEPT = 300
+_RECENT_MARKS = 13
+_FEWEST_MARKS = 5
+_SHORTEST_SPAN_S = 3.0
+_JITTER_S = 0.01
 _MISMATCH_SHARE = 0.05
 _MISMATCH_S = 1.0
-_TIME_TOLERANCE_S = 1.0
-_SLEW_SHARE = 0.02
-_MAX_HULL_POINTS = 512
+_TIME_TOLERANCE_S = 0.5
+
+
+class _Mark(NamedTuple):
+    samples: int
+    arrived: float
 
 
 class Timeline:
     """Gives evenly spaced sample times from uneven arrivals.
 
-    A sample can arrive late but never early, so the true relation of count to time lies along the
-    lower convex hull of the arrivals. Its edge over the middle of the stream ignores bursts and
-    backlogs (Moon, Skelly and Towsley's estimate of clock skew).
+    A sample can arrive late but never early, so of each second or so only the promptest arrival is
+    kept, as a mark. That removes bursts. Medians over the marks remove stalls and backlogs.
+
+    `rate_hz` is the measured rate where the stated one is not `exact` and the difference shows.
+    `fault` says why the rate cannot be trusted, for as long as that is so.
     """
 
     def __init__(self, nominal_rate_hz: float, *, exact: bool) -> None:
+        self.rate_hz = nominal_rate_hz
+        self.fault: str | None = None
         self._nominal_hz = nominal_rate_hz
         self._exact = exact
-        self._hull: list[tuple[int, float]] = []
-        self._anchor: tuple[int, float] | None = None
         self._origin: datetime | None = None
-        self._observed_to = 0
+        self._anchor = _Mark(0, 0.0)
+        self._marks: deque[_Mark] = deque(maxlen=_MARKS_KEPT)
+        self._candidate: _Mark | None = None
+        self._window_ends = 0.0
 
     def begin(self, index: int, time: datetime, elapsed: float) -> None:
         """Fix the time of one sample, unless that is already done."""
-        if self._anchor is None:
-            self._anchor = (index, elapsed)
+        if self._origin is None:
+            self._anchor = _Mark(index, elapsed)
             self._origin = time - timedelta(seconds=elapsed)
-            self._observed_to = index
 
     def observe(self, count: int, arrived: float) -> None:
         """Note that the first `count` samples had been measured by `arrived`."""
-        hull = self._hull
-        if hull and count <= hull[-1][0]:
-            return
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], (count, arrived)):
-            hull.pop()
-        hull.append((count, arrived))
-        if len(hull) > _MAX_HULL_POINTS:
-            del hull[1:-1:2]
-        self._slew(count)
-
-    def restart_measuring(self) -> None:
-        """Forget the arrivals so far, because the count across a break is only a guess."""
-        self._nominal_hz = self.rate_hz if self.fault is None else self._nominal_hz
-        self._hull.clear()
+        if self._candidate is not None and arrived > self._window_ends:
+            self._marks.append(self._candidate)
+            self._candidate = None
+            self._update()
+        if self._marks:
+            last = self._marks[-1]
+            if count <= last.samples or arrived < last.arrived + _MARK_WINDOW_S:
+                return
+        mark = _Mark(count, arrived)
+        if self._candidate is None:
+            self._candidate, self._window_ends = mark, arrived + _MARK_WINDOW_S
+        elif self._lateness(mark) < self._lateness(self._candidate):
+            self._candidate = mark
 
     def time_of(self, index: int) -> datetime:
         """When a sample was measured."""
@@ -58,54 +73,70 @@ class Timeline:
         return self._origin + timedelta(seconds=self._elapsed_at(index))
 
     def index_at(self, elapsed: float) -> int:
-        """The sample that was due at a moment."""
-        return round((elapsed - self._elapsed_at(0)) * self.rate_hz)
+        """How many samples were due to have arrived by a moment."""
+        usual_delay = min(map(self._lateness, self._recent()), default=0.0)
+        return round((elapsed - usual_delay - self._elapsed_at(0)) * self.rate_hz)
 
-    @property
-    def rate_hz(self) -> float:
-        """The measured rate where the stated one is only nominal and the difference shows."""
-        measured = None if self._exact else self._measured_hz(beyond_s=_JITTER_S)
-        return measured or self._nominal_hz
+    def _elapsed_at(self, index: int) -> float:
+        return self._anchor.arrived + (index - self._anchor.samples) / self.rate_hz
 
-    @property
-    def fault(self) -> str | None:
-        """Why the rate cannot be trusted, if so."""
-        measured = self._measured_hz(beyond_s=_MISMATCH_S)
-        if measured is None or abs(measured / self._nominal_hz - 1) <= _MISMATCH_SHARE:
+    def _lateness(self, mark: _Mark) -> float:
+        return mark.arrived - self._elapsed_at(mark.samples)
+
+    def _recent(self) -> list[_Mark]:
+        return list(islice(reversed(self._marks), _RECENT_MARKS))[::-1]
+
+    def _update(self) -> None:
+        recent = self._recent()
+        if len(recent) < _FEWEST_MARKS or recent[-1].arrived - recent[0].arrived < _SHORTEST_SPAN_S:
+            return
+        if not self._exact:
+            self.rate_hz = _fitted_rate(self._marks, self._nominal_hz)
+        delivered_hz = median(
+            (b.samples - a.samples) / (b.arrived - a.arrived) for a, b in pairwise(recent)
+        )
+        self.fault = self._mismatch(delivered_hz, self._lateness(recent[-1]))
+        if not _differs(delivered_hz, self.rate_hz):
+            self._follow_drift(recent)
+
+    def _mismatch(self, delivered_hz: float, lateness: float) -> str | None:
+        # A backlog also comes in fast, but it never gets ahead of the clock.
+        off_by_s = lateness if delivered_hz < self._nominal_hz else -lateness
+        confirmed = off_by_s > _MISMATCH_S or _differs(self.rate_hz, self._nominal_hz)
+        if not (confirmed and _differs(delivered_hz, self._nominal_hz)):
             return None
         return (
-            f"The device announces {self._nominal_hz:.4g} Hz but delivers {measured:.4g} Hz. "
+            f"The device announces {self._nominal_hz:.4g} Hz but delivers {delivered_hz:.4g} Hz. "
             "Check its rate setting and its connection."
         )
 
-    def _elapsed_at(self, index: int) -> float:
-        assert self._anchor is not None
-        return self._anchor[1] + (index - self._anchor[0]) / self.rate_hz
-
-    def _middle_edge(self) -> tuple[tuple[int, float], tuple[int, float]] | None:
-        hull = self._hull
-        if len(hull) < 2 or hull[-1][1] - hull[0][1] < _MIN_SPAN_S:
-            return None
-        right = max(bisect_left(hull, ((hull[0][0] + hull[-1][0]) / 2, 0.0)), 1)
-        return hull[right - 1], hull[right]
-
-    def _measured_hz(self, beyond_s: float) -> float | None:
-        """The rate, if it has moved the stream further than `beyond_s` from the nominal one."""
-        edge = self._middle_edge()
-        if edge is None or (period := _slope(*edge)) <= 0:
-            return None
-        drift_s = (period - 1 / self._nominal_hz) * (self._hull[-1][0] - self._hull[0][0])
-        return 1 / period if abs(drift_s) > beyond_s else None
-
-    def _slew(self, count: int) -> None:
-        """Ease the anchor towards the arrivals, so that drift is followed without a jump."""
-        new_s, self._observed_to = (count - self._observed_to) / self.rate_hz, count
-        if self._anchor is None or (edge := self._middle_edge()) is None:
-            return
-        error = edge[0][1] + _slope(*edge) * (count - edge[0][0]) - self._elapsed_at(count)
-        excess = min(max(abs(error) - _TIME_TOLERANCE_S, 0.0), _SLEW_SHARE * new_s)
-        self._anchor = (count, self._elapsed_at(count) + (excess if error > 0 else -excess))
+    def _follow_drift(self, recent: list[_Mark]) -> None:
+        """Ease the anchor towards the arrivals, so that times follow a drift without a jump."""
+        error = min(map(self._lateness, recent))
+        most = _MISMATCH_SHARE * (recent[-1].samples - recent[-2].samples) / self.rate_hz
+        shift = min(max(abs(error) - _TIME_TOLERANCE_S, 0.0), most)
+        # The anchor trails the marks, so that a better rate also corrects the times since then.
+        index = self._marks[0].samples
+        self._anchor = _Mark(index, self._elapsed_at(index) + (shift if error > 0 else -shift))
 
 
-def _slope(left: tuple[int, float], right: tuple[int, float]) -> float:
-    return (right[1] - left[1]) / (right[0] - left[0])
+def _differs(rate_hz: float, expected_hz: float) -> bool:
+    return abs(rate_hz / expected_hz - 1) > _MISMATCH_SHARE
+
+
+def _fitted_rate(marks: deque[_Mark], nominal_hz: float) -> float:
+    """The slope shared by the unbroken runs of marks, or the nominal rate if that fits as well.
+
+    A run ends at a stall or an unnoticed loss, which would otherwise pass for a slow clock.
+    """
+    counts, times = np.array(marks).T
+    steps = np.diff(counts)
+    surprise = np.abs(np.diff(times) - steps * np.median(np.diff(times) / steps))
+    run = np.concatenate([[0], np.cumsum(surprise > _JITTER_S + 5 * np.median(surprise))])
+    sizes = np.bincount(run)
+    x, y = (v - (np.bincount(run, v) / sizes)[run] for v in (counts, times))
+    period = (x @ y) / (x @ x)
+    uncertainty = np.sqrt(np.sum((y - period * x) ** 2) / (len(x) - len(sizes) - 1) / (x @ x))
+    if abs(period - 1 / nominal_hz) <= 2 * uncertainty:
+        return nominal_hz
+    return round(float(1 / period), 4)
