@@ -1,0 +1,100 @@
+"""Pacing for emulated devices that send bare samples, with no counter and no memory."""
+
+import asyncio
+import math
+from collections.abc import Callable
+
+from glucopulse.emulators.base import PersonEmulator
+from glucopulse.emulators.waveform import Waveform
+from glucopulse.sdk.arrays import Floats
+
+_CHUNK_REAL_S = 0.02
+_LONGEST_CHUNK_S = 0.5
+_LONGEST_BACKLOG_S = 30.0
+
+
+class Playback:
+    """Gives a waveform's rows as they fall due. `second` counts all signal so far, for faults."""
+
+    def __init__(
+        self, emulator: PersonEmulator, rate_hz: float, waveform_at: Callable[[float], Waveform]
+    ) -> None:
+        self.second = 0.0
+        self._clock = emulator.clock
+        self._faults = emulator.faults
+        self._rate_hz = rate_hz
+        self._waveform_at = waveform_at
+        chunk_s = min(_CHUNK_REAL_S * (self._clock.speed or math.inf), _LONGEST_CHUNK_S)
+        self._chunk = max(round(chunk_s * rate_hz), 1)
+        self._drop_every_s = emulator.address.number("disconnect_every", 0) or math.inf
+        self._next_drop_s = self._drop_every_s
+        self._waveform: Waveform | None = None
+        self._dropped = False
+        self._began = 0.0
+        self._sent = 0
+
+    def start(self) -> None:
+        """Begin a stream. After a dropped link it goes on instead, less what fell due meanwhile."""
+        if self._dropped:
+            self._sent = max(self._sent, self._due())
+        else:
+            self._began, self._sent = self._clock.elapsed(), 0
+            self._waveform = self._waveform_at(self._began)
+        self._dropped = False
+
+    async def next_rows(self) -> Floats:
+        """Wait for the next few rows. If the host was busy, they are all that are overdue."""
+        assert self._waveform is not None
+        first = self._sent
+        await self._clock.sleep_until(self._began + (first + self._chunk) / self._rate_hz)
+        most = round(_LONGEST_BACKLOG_S * self._rate_hz)
+        self._sent = max(first + self._chunk, min(self._due(), first + most))
+        self.second += (self._sent - first) / self._rate_hz
+        return self._waveform.rows(first, self._sent)
+
+    def suffers(self, kind: str) -> bool:
+        """Whether a lasting fault holds for the latest rows."""
+        return self._faults.active(kind, self.second - 0.5 / self._rate_hz)
+
+    def link_drops(self) -> bool:
+        """Whether the link is to drop now, by a fault or by `disconnect_every`."""
+        periodic = self.second >= self._next_drop_s
+        if periodic:
+            self._next_drop_s = self.second + self._drop_every_s
+        self._dropped = self._faults.fires("drop-link", self.second) or periodic
+        return self._dropped
+
+    def _due(self) -> int:
+        return math.floor(round((self._clock.elapsed() - self._began) * self._rate_hz, 4))
+
+
+class Lockstep:
+    """Holds an emulator back until a driver in this process has taken all it sent and wants more.
+
+    The system's buffers hold minutes of signal. Filling them would move an emulated clock by an
+    amount that differs from run to run.
+    """
+
+    def __init__(self) -> None:
+        self.enabled = False
+        self._sent = self._taken = 0
+        self._changed = asyncio.Event()
+
+    def restart(self) -> None:
+        """Count from the start of a new stream."""
+        self._sent = self._taken = 0
+
+    def note_sent(self, count: int) -> None:
+        """Add to the bytes sent."""
+        self._sent += count
+
+    def note_taken(self, total: int) -> None:
+        """The driver's `on_wait`."""
+        self._taken = total
+        self._changed.set()
+
+    async def wait(self) -> None:
+        """Return once the driver is waiting for more."""
+        while self.enabled and self._taken < self._sent:
+            self._changed.clear()
+            await self._changed.wait()
