@@ -1,0 +1,128 @@
+"""Converting a model's networks to one TFLite flatbuffer, and checking it against torch."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from glucopulse.sdk.arrays import nest
+from glucopulse.sdk.errors import GlucopulseError, InputError
+from glucopulse.sdk.extras import import_extra
+from glucopulse.sdk.methods.model_file import ModelFile
+from glucopulse.sdk.methods.networks.network import (
+    ExportedNetwork,
+    NetworkModel,
+    TorchNetwork,
+    as_trained,
+)
+
+FLOAT_TOLERANCE = 1e-4
+QUANTIZED_TOLERANCE = 0.5
+
+
+@dataclass(frozen=True)
+class Export:
+    """An exported model, and by signature how far each network's outputs are from torch's.
+
+    A difference is the largest on the network's probes: in log-odds for class scores, and in
+    standard deviations of the training references for a value.
+    """
+
+    model_file: ModelFile
+    differences: Mapping[str, float]
+    tolerance: float
+
+
+def export_model(source: ModelFile, *, quantize: bool = False) -> Export:
+    """The same model, running without torch. Its `to_bytes` gives a `.tflite` file."""
+    networks = _networks_of(source)
+    return _checked(source, convert(networks, quantize), quantize)
+
+
+def _networks_of(source: ModelFile) -> dict[str, TorchNetwork]:
+    networks = source.model.networks() if isinstance(source.model, NetworkModel) else {}
+    if not networks:
+        raise InputError(
+            f"This {source.method.name} model has no neural network, so there is nothing to "
+            "export. It runs without torch as it is: copy the model file to the small host.",
+            reason="no-network",
+        )
+    return {prefix: as_trained(network) for prefix, network in networks.items()}
+
+
+def _checked(source: ModelFile, content: bytes, quantize: bool) -> Export:
+    flatbuffer = np.frombuffer(content, np.uint8)
+    state, differences = source.model.state(), {}
+    for prefix, network in _networks_of(source).items():
+        exported = ExportedNetwork(flatbuffer, prefix)
+        with _silenced():
+            gap = exported.run(network.probes) - network.run(network.probes)
+        differences[prefix] = float(np.abs(gap / network.weights["scale"]).max())
+        for name in nest(prefix, network.state()):
+            del state[name]
+        state |= nest(prefix, exported.state())
+    tolerance = QUANTIZED_TOLERANCE if quantize else FLOAT_TOLERANCE
+    for prefix, difference in differences.items():
+        if not difference <= tolerance:
+            remedy = "Export it without --quantize." if quantize else "Reinstall the export extra."
+            raise GlucopulseError(
+                f"Once converted, {prefix!r} differs from torch by {difference:.2g}, and the "
+                f"limit is {tolerance:g}. Nothing was written. {remedy}",
+                reason="export-mismatch",
+            )
+    return Export(replace(source, model=source.method.restore(state)), differences, tolerance)
+
+
+def convert(networks: Mapping[str, TorchNetwork], quantize: bool) -> bytes:
+    """A flatbuffer with a signature for each network, each taking one input at a time."""
+    with _silenced():
+        torch = import_extra("torch", "export")
+        converter = import_extra("litert_torch", "export").Converter()
+        from glucopulse.sdk.methods.networks.torch_runtime import load_module
+
+        for signature, network in networks.items():
+            module = load_module(network.build, network.weights)
+            converter.add_signature(signature, module, (torch.tensor(network.probes[:1]),))
+        try:
+            content = bytes(converter.convert().model_content())
+        except Exception as error:  # The converter has no error type of its own.
+            raise GlucopulseError(
+                f"The converter failed ({str(error).strip()[:300]}). Reinstall the export extra.",
+                reason="export-failed",
+            ) from error
+        return quantized(content) if quantize else content
+
+
+def quantized(content: bytes) -> bytes:
+    """Weights as 8-bit integers, arithmetic still in floats.
+
+    The recipe with integer arithmetic loads under tflite-runtime 2.14 but gives wrong outputs.
+    """
+    recipe = import_extra("ai_edge_quantizer.recipe", "export").weight_only_wi8_afp32()
+    quantizer = import_extra("ai_edge_quantizer.quantizer", "export").Quantizer
+    return bytes(quantizer(bytearray(content), recipe).quantize().quantized_model)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Drop the converter's chatter. Its native code writes straight to the descriptors."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    sink = io.StringIO()
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            for descriptor in saved:
+                os.dup2(nowhere.fileno(), descriptor)
+        with redirect_stdout(sink), redirect_stderr(sink), warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        for descriptor, copy in saved.items():
+            os.dup2(copy, descriptor)
+            os.close(copy)
