@@ -1,0 +1,129 @@
+"""An evaluation for people and for programs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from glucopulse.app import output
+from glucopulse.sdk.accuracy.evaluation import Evaluation
+from glucopulse.sdk.accuracy.grids import error_zones
+from glucopulse.sdk.accuracy.tables import describe, facts, tables
+from glucopulse.sdk.study import RowProblem
+from glucopulse.sdk.units import GlucoseUnit
+
+_MOST_LINES_SHOWN = 50
+_BRIEF = ("summary", "days", "confusion", "grids")
+
+
+def warn_about(evaluation: Evaluation) -> None:
+    """Name the lines left out and give the warnings, on standard error."""
+    _warn_lines(evaluation.problems, "bad rows")
+    _warn_lines(evaluation.refusals, "refused recordings")
+    _warn_lines(evaluation.repeated, "duplicates")
+    for warning in evaluation.warnings:
+        output.warn(f"Warning: {warning}")
+
+
+def print_evaluation(
+    evaluation: Evaluation, unit: GlucoseUnit = GlucoseUnit.MG_DL, *, full: bool = False
+) -> None:
+    """Print the main tables, or with `full` all of them, and last the verdict."""
+    if evaluation.emulated:
+        output.say(output.EMULATED, style="bold yellow")
+    output.say(describe(evaluation), style="bold")
+    for fact in facts(evaluation, unit):
+        output.say(fact)
+    output.say()
+    for name, table in tables(evaluation, unit).items():
+        if full or name in _BRIEF or (name == "ablations" and evaluation.variants):
+            output.print_table(table.columns, table.rows, table.title)
+            if table.note:
+                output.say(f"{table.note}\n", style="dim")
+    finding = evaluation.finding
+    output.say(finding.headline, style="bold green" if finding.beats_baselines else "bold red")
+    for reason in finding.reasons:
+        output.say(reason)
+    if evaluation.emulated:
+        output.say(output.EMULATED, style="bold yellow")
+    output.say(output.RESEARCH_ONLY, style="dim")
+
+
+def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
+    """The document that `evaluate --json` prints."""
+    method, trial = evaluation.method, evaluation.trial
+    # A classifier has no errors in mg/dL, but scripts can count on the keys.
+    always = {"n": None, "mard_pct": None, "rmse_mg_dl": None}
+    model = always | output.jsonable(evaluation.model)
+    model["interval_coverage"] = evaluation.interval_coverage
+    model["unfamiliar_share"] = evaluation.unfamiliar_share
+    references = None
+    if not trial.classes:
+        references = {
+            "lowest_mg_dl": np.min(trial.references),
+            "highest_mg_dl": np.max(trial.references),
+            "lows": evaluation.lows,
+        }
+    measure = "error_pct" if trial.classes else "mard_pct"
+    document = {
+        "beats_baselines": evaluation.beats_baselines,
+        "verdict": evaluation.finding.headline,
+        "reasons": evaluation.finding.reasons,
+        "emulated": evaluation.emulated,
+        "method": method and method.name,
+        "settings": method and method.settings,
+        "split": evaluation.split,
+        "pooled": evaluation.pooled,
+        "model": model,
+        "baselines": {
+            name: always | output.jsonable(scores) for name, scores in evaluation.baselines.items()
+        },
+        "groups": {"kind": evaluation.groups.kind, "count": evaluation.groups.count},
+        "comparisons": _renamed(evaluation.finding.comparisons, measure),
+        "by_day": _renamed(evaluation.by_day, measure),
+        "by_range": _renamed(evaluation.by_range, measure),
+        "ablations": _renamed(evaluation.ablations, measure),
+        "references": references,
+        "refused": evaluation.refused,
+        "refused_share": evaluation.refused_share,
+        "refusals": evaluation.refusals,
+        "bad_rows": len(evaluation.problems),
+        "problems": evaluation.problems,
+        "duplicates": evaluation.repeated,
+        "unscored": evaluation.unscored,
+        "warnings": evaluation.warnings,
+    }
+    plain: dict[str, Any] = output.jsonable(document)
+    return plain
+
+
+def pairs_json(evaluation: Evaluation, lines: Sequence[int]) -> dict[str, Any]:
+    """The document that `accuracy --json` prints. `lines` are the pairs' lines in their file."""
+    full, trial = evaluation_json(evaluation), evaluation.trial
+    zones = error_zones(trial.references, trial.estimates)
+    columns = {"reference_mg_dl": trial.references, "estimate_mg_dl": trial.estimates, **zones}
+    kept = ("verdict", "reasons", "baselines", "groups", "comparisons", "by_range", "references")
+    return {
+        **output.jsonable(evaluation.model),
+        "beats_constant": evaluation.beats_baselines,
+        **{key: full[key] for key in (*kept, "bad_rows", "problems", "warnings")},
+        "pairs": [
+            dict(zip(("line", *columns), row, strict=True))
+            for row in zip(lines, *(column.tolist() for column in columns.values()), strict=True)
+        ],
+    }
+
+
+def _renamed(results: dict[Any, Any], measure: str) -> dict[str, Any]:
+    """Call a regressor's error by its usual name."""
+    return {
+        name: {key.replace("error_pct", measure): value for key, value in result.items()}
+        for name, result in output.jsonable(results).items()
+    }
+
+
+def _warn_lines(problems: Sequence[RowProblem], kind: str) -> None:
+    for problem in problems[:_MOST_LINES_SHOWN]:
+        output.warn(str(problem))
+    if len(problems) > _MOST_LINES_SHOWN:
+        output.warn(f"There are {len(problems)} {kind} in all. --json lists them.")

@@ -1,0 +1,178 @@
+"""The `evaluate` and `accuracy` commands."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from glucopulse.app import output
+from glucopulse.app.options import (
+    AsJson,
+    DateOrder,
+    Jobs,
+    MethodName,
+    Rate,
+    Settings,
+    Unit,
+    Zone,
+    parse_assignments,
+)
+from glucopulse.sdk.address import Address
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
+from glucopulse.sdk.study import Study
+from glucopulse.sdk.units import GlucoseUnit
+
+if TYPE_CHECKING:
+    from glucopulse.sdk.accuracy import Evaluation
+
+app = typer.Typer()
+
+Report = Annotated[
+    Path | None, typer.Option(metavar="OUT.html", help="Also write a report with figures.")
+]
+Full = Annotated[bool, typer.Option("--full", help="Print every table, not only the main ones.")]
+
+
+@app.command()
+def evaluate(
+    study_file: Annotated[Path, typer.Argument(metavar="STUDY", help="A row per measurement.")],
+    split: Annotated[
+        str,
+        typer.Option(
+            metavar="first-day|day|subject",
+            help="Test on the days after the first, on each day in turn, or on other people.",
+        ),
+    ],
+    method: MethodName = DEFAULT_METHOD,
+    settings: Settings = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Fit one model on everyone's days, not one per person.")
+    ] = False,
+    references: Annotated[
+        str | None,
+        typer.Option(metavar="SOURCE", help="A CGM export, feed or meter to take glucose from."),
+    ] = None,
+    report: Report = None,
+    ablations: Annotated[
+        bool | None,
+        typer.Option(help="Also run the method's simpler variants. On with --report."),
+    ] = None,
+    jobs: Jobs = 1,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Work on this dask scheduler's cluster.")
+    ] = None,
+    cache: Annotated[bool, typer.Option(help="Keep features on disk for the next run.")] = True,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Fixes folds and fits.")] = 0,
+    rate: Rate = None,
+    tz: Zone = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a method's accuracy on a study, beside baselines that use no sensor."""
+    from glucopulse.app.accuracy_output import evaluation_json, print_evaluation
+    from glucopulse.sdk.accuracy import evaluate_study
+    from glucopulse.sdk.files import read_study
+
+    shown = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
+    _check_report(report, study_file)
+    chosen = get_method(method, **parse_assignments(settings))
+    study = read_study(
+        study_file, tz=tz, date_order=date_order, rate_hz=rate, needs_references=not references
+    )
+    if references:
+        study = _paired(study, references, tz=tz, date_order=date_order, unit=unit)
+    with output.progress_bars() as progress:
+        evaluation = evaluate_study(
+            study,
+            split,
+            chosen,
+            pool=pool,
+            ablations=report is not None if ablations is None else ablations,
+            seed=seed,
+            jobs=jobs,
+            dask=dask,
+            cache=cache,
+            tz=tz,
+            date_order=date_order,
+            progress=progress,
+        )
+    _warn_and_report(evaluation, report, shown)
+    if as_json:
+        output.print_json(evaluation_json(evaluation))
+    else:
+        print_evaluation(evaluation, shown, full=full)
+
+
+@app.command()
+def accuracy(
+    pairs_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PAIRS.csv",
+            help="Columns reference_mg_dl and estimate_mg_dl (or _mmol_l); subject and time help.",
+        ),
+    ],
+    report: Report = None,
+    tz: Zone = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> None:
+    """Score pairs of reference and estimate, beside what a constant answer would score."""
+    from glucopulse.app.accuracy_output import pairs_json, print_evaluation
+    from glucopulse.sdk.accuracy import evaluate_pairs
+    from glucopulse.sdk.files import read_pairs
+
+    shown = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
+    _check_report(report, pairs_file)
+    pairs = read_pairs(pairs_file, tz=tz, date_order=date_order)
+    scored = evaluate_pairs(
+        pairs.reference_mg_dl, pairs.estimate_mg_dl, subjects=pairs.subjects, times=pairs.times
+    )
+    evaluation = replace(
+        scored,
+        source=pairs_file.name,
+        problems=pairs.problems,
+        warnings=(*pairs.notes, *scored.warnings),
+    )
+    _warn_and_report(evaluation, report, shown)
+    if as_json:
+        output.print_json(pairs_json(evaluation, pairs.lines))
+    else:
+        print_evaluation(evaluation, shown, full=full)
+
+
+def _paired(study: Study, source: str, **file_options: str | None) -> Study:
+    from glucopulse.calibration.study_pairing import with_references
+    from glucopulse.sdk import open_blocking
+
+    address = Address.parse(source)
+    with open_blocking(source, **(file_options if address.scheme == "file" else {})) as device:
+        paired = with_references(study, device.references())
+        return replace(paired, emulated=study.emulated or device.device.emulated)
+
+
+def _check_report(report: Path | None, source: Path) -> None:
+    """Find out before the slow work, not after it."""
+    if report is None:
+        return
+    if report.is_dir() or not report.parent.is_dir():
+        raise InputError(f"Cannot write a report to {report}. Name a file in a folder that exists.")
+    if report.exists() and report.suffix.lower() not in (".html", ".htm"):
+        what = "the input itself" if report.resolve() == source.resolve() else "not an HTML file"
+        raise InputError(f"{report} is {what}, and would be lost. Name the report like out.html.")
+
+
+def _warn_and_report(evaluation: "Evaluation", report: Path | None, unit: GlucoseUnit) -> None:
+    from glucopulse.app.accuracy_output import warn_about
+    from glucopulse.sdk.accuracy import write_report
+
+    warn_about(evaluation)
+    if report:
+        write_report(evaluation, report, unit)
+        output.warn(f"Wrote {report}.")

@@ -1,0 +1,70 @@
+"""The shifted control: the model's own answers, but from the wrong day or the wrong person.
+
+A model can beat every baseline by luck in its level, or by reading the date, the hour or the person
+from the signal. Its answers from a neighbouring day keep all of that, and lose only the glucose.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from glucopulse.sdk.accuracy.groups import numbered
+from glucopulse.sdk.accuracy.trial import Trial
+from glucopulse.sdk.arrays import Floats, Indices
+
+_DAY_H = 24.0
+_SHIFTS_IN_A_DAY = 6
+
+
+def shifted_errors(trial: Trial, *, across_people: bool) -> Floats:
+    """Each measurement's error, had it been given its two stand-ins' answers."""
+    before, after = trial.estimates[_stand_ins(trial, across_people)]
+    if trial.classes:
+        return (trial.errors(before) + trial.errors(after)) / 2
+    # The mean of the days on either side follows a steady drift exactly.
+    return trial.errors((before + after) / 2)
+
+
+def _stand_ins(trial: Trial, across_people: bool) -> Indices:
+    count, times = len(trial.subjects), trial.times
+    hours = np.array([t.hour + t.minute / 60 for t in times]) if times else np.zeros(count)
+    stand_ins = np.tile(np.arange(count), (2, 1))
+
+    def from_neighbours(runs: Sequence[Indices]) -> None:
+        for run, *neighbours in zip(runs, *_either_side(len(runs), 1), strict=True):
+            for side, neighbour in enumerate(neighbours):
+                stand_ins[side, run] = _nearest_in_hour(runs[neighbour], hours, hours[run])
+
+    people = _members(numbered(trial.subjects))
+    # Shuffled, because people are often numbered by clinic or diagnosis.
+    from_neighbours([people[i] for i in np.random.default_rng(0).permutation(len(people))])
+    if across_people or times is None:
+        return stand_ins
+    for own in people:
+        days = [own[day] for day in _members(np.array([times[i].toordinal() for i in own]))]
+        if len(days) > 1:
+            from_neighbours(days)
+        elif len(own) > 1:
+            run = own[np.argsort(hours[own], kind="stable")]
+            stand_ins[:, run] = run[_either_side(len(run), max(len(run) // _SHIFTS_IN_A_DAY, 1))]
+    return stand_ins
+
+
+def _members(numbers: Indices) -> list[Indices]:
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+
+
+def _either_side(count: int, step: int) -> Indices:
+    """The places `step` before and after each. At an end, the one that exists serves twice."""
+    before, after = np.arange(count) - step, np.arange(count) + step
+    sides = [np.where(before < 0, after, before), np.where(after >= count, before, after)]
+    return np.clip(sides, 0, count - 1)
+
+
+def _nearest_in_hour(candidates: Indices, hours: Floats, wanted: Floats) -> Indices:
+    distinct, first = np.unique(hours[candidates], return_index=True)
+    sides = (np.searchsorted(distinct, wanted) - [[1], [0]]) % len(distinct)
+    apart = np.abs((distinct[sides] - wanted + _DAY_H / 2) % _DAY_H - _DAY_H / 2)
+    nearest: Indices = candidates[first[np.where(apart[0] < apart[1], *sides)]]
+    return nearest

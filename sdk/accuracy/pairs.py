@@ -1,0 +1,85 @@
+"""Scoring bare pairs, whose origin is unknown, beside what a constant answer would score."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glucopulse.sdk.accuracy.evaluation import Evaluation, unit_warnings
+from glucopulse.sdk.accuracy.finding import Finding, compare
+from glucopulse.sdk.accuracy.grids import checked_pairs
+from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups, independent_groups, numbered
+from glucopulse.sdk.accuracy.trial import Trial
+from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.errors import InputError
+
+_AS_INDEPENDENT = (
+    f"Without {FEWEST_GROUPS} people, days or blocks of time, each pair counts as independent, "
+    "which makes confidence intervals too narrow. Give subject and time columns if you can."
+)
+_UNKNOWN_ORIGIN = (
+    "Pairs cannot show whether the estimates were made on held-out days or people. "
+    "`glucopulse evaluate` does."
+)
+
+
+def evaluate_pairs(
+    reference_mg_dl: ArrayLike,
+    estimate_mg_dl: ArrayLike,
+    *,
+    subjects: Sequence[str] | None = None,
+    times: Sequence[datetime] | None = None,
+) -> Evaluation:
+    """Score estimates from any source. The baselines are constants chosen with hindsight."""
+    references, estimates = checked_pairs(reference_mg_dl, estimate_mg_dl)
+    count = len(references)
+    if any(column is not None and len(column) != count for column in (subjects, times)):
+        raise InputError("Give one subject and one time for each pair, or none.")
+    subjects = [""] * count if subjects is None else subjects
+    groups = independent_groups(subjects, times, by_person=False)
+    if groups.count < FEWEST_GROUPS:
+        groups = Groups("pairs", np.arange(count), note=_AS_INDEPENDENT)
+    trial = Trial(
+        references,
+        estimates,
+        _constants(references, subjects),
+        subjects=tuple(subjects),
+        positions=np.arange(count),
+        times=None if times is None else tuple(times),
+    )
+    warnings = unit_warnings(references, "references") + unit_warnings(estimates, "estimates")
+    return Evaluation(trial, groups, _find(trial, groups), warnings=tuple(warnings))
+
+
+def _constants(references: Floats, subjects: Sequence[str]) -> dict[str, Floats]:
+    constants = {
+        "mean": np.full(len(references), references.mean()),
+        "median": np.full(len(references), np.median(references)),
+    }
+    person_of = numbered(subjects)
+    sizes = np.bincount(person_of)
+    # With a pair or two each, a person's own mean is little more than the reference itself.
+    if len(sizes) > 1 and np.median(sizes) >= FEWEST_GROUPS:
+        constants["person-mean"] = (np.bincount(person_of, references) / sizes)[person_of]
+    return constants
+
+
+def _find(trial: Trial, groups: Groups) -> Finding:
+    errors = trial.errors(trial.estimates)
+    comparisons = {
+        name: compare(errors, trial.errors(guess), groups)
+        for name, guess in trial.baselines.items()
+    }
+    best = min(comparisons, key=lambda name: comparisons[name].error_pct)
+    mard_pct, best_pct = 100 * float(errors.mean()), comparisons[best].error_pct
+    beaten = all(comparison.beaten for comparison in comparisons.values())
+    if beaten:
+        headline = "Better than a constant answer."
+    elif mard_pct < best_pct - 1e-9:
+        headline = "Not shown to beat a constant answer: the lead could be chance."
+    else:
+        headline = "No better than a constant answer."
+    figures = f"MARD is {mard_pct:.1f}%. Always answering the {best} would score {best_pct:.1f}%."
+    reasons = tuple(filter(None, [figures, groups.note, _UNKNOWN_ORIGIN]))
+    return Finding(beaten, headline, reasons, comparisons)

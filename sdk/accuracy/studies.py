@@ -1,0 +1,165 @@
+"""Evaluating a method on a study, from its files to the verdict."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from glucopulse.sdk.accuracy.breakdown import Ablation, ablation
+from glucopulse.sdk.accuracy.evaluation import Evaluation, evaluate_trial, unit_warnings
+from glucopulse.sdk.accuracy.extraction import Extraction, extract_study
+from glucopulse.sdk.accuracy.held_out import truths
+from glucopulse.sdk.accuracy.splits import Split, make_folds
+from glucopulse.sdk.accuracy.trial import Trial, run_trial
+from glucopulse.sdk.errors import InputError, UnusableSignalError
+from glucopulse.sdk.files import read_study
+from glucopulse.sdk.methods.base import DEFAULT_METHOD, Example, Method, get_method
+from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.study import RowProblem, Study
+
+
+def evaluate_study(
+    study: Study | str | PathLike[str],
+    split: Split | str,
+    method: Method | str = DEFAULT_METHOD,
+    *,
+    pool: bool = False,
+    ablations: bool = False,
+    seed: int = 0,
+    jobs: int = 1,
+    dask: str | None = None,
+    cache: bool = True,
+    tz: str | None = None,
+    date_order: str | None = None,
+    progress: Progress = no_progress,
+) -> Evaluation:
+    """Fit and test on a split of a study: `first-day`, `day` or `subject`.
+
+    `pool` fits one model on everyone's days instead of one per person. `ablations` also runs each
+    of the method's simpler variants. The result does not depend on `jobs` or `dask`.
+    """
+    if split not in list(Split):
+        raise InputError(f"There is no split {split!r}. Choose from: {', '.join(Split)}.")
+    split = Split(split)
+    method = get_method(method) if isinstance(method, str) else method
+    if not isinstance(study, Study):
+        study = read_study(study, tz=tz, date_order=date_order)
+    study = _checked(study, split, method)
+    work: dict[str, Any] = {"jobs": jobs, "dask": dask, "progress": progress}
+    extract = partial(extract_study, study, cache=cache, tz=tz, date_order=date_order, **work)
+    score = partial(evaluate_examples, split=split, pool=pool, seed=seed, **work)
+
+    extraction = extract(method)
+    try:
+        evaluation = score(extraction.examples, method)
+    except InputError as error:
+        raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
+
+    variants, warnings = {}, [*study.notes, *extraction.warnings, *evaluation.warnings]
+    for name, variant in method.ablations().items() if ablations else ():
+        try:
+            other = extract(variant)
+            trial = score(other.examples, variant, intervals=False).trial
+            variants[name] = _beside(evaluation, extraction, trial, other)
+        except (InputError, UnusableSignalError) as error:
+            warnings.append(f"The ablation {name} could not be run. {error}")
+
+    refused = len(extraction.refused)
+    return replace(
+        evaluation,
+        source=study.path.name,
+        emulated=extraction.emulated,
+        refused=refused,
+        refused_share=refused / (refused + len(extraction.examples)),
+        refusals=extraction.refused,
+        problems=extraction.problems,
+        repeated=extraction.repeated,
+        warnings=tuple(warnings),
+        variants=variants,
+    )
+
+
+def evaluate_examples(
+    examples: Sequence[Example],
+    method: Method,
+    split: Split,
+    *,
+    pool: bool = False,
+    intervals: bool = True,
+    seed: int = 0,
+    **work: Any,
+) -> Evaluation:
+    """As `evaluate_study`, for features that are already extracted."""
+    references = truths(method, examples)
+    labels = references if method.classifies else None
+    if labels is not None and len(set(labels)) == 1:
+        raise InputError(
+            f"Every usable measurement is of one class ({labels[0]}), so there is nothing to tell "
+            "apart. Add measurements from a second class.",
+            reason="one-class",
+        )
+    folds = make_folds(examples, split, pool=pool, labels=labels, seed=seed)
+    trial, warnings = run_trial(method, examples, folds, intervals=intervals, seed=seed, **work)
+
+    tested = {examples[position].subject for fold in folds for position in fold.test}
+    if untested := sorted({example.subject for example in examples} - tested):
+        warnings.append(
+            f"People with only one day cannot be tested on this split: {', '.join(untested)}."
+        )
+    if not method.classifies:
+        warnings += unit_warnings(references, "references")
+    return evaluate_trial(
+        trial,
+        split,
+        seed=seed,
+        method=method,
+        pooled=pool and split is not Split.SUBJECT,
+        unscored=sum(len(fold.test) for fold in folds) - len(trial.positions),
+        warnings=tuple(warnings),
+    )
+
+
+def _checked(study: Study, split: Split, method: Method) -> Study:
+    """The study without the rows that this split or method cannot use, before any slow work."""
+    rows, problems = study.rows, list(study.problems)
+    needs = {}
+    if split is not Split.SUBJECT:
+        needs["time"] = f"The {split} split needs a time", "Add it, or use --split subject."
+    if not method.classifies:
+        needs["glucose_mg_dl"] = (
+            f"{method.name} needs a glucose value",
+            "Add it, give --references, or choose a classifier such as dcc-net.",
+        )
+    for field, (need, remedy) in needs.items():
+        lacking = [row for row in rows if getattr(row, field) is None]
+        if rows and len(lacking) == len(rows):
+            raise InputError(f"{need} for each row, and {study.path.name} has none. {remedy}")
+        problems += [RowProblem(row.line, f"{need}, and this row has none.") for row in lacking]
+        rows = tuple(row for row in rows if getattr(row, field) is not None)
+    return replace(study, rows=rows, problems=tuple(problems))
+
+
+def _left_out(extraction: Extraction) -> str:
+    """Why a study that looks large enough may not be."""
+    kinds = {
+        "Bad rows": extraction.problems,
+        "Refused recordings": extraction.refused,
+        "Duplicates": extraction.repeated,
+    }
+    return "".join(f"\n{kind}: {len(rows)}. {rows[0]}" for kind, rows in kinds.items() if rows)
+
+
+def _beside(full: Evaluation, own: Extraction, variant: Trial, other: Extraction) -> Ablation:
+    """A variant may refuse other recordings than the method does, so rows are matched by line."""
+    by_line = {
+        other.rows[p].line: e for p, e in zip(variant.positions, variant.estimates, strict=True)
+    }
+    lines = [own.rows[position].line for position in full.trial.positions]
+    answered = np.array([line in by_line for line in lines])
+    if not answered.any():
+        raise InputError("It could use none of the same recordings.")
+    answers = [by_line.get(line, e) for line, e in zip(lines, full.trial.estimates, strict=True)]
+    return ablation(full.trial, full.groups, np.array(answers), answered)
