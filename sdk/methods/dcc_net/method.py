@@ -8,23 +8,23 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from glucopulse.sdk.arrays import Arrays
-from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method
 from glucopulse.sdk.methods.networks.classifier import NetworkClassifier, classes_between
 from glucopulse.sdk.methods.networks.network import Rows
 from glucopulse.sdk.methods.networks.training import check_settings
+from glucopulse.sdk.methods.stacking import check_choices
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.units import MG_DL_PER_MMOL_L
 
 if TYPE_CHECKING:
     from torch import nn
 
-RATE_HZ = 200
+_RATE_HZ = 200
 _BAND_HZ = (0.5, 8.0)
 _MIN_SECONDS = 2.0
+_PAPER_WINDOW_S = 5.0
 _STEP_S = 1
 _SHAPE_OFFSETS_S = np.linspace(-0.2, 0.45, 14)
-_ENCODERS = ("both", "residual", "causal")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class DccNet(NetworkClassifier):
         ("normal-or-low", "raised", "high"), (6.1 * MG_DL_PER_MMOL_L, 126.0)
     )
 
-    window_s: float = 5.0
+    window_s: float = _PAPER_WINDOW_S
     width: int = 16
     encoders: str = "both"
     attention: bool = True
@@ -53,10 +53,7 @@ class DccNet(NetworkClassifier):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_settings(self, window_s=(_MIN_SECONDS, 30), width=(2, 64))
-        if self.encoders not in _ENCODERS:
-            raise InputError(
-                f"The setting encoders takes {', '.join(_ENCODERS)}, not {self.encoders}."
-            )
+        check_choices(self, encoders=("both", "residual", "causal"))
 
     def ablations(self) -> Mapping[str, Method]:
         """The paper's table VII."""
@@ -69,21 +66,23 @@ class DccNet(NetworkClassifier):
 
     def extract(self, recording: Recording) -> Arrays:
         """Up to a minute of pulse at 200 Hz, and the shape of its typical beat."""
-        wave = self.clean_wave(recording, _BAND_HZ, _MIN_SECONDS)
-        pulse = wave.at(np.arange(round(wave.duration_s * RATE_HZ)) / RATE_HZ)
+        # Any long stretch of noise has two seconds that pass for a pulse, so it must show more.
+        needed_s = min(max(0.8 * recording.duration_s, _MIN_SECONDS), _PAPER_WINDOW_S)
+        wave = self.clean_wave(recording, _BAND_HZ, needed_s)
+        pulse = wave.at(np.arange(round(wave.duration_s * _RATE_HZ)) / _RATE_HZ)
         beat = np.median(wave.around_beats(_SHAPE_OFFSETS_S), axis=0)
         return {"pulse": pulse.astype(np.float32), "shape": (beat - beat.mean()) / beat.std()}
 
     def input_length(self, examples: Sequence[Example]) -> int:
         """`window_s`, or less where over a tenth of the recordings are shorter than that."""
         lengths = [len(example.features["pulse"]) for example in examples]
-        return min(round(self.window_s * RATE_HZ), int(np.quantile(lengths, 0.1, method="lower")))
+        return min(round(self.window_s * _RATE_HZ), int(np.quantile(lengths, 0.1, method="lower")))
 
     def rows(self, example: Example, length: int) -> Rows:
         """A window each second, at mean 0 and standard deviation 1. A short pulse is repeated."""
         pulse = example.features["pulse"]
         pulse = np.resize(pulse, max(len(pulse), length))
-        windows = sliding_window_view(pulse, length)[:: _STEP_S * RATE_HZ]
+        windows = sliding_window_view(pulse, length)[:: _STEP_S * _RATE_HZ]
         scaled: Rows = (windows - windows.mean(1, keepdims=True)) / windows.std(1, keepdims=True)
         return scaled
 

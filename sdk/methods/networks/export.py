@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,10 +39,15 @@ class Export:
     tolerance: float
 
 
-def export_model(source: ModelFile, *, quantize: bool = False) -> Export:
+def export_model(
+    source: ModelFile, *, quantize: bool = False, announce: Callable[[str], None] | None = None
+) -> Export:
     """The same model, running without torch. Its `to_bytes` gives a `.tflite` file."""
     networks = _networks_of(source)
-    return _checked(source, convert(networks, quantize), quantize)
+    if announce:
+        announce("Converting. This takes about half a minute.")
+    content = _convert(networks)
+    return _checked(source, _quantized(content) if quantize else content, quantize)
 
 
 def _networks_of(source: ModelFile) -> dict[str, TorchNetwork]:
@@ -79,7 +84,7 @@ def _checked(source: ModelFile, content: bytes, quantize: bool) -> Export:
     return Export(replace(source, model=source.method.restore(state)), differences, tolerance)
 
 
-def convert(networks: Mapping[str, TorchNetwork], quantize: bool) -> bytes:
+def _convert(networks: Mapping[str, TorchNetwork]) -> bytes:
     """A flatbuffer with a signature for each network, each taking one input at a time."""
     with _silenced():
         torch = import_extra("torch", "export")
@@ -90,23 +95,23 @@ def convert(networks: Mapping[str, TorchNetwork], quantize: bool) -> bytes:
             module = load_module(network.build, network.weights)
             converter.add_signature(signature, module, (torch.tensor(network.probes[:1]),))
         try:
-            content = bytes(converter.convert().model_content())
+            return bytes(converter.convert().model_content())
         except Exception as error:  # The converter has no error type of its own.
             raise GlucopulseError(
                 f"The converter failed ({str(error).strip()[:300]}). Reinstall the export extra.",
                 reason="export-failed",
             ) from error
-        return quantized(content) if quantize else content
 
 
-def quantized(content: bytes) -> bytes:
+def _quantized(content: bytes) -> bytes:
     """Weights as 8-bit integers, arithmetic still in floats.
 
     The recipe with integer arithmetic loads under tflite-runtime 2.14 but gives wrong outputs.
     """
-    recipe = import_extra("ai_edge_quantizer.recipe", "export").weight_only_wi8_afp32()
-    quantizer = import_extra("ai_edge_quantizer.quantizer", "export").Quantizer
-    return bytes(quantizer(bytearray(content), recipe).quantize().quantized_model)
+    with _silenced():
+        recipe = import_extra("ai_edge_quantizer.recipe", "export").weight_only_wi8_afp32()
+        quantizer = import_extra("ai_edge_quantizer.quantizer", "export").Quantizer
+        return bytes(quantizer(bytearray(content), recipe).quantize().quantized_model)
 
 
 @contextmanager
