@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated
 
 import typer
@@ -32,6 +33,25 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="A setting of the method. Repeatable."),
 ]
+ProfileName = Annotated[str, typer.Option("--profile", metavar="NAME", help="Whose calibration.")]
+ProfileOrModel = Annotated[
+    str,
+    typer.Option(
+        "--profile", "--model", metavar="NAME", help="A profile, or a model or .tflite file."
+    ),
+]
+AllowUnverified = Annotated[
+    bool,
+    typer.Option("--allow-unverified", help="For research: give a doubtful number too, flagged."),
+]
+References = Annotated[
+    str | None,
+    typer.Option("--references", metavar="SOURCE", help="A CGM feed, meter, export or typed://."),
+]
+Time = Annotated[
+    str | None, typer.Option("--time", help="When the recording began, if it does not say.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Makes a run repeatable.")]
 Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Processes to work with.")]
 
 
@@ -44,3 +64,10 @@ def parse_assignments(assignments: Sequence[str] | None) -> dict[str, str]:
             raise InputError(f"{assignment!r} has no value. Write it as NAME=VALUE.")
         parsed[name.strip()] = value.strip()
     return parsed
+
+
+def parse_time(text: str | None, tz: str | None, date_order: str | None) -> datetime | None:
+    """The time that an option gives, if it was given."""
+    from glucopulse.sdk.files import times
+
+    return times.parse_time(text, tz, date_order) if text else None

@@ -44,11 +44,6 @@ class Pairing:
         return None if nearest is None else _value(nearest)
 
 
-def reference_at(readings: Sequence[Reference], time: datetime) -> float | None:
-    """`Pairing.at`, for a single moment."""
-    return Pairing(readings).at(time)
-
-
 def _time(reading: Reference) -> datetime:
     return reading.time
 

@@ -1,7 +1,7 @@
 """Synthetic studies of virtual people, for trying methods with no data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,7 @@ def emulated_examples(method: Method, **plan: Any) -> list[Example]:
     examples = []
     for recording, example in StudyPlan(**plan).measurements():
         try:
-            examples.append(Example(**vars(example) | {"features": method.extract(recording)}))
+            examples.append(replace(example, features=method.extract(recording)))
         except UnusableSignalError:
             continue
     return examples

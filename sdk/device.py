@@ -11,7 +11,7 @@ import numpy as np
 
 from glucopulse.sdk import limits
 from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.driver import DeviceInfo, Driver, DriverEvent
+from glucopulse.sdk.driver import Block, DeviceInfo, Driver, DriverEvent
 from glucopulse.sdk.emulator import Emulator
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 from glucopulse.sdk.events import Event, Gap, ReferenceLog, Samples, Status, StatusKind
@@ -50,6 +50,8 @@ class Device:
         self.finite = length is not None or not driver.live
         self.reconnects = 0
         self._length = length
+        self._dated = driver.live
+        self._unmended: LinkLostError | None = None
         self._paced = driver.live and remote_speed in (None, 1)
         self._sequencer: Sequencer | None = None
         self._stream: AsyncGenerator[Event, None] | None = None
@@ -66,6 +68,11 @@ class Device:
         finally:
             await self.driver.disconnect()
 
+    @property
+    def identity(self) -> str | None:
+        """What a profile is tied to: the serial number or, for a sensor without one, the model."""
+        return self.info.serial or (self.info.model if self.driver.live else None)
+
     def ability(self, protocol: Callable[..., T]) -> T | None:
         """The driver as a `Display`, `Gain` or other ability, or None if it lacks that."""
         ability: Any = protocol
@@ -77,12 +84,15 @@ class Device:
         outage = _Outage(self.driver)
         while True:
             try:
+                self._require_link()
                 return await action()
             except LinkLostError as error:
                 await self._reconnect(outage, error)
 
     async def references(self, since: datetime | None = None) -> ReferenceLog:
         """The glucose readings from `since` on, or all within reach, oldest first."""
+        if since is not None and since.tzinfo is None:
+            raise InputError("`since` needs a time zone.")
         return await self.call(lambda: self.driver.history(since))
 
     def events(self) -> AsyncGenerator[Event, None]:
@@ -92,9 +102,9 @@ class Device:
         return self._stream
 
     async def record(
-        self, seconds: float, on_event: Callable[[Event], None] | None = None
+        self, seconds: float | None = None, on_event: Callable[[Event], None] | None = None
     ) -> Recording:
-        """Record for this long, or until a file ends.
+        """Record for this long, or until a replayed file ends.
 
         If the device fails on the way, the `DeviceError` has what had arrived in `recording`.
         """
@@ -102,10 +112,13 @@ class Device:
             raise InputError(
                 f"{self.info.model} gives glucose readings, not a waveform. Name a pulse source."
             )
+        if seconds is None and not self.finite:
+            raise InputError(f"{self.info.model} never ends. Say how many seconds to record.")
+        seconds = limits.MAX_DURATION_S if seconds is None else seconds
         if not (math.isfinite(seconds) and seconds > 0):
             raise InputError(f"Cannot record for {seconds:g} seconds. Give a time above 0.")
         width = len(self.info.channels)
-        if self.driver.live:
+        if not self.finite:
             limits.check_recording(round(seconds * self.info.rate_hz), width, self.info.rate_hz)
         parts: list[Floats] = [np.empty((0, width))]
         try:
@@ -139,8 +152,8 @@ class Device:
             self.info.channels,
             np.concatenate(parts)[: self._rows(seconds)],
             timeline.rate_hz,
-            start=timeline.time_of(0) if self._sequencer.next_index else None,
-            device_id=self.info.serial,
+            start=timeline.time_of(0) if self._dated and self._sequencer.next_index else None,
+            device_id=self.identity,
             firmware=self.info.firmware,
             emulated=self.emulated,
             rate_fault=timeline.fault,
@@ -161,12 +174,15 @@ class Device:
             timeline, self.clock, paced=self._paced, length=self._length
         )
         outage = _Outage(self.driver)
-        resume_at = None
+        resume_at, began = None, False
         try:
             while True:
                 try:
+                    self._require_link()
+                    began = True
                     async with aclosing(self.driver.stream(resume_at)) as stream:
                         while (item := await self._next(stream)) is not None:
+                            self._dated |= isinstance(item, Block) and item.time is not None
                             if not isinstance(item, Status):
                                 outage.end()
                             for event in sequencer.accept(item):
@@ -178,11 +194,17 @@ class Device:
                     yield Status(StatusKind.LINK_LOST, str(error))
                     sequencer.interrupt()
                     await self._reconnect(outage, error)
-                    resume_at = sequencer.next_index
+                    resume_at = sequencer.next_index if began else None
                     yield Status(StatusKind.RECONNECTED)
         finally:
             with suppress(DeviceError):
+                self._require_link()
                 await self.driver.stop()
+
+    def _require_link(self) -> None:
+        """After giving up on a lost link, make the next use try again."""
+        if self._unmended is not None:
+            raise LinkLostError(str(self._unmended), reason=self._unmended.reason)
 
     async def _next(self, stream: AsyncGenerator[DriverEvent, None]) -> DriverEvent | None:
         limit = self.driver.silence_limit_s
@@ -196,6 +218,7 @@ class Device:
             ) from None
 
     async def _reconnect(self, outage: "_Outage", error: LinkLostError) -> None:
+        self._unmended = error
         info = await self._connect_again(outage, error)
         was = self.info
         if (info.serial, info.channels, info.rate_hz) != (was.serial, was.channels, was.rate_hz):
@@ -204,7 +227,7 @@ class Device:
                 "channels. Open it again.",
                 reason="device-changed",
             )
-        self.info = info
+        self.info, self._unmended = info, None
         self.reconnects += 1
 
     async def _connect_again(self, outage: "_Outage", error: LinkLostError) -> DeviceInfo:

@@ -11,7 +11,7 @@ from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.clock import Clock
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import Reference, ReferenceLog, Status
+from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceLog, Status
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class ReferenceDriver(Driver):
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
-        self._delivered: set[Reference] = set()
+        self._delivered: set[tuple[datetime, ReferenceKind]] = set()
 
     @abstractmethod
     async def history(self, since: datetime | None) -> ReferenceLog:
@@ -127,10 +127,11 @@ class ReferenceDriver(Driver):
         while True:
             since = None
             if self._delivered:
-                since = max(reading.time for reading in self._delivered) - self.late_upload
-                self._delivered = {r for r in self._delivered if r.time >= since}
+                since = max(self._delivered)[0] - self.late_upload
+                self._delivered = {key for key in self._delivered if key[0] >= since}
             for reading in (await self.history(since)).readings:
-                if reading not in self._delivered and (since is None or reading.time >= since):
-                    self._delivered.add(reading)
+                key = reading.time, reading.kind  # Not the value: some feeds revise it.
+                if key not in self._delivered and (since is None or reading.time >= since):
+                    self._delivered.add(key)
                     yield reading
             await self.clock.sleep(self.poll_interval_s)

@@ -37,8 +37,8 @@ def answers(model: Model, examples: Sequence[Example]) -> NDArray[Any]:
     if predictions.probabilities is None:
         assert predictions.glucose_mg_dl is not None
         return predictions.glucose_mg_dl
-    labels = np.array([glucose_class.label for glucose_class in model.classes])
-    return labels[predictions.probabilities.argmax(axis=1)]
+    labels: NDArray[Any] = np.array([glucose_class.label for glucose_class in model.classes])
+    return labels.take(predictions.probabilities.argmax(axis=1))
 
 
 def truths(method: Method, examples: Sequence[Example]) -> NDArray[Any]:

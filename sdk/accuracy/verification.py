@@ -113,7 +113,9 @@ def _passes_shift_control(examples: Sequence[Example], held: HeldOut) -> bool:
     series = np.stack([held.estimates[order], held.references[order]], axis=1)
     if series.dtype.kind != "f":
         series = _ranked(series, examples, held)
-    seconds = np.array([(t := examples[i].time) and t.timestamp() or i for i in order], dtype=float)
+    seconds = np.array(
+        [((t := examples[i].time) and t.timestamp()) or i for i in order], dtype=float
+    )
     estimates, references = _without_drift(series, seconds).T
     # With fewer than 20 shifts, beating all of them is as much as can be asked.
     return chance_of_alignment(estimates, references) <= max(SIGNIFICANT, 1 / len(order))

@@ -1,0 +1,55 @@
+"""What `--profile` names: a stored calibration or a model file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from glucopulse.calibration import Calibration, Estimator, Profile, Store
+from glucopulse.sdk import Estimate, GlucoseUnit, InputError, Recording
+from glucopulse.sdk.methods import Example
+
+
+@dataclass(frozen=True)
+class ChosenProfile:
+    """A profile ready to estimate. Only a stored one keeps its estimates."""
+
+    profile: Profile
+    unit: GlucoseUnit
+    calibration: Calibration | None
+    _estimator: Estimator
+
+    def estimate(
+        self, recording: Recording, *, allow_unverified: bool, about: Example | None = None
+    ) -> Estimate:
+        """As `Calibration.estimate`."""
+        estimator = self.calibration or self._estimator
+        return estimator.estimate(recording, allow_unverified=allow_unverified, about=about)
+
+
+def choose_profile(name: str, unit: str | None = None) -> ChosenProfile:
+    """A stored profile of this name or, failing that, the model file at this path."""
+    calibration = None
+    if Path(name).is_file() and name not in Store().names():
+        profile = Profile.load(Path(name))
+    else:
+        calibration = stored_calibration(name)
+        if (fitted := calibration.profile) is None:
+            raise InputError(
+                f"The calibration of {name} is not finished. Run `glucopulse calibrate` again.",
+                reason="not-calibrated",
+            )
+        profile = fitted
+    shown_in = GlucoseUnit.parse(unit) if unit else calibration and calibration.unit
+    return ChosenProfile(profile, shown_in or GlucoseUnit.MG_DL, calibration, Estimator(profile))
+
+
+def stored_calibration(name: str) -> Calibration:
+    """The calibration under a name that must exist."""
+    calibration = Calibration(name)
+    names = calibration.store.names()
+    if name not in names:
+        known = f"There are: {', '.join(names)}." if names else "There are none yet."
+        raise InputError(
+            f"There is no profile named {name!r}. {known} Make one with `glucopulse calibrate`.",
+            reason="no-such-profile",
+        )
+    return calibration

@@ -1,0 +1,171 @@
+"""A profile: a fitted model, and the facts that say when it may be believed."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from glucopulse.sdk.accuracy.sufficiency import Shortfall
+from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, CheckedModel, Verdict
+from glucopulse.sdk.channels import Channel, ChannelKind
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.methods import Example, Method, Model
+from glucopulse.sdk.methods.folds import is_population
+from glucopulse.sdk.methods.model_file import ModelFile
+from glucopulse.sdk.units import LOW_MG_DL, GlucoseUnit
+
+DEFAULT_VALID_DAYS = 7.0
+
+
+@dataclass(frozen=True)
+class HeldOutPoint:
+    """A calibration pair, with what the model and the best baseline said without seeing it."""
+
+    time: datetime | None
+    reference_mg_dl: float
+    estimate_mg_dl: float
+    baseline_mg_dl: float
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One person's calibration on one meter, or a population's.
+
+    Without `device_id` it is tied to its channels alone. `withdrawn` says why later references
+    took its verification away.
+    """
+
+    method: Method
+    model: Model
+    verdict: Verdict
+    channels: tuple[Channel, ...]
+    pairs: int
+    window_s: float
+    interval_factor: float | None = None
+    seen_mg_dl: tuple[float, float] | None = None
+    population: bool = False
+    emulated: bool = False
+    device_id: str | None = None
+    firmware: tuple[str, ...] = ()
+    last_pair: datetime | None = None
+    expires: datetime | None = None
+    held_out: tuple[HeldOutPoint, ...] = ()
+    withdrawn: str | None = None
+
+    @property
+    def verified(self) -> bool:
+        """Whether it has beaten the baselines on held-out data, and nothing has contradicted it."""
+        return self.verdict.verified and self.withdrawn is None
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it is unverified, each with what to do next."""
+        return (*filter(None, [self.withdrawn]), *map(str, self.verdict.shortfalls))
+
+    def limits(self, unit: GlucoseUnit) -> tuple[str, ...]:
+        """What it has seen, and so what it cannot show."""
+        if self.seen_mg_dl is None:
+            return ()
+        lowest, highest = self.seen_mg_dl
+        seen = f"It has seen glucose from {unit.digits(lowest)} to {unit.digits(highest)} {unit}."
+        if lowest < LOW_MG_DL:
+            return (seen,)
+        return seen, f"It has seen nothing below {unit.digits(LOW_MG_DL)}, so it cannot show lows."
+
+    @classmethod
+    def from_fit(
+        cls, method: Method, examples: Sequence[Example], checked: CheckedModel, **facts: Any
+    ) -> "Profile":
+        """A profile from a checked fit. `facts` are the fields that the examples do not tell."""
+        glucose = [e.glucose_mg_dl for e in examples if e.glucose_mg_dl is not None]
+        return cls(
+            method,
+            checked.model,
+            checked.verdict,
+            pairs=len(examples),
+            interval_factor=checked.intervals.factor if checked.intervals else None,
+            seen_mg_dl=(min(glucose), max(glucose)) if glucose else None,
+            population=is_population(examples),
+            **facts,
+        )
+
+    def to_bytes(self) -> bytes:
+        """The profile as a model file."""
+        card = {
+            name: value for name, value in vars(self).items() if name not in ("method", "model")
+        } | {
+            "verdict": asdict(self.verdict),
+            "channels": [[c.name, c.kind, c.wavelength_nm] for c in self.channels],
+            "last_pair": _text(self.last_pair),
+            "expires": _text(self.expires),
+            "held_out": [asdict(point) | {"time": _text(point.time)} for point in self.held_out],
+        }
+        return ModelFile(self.method, self.model, card).to_bytes()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, name: str) -> "Profile":
+        """Read a model file, or a `.tflite` file exported from one, calling it `name` in errors."""
+        file = ModelFile.from_bytes(content, name)
+        try:
+            card, verdict = file.card, file.card["verdict"]
+            shortfalls = tuple(Shortfall(**shortfall) for shortfall in verdict["shortfalls"])
+            typed: dict[str, Any] = {
+                "verdict": Verdict(**verdict | {"shortfalls": shortfalls}),
+                "channels": tuple(
+                    Channel(label, ChannelKind(kind), wavelength_nm=nm)
+                    for label, kind, nm in card["channels"]
+                ),
+                "seen_mg_dl": card["seen_mg_dl"] and tuple(card["seen_mg_dl"]),
+                "firmware": tuple(card["firmware"]),
+                "last_pair": _time(card["last_pair"]),
+                "expires": _time(card["expires"]),
+                "held_out": tuple(
+                    HeldOutPoint(**point | {"time": _time(point["time"])})
+                    for point in card["held_out"]
+                ),
+            }
+            return cls(file.method, file.model, **card | typed)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{name} does not say how its model was checked. Make it with `glucopulse train`.",
+                reason="bad-model-file",
+            ) from error
+
+    @classmethod
+    def load(cls, path: Path) -> "Profile":
+        """Read a model file from disk."""
+        return cls.from_bytes(path.read_bytes(), str(path))
+
+    def reviewed(self, withdrawn: str | None, firmware: Collection[str]) -> "Profile":
+        """A copy with what later references have shown."""
+        return replace(self, withdrawn=withdrawn, firmware=(*self.firmware, *sorted(firmware)))
+
+
+def expiry(times: Sequence[datetime], valid_days: float) -> datetime:
+    """Counted from the last day with several pairs, so that one spot check cannot renew it."""
+    newest_first = sorted(times, reverse=True)
+    spans = zip(newest_first, newest_first[FEWEST_TO_FIT - 1 :], strict=False)
+    busy = (last for last, first in spans if last - first <= timedelta(days=1))
+    fallback = newest_first[:FEWEST_TO_FIT][-1]
+    return next(busy, fallback) + timedelta(days=valid_days)
+
+
+def held_out_points(examples: Sequence[Example], checked: CheckedModel) -> tuple[HeldOutPoint, ...]:
+    """The evidence behind a regressor's verdict, for plotting."""
+    held = checked.held_out
+    if checked.intervals is None:
+        return ()
+    columns = held.references, held.estimates, held.baselines[checked.verdict.baseline]
+    return tuple(
+        HeldOutPoint(example.time, *map(float, values))
+        for example, *values in zip(examples, *columns, strict=True)
+    )
+
+
+def _text(time: datetime | None) -> str | None:
+    return time.isoformat() if time else None
+
+
+def _time(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None
