@@ -1,10 +1,12 @@
 """Beats of a PPG or an ECG of any length and either polarity, and pairing the two."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.channels import ChannelKind
@@ -12,30 +14,38 @@ from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.signal import ecg_beats, ppg_beats
 from glucopulse.sdk.signal.detection import Detections
 from glucopulse.sdk.signal.filters import decimate, running_median
-from glucopulse.sdk.signal.samples import as_samples, bridge, windows
+from glucopulse.sdk.signal.samples import (
+    as_samples,
+    bridge,
+    converter_step,
+    excerpts,
+    usual_swing,
+    windows,
+)
 
 _WINDOW_S = 300.0
 _MARGIN_S = 15.0
 _POLARITY_WINDOWS = 8
 _SHORTEST_S = 1.0
+_INTERVAL_S = (60 / 250, 60 / 28)
 _ARRIVAL_S = (0.1, 0.8)
 
 
 @dataclass(frozen=True)
 class Detector:
-    """How beats are found in one kind of signal, and the clarity that marks noise and a beat."""
+    """How beats are found in one kind of signal, and the clarity needed to report and to use them."""
 
     detect: Callable[[Floats, float], Detections]
     uprightness: Callable[[Floats, float], float]
     working_rate_hz: float
     lowest_rate_hz: float
-    noise_clarity: float
+    least_clarity: float
     good_clarity: float
 
 
 _DETECTORS = {
-    ChannelKind.PPG: Detector(ppg_beats.detect, ppg_beats.uprightness, 50, 10, 0.6, 0.8),
-    ChannelKind.ECG: Detector(ecg_beats.detect, ecg_beats.uprightness, 180, 50, 0.6, 0.72),
+    ChannelKind.PPG: Detector(ppg_beats.detect, ppg_beats.uprightness, 50, 10, 0.72, 0.8),
+    ChannelKind.ECG: Detector(ecg_beats.detect, ecg_beats.uprightness, 180, 50, 0.62, 0.72),
 }
 
 
@@ -86,27 +96,45 @@ def find_beats(x: ArrayLike, rate_hz: float, kind: ChannelKind | str) -> Beats:
     if rate_hz < detector.lowest_rate_hz or len(samples) < _SHORTEST_S * rate_hz:
         return Beats(np.empty(0), rate_hz, False, np.empty(0), np.empty(0))
 
-    def prepared(window: slice) -> tuple[Floats, float, float]:
-        wave = bridge(samples[window])
-        wave -= wave[0]
-        scale = np.abs(wave).max() or 1.0
-        wave, step = decimate(wave / scale, rate_hz, detector.working_rate_hz)
-        return wave, rate_hz / step, scale
-
     parts = list(windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz))
-    voters = parts[:: -(-len(parts) // _POLARITY_WINDOWS)]
-    inverted = sum(detector.uprightness(*prepared(part)[:2]) for _, part in voters) < 0
+    voters = parts[:: math.ceil(len(parts) / _POLARITY_WINDOWS)]
+    waves = (_working_wave(bridge(samples[part]), rate_hz, detector) for _, part in voters)
+    inverted = sum(detector.uprightness(wave, working_hz) for wave, working_hz, _ in waves) < 0
     found = []
     for window, part in parts:
-        wave, working_hz, scale = prepared(window)
-        beats = detector.detect(-wave if inverted else wave, working_hz)
-        times_s = beats.times_s + window.start / rate_hz
-        peaks = np.rint(times_s * rate_hz)
-        kept = (part.start <= peaks) & (peaks < part.stop)
-        kept &= running_median(beats.clarity, 21) > detector.noise_clarity
-        found.append(np.stack([times_s, beats.sizes * scale, beats.clarity])[:, kept])
+        beats = _window_beats(-samples[window] if inverted else samples[window], rate_hz, detector)
+        beats[0] += window.start / rate_hz
+        peaks = np.rint(beats[0] * rate_hz)
+        found.append(beats[:, (part.start <= peaks) & (peaks < part.stop)])
     times_s, sizes, clarity = np.concatenate(found, axis=1)
     return Beats(times_s, rate_hz, inverted, sizes, clarity)
+
+
+def _working_wave(x: Floats, rate_hz: float, detector: Detector) -> tuple[Floats, float, float]:
+    """The signal at the detector's rate and a range of 1, that rate, and the range it had."""
+    scale = float(np.ptp(x)) or 1.0
+    wave, step = decimate((x - x[0]) / scale, rate_hz, detector.working_rate_hz)
+    return wave, rate_hz / step, scale
+
+
+def _window_beats(x: Floats, rate_hz: float, detector: Detector) -> Floats:
+    """Rows of times, sizes and clarity."""
+    bridged = bridge(x)
+    wave, working_hz, scale = _working_wave(bridged, rate_hz, detector)
+    found = detector.detect(wave, working_hz)
+    beats = np.stack([found.times_s, found.sizes * scale, found.clarity])
+    # What is left of hum, drift or a flickering last bit after filtering can be very regular.
+    least_size = max(2 * converter_step(x), 0.01 * usual_swing(bridged, rate_hz))
+    nearby = np.rint(np.array([-0.05, 0, 0.05]) * rate_hz).astype(np.intp)
+    present = np.isfinite(excerpts(x, np.rint(found.times_s * rate_hz).astype(np.intp), nearby))
+    beats = beats[:, (beats[1] > least_size) & present.any(axis=1)]
+    if beats.shape[1] < 2:
+        return beats[:, :0]
+    # Beats are followed through a burst of noise, but not far into noise alone.
+    best_nearby = ndimage.maximum_filter1d(running_median(beats[2], 15), 61)
+    usual_s = running_median(np.gradient(beats[0]), 31)
+    possible = (_INTERVAL_S[0] < usual_s) & (usual_s < _INTERVAL_S[1])
+    return beats[:, possible & (best_nearby > detector.least_clarity)]
 
 
 def pair_beats(ecg: Beats, ppg: Beats) -> tuple[Indices, Indices]:

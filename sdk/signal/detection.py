@@ -47,17 +47,21 @@ def usual_interval(times_s: Floats) -> Floats:
     return running_median(np.diff(times_s), _RHYTHM_BEATS)
 
 
-def overshadowed(times_s: Floats, sizes: Floats, within_s: Floats | float, share: float) -> Mask:
-    """Candidates that closely follow a much larger one, as dicrotic and T waves do."""
+def follows_larger(times_s: Floats, sizes: Floats, within_s: float, share: float) -> Mask:
+    """Candidates below `share` of one shortly before them, as dicrotic and T waves are."""
     hidden = np.zeros(len(times_s), bool)
-    reach_s = np.broadcast_to(within_s, times_s.shape)
     for back in (1, 2, 3):
-        close = times_s[back:] - times_s[:-back] < reach_s[back:]
+        close = times_s[back:] - times_s[:-back] < within_s
         hidden[back:] |= close & (sizes[back:] < share * sizes[:-back])
     return hidden
 
 
-def fill_pauses(times_s: Floats, sizes: Floats, chosen: Mask, eligible: Mask) -> Mask:
+def precedes_larger(times_s: Floats, sizes: Floats, within_s: float, share: float) -> Mask:
+    """Candidates below `share` of one shortly after them, as P waves are."""
+    return follows_larger(-times_s[::-1], sizes[::-1], within_s, share)[::-1]
+
+
+def fill_pauses(times_s: Floats, merit: Floats, chosen: Mask, eligible: Mask) -> Mask:
     """Add the best eligible candidate to each pause that has room for a missed beat."""
     chosen = chosen.copy()
     for _ in range(_SEARCHES):
@@ -72,7 +76,7 @@ def fill_pauses(times_s: Floats, sizes: Floats, chosen: Mask, eligible: Mask) ->
             after, before = times_s[inside] - times_s[first], times_s[last] - times_s[inside]
             inside = inside[np.minimum(after, before) > 0.55 * usual[pause]]
             if len(inside):
-                found.append(inside[np.argmax(sizes[inside])])
+                found.append(inside[np.argmax(merit[inside])])
         if not found:
             break
         chosen[found] = True

@@ -1,32 +1,31 @@
-"""R peaks of an ECG: bursts of steep slope that stand out among their neighbours."""
+"""R peaks of an ECG: bursts of steep slope, judged by size, shape, background and rhythm."""
 
 import numpy as np
 from scipy import ndimage, signal
 
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.signal import detection
 from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections
 from glucopulse.sdk.signal.filters import band_pass
-from glucopulse.sdk.signal.samples import excerpts
+from glucopulse.sdk.signal.samples import excerpts, unit_rows
 
-WORKING_RATE_HZ = 180.0
-LOWEST_RATE_HZ = 50.0
-BAND_HZ = (6.0, 22.0)
-
+_QRS_BAND_HZ = (6.0, 22.0)
 _WAVE_BAND_HZ = (1.0, 40.0)
-_QRS_S = 0.1
+_BURST_S = 0.16
 _SHORTEST_BEAT_S = 0.2
-_CLEAR_SHARE = 0.35
-_FAINT_SHARE = 0.12
+_T_WAVE_S = 0.36
+_P_WAVE_S = 0.28
+# Sizes as a share of the usual beat's.
+_LARGE, _CLEAR, _FAINT = 0.7, 0.28, 0.15
 
 
 def uprightness(x: Floats, rate_hz: float) -> float:
     """Positive if most QRS complexes reach further up than down."""
-    bursts, _ = _bursts(x, rate_hz)
+    bursts, envelope = _bursts(band_pass(x, rate_hz, *_QRS_BAND_HZ), rate_hz)
     if not len(bursts):
         return 0.0
-    sizes = _envelope(x, rate_hz)[bursts]
-    beats = bursts[sizes > _CLEAR_SHARE * detection.usual_size(bursts / rate_hz, sizes)]
+    sizes = envelope[bursts]
+    beats = bursts[sizes >= 0.5 * detection.usual_size(bursts / rate_hz, sizes)]
     complexes = excerpts(band_pass(x, rate_hz, *_WAVE_BAND_HZ), beats, _around(rate_hz, 0.08))
     up, down = complexes.max(axis=1), -complexes.min(axis=1)
     return float(np.median(up - down) / (np.median(up + down) or 1)) if len(beats) else 0.0
@@ -34,38 +33,59 @@ def uprightness(x: Floats, rate_hz: float) -> float:
 
 def detect(x: Floats, rate_hz: float) -> Detections:
     """The beats of an ECG. Each is placed on its R peak, or on its trough if it has no R wave."""
-    bursts, envelope = _bursts(x, rate_hz)
+    qrs = band_pass(x, rate_hz, *_QRS_BAND_HZ)
+    bursts, envelope = _bursts(qrs, rate_hz)
     if not len(bursts):
         return NO_DETECTIONS
     times_s, sizes = bursts / rate_hz, envelope[bursts]
     shares = sizes / detection.usual_size(times_s, sizes)
-    eligible = ~detection.overshadowed(times_s, sizes, 0.36, 0.5)
-    chosen = eligible & (shares > _CLEAR_SHARE)
-    chosen = detection.drop_intruders(times_s, sizes, chosen, shares < 0.7)
-    chosen = detection.fill_pauses(times_s, sizes, chosen, eligible & (shares > _FAINT_SHARE))
-    bursts, sizes = bursts[chosen], sizes[chosen]
+    surroundings = np.sort(excerpts(envelope, bursts, _around(rate_hz, 0.5)[::4]))
+    background = surroundings[:, surroundings.shape[1] // 3] / sizes
+    chosen = _choose(
+        times_s, sizes, shares, background, _resemblance(qrs, rate_hz, bursts, shares > _LARGE)
+    )
 
     wave = band_pass(x, rate_hz, *_WAVE_BAND_HZ)
     near = _around(rate_hz, 0.07)
-    complexes = excerpts(wave, bursts, near)
+    complexes = excerpts(wave, bursts[chosen], near)
     downward = complexes.max(axis=1) < -0.4 * complexes.min(axis=1)
-    peaks = bursts + near[np.argmax(np.where(downward[:, None], -complexes, complexes), axis=1)]
-    peaks = np.clip(peaks, 0, len(x) - 1)
-    background = np.quantile(excerpts(envelope, bursts, _around(rate_hz, 0.6)[::4]), 0.3, axis=1)
-    clarity = 1 - background / sizes
-    return Detections(detection.between_samples(np.abs(wave), peaks) / rate_hz, sizes, clarity)
+    offsets = near[np.argmax(np.where(downward[:, None], -complexes, complexes), axis=1)]
+    peaks = np.clip(bursts[chosen] + offsets, 0, len(x) - 1)
+    places = detection.between_samples(np.abs(wave), peaks)
+    return Detections(places / rate_hz, sizes[chosen], np.maximum(1 - background[chosen], 0))
+
+
+def _choose(
+    times_s: Floats, sizes: Floats, shares: Floats, background: Floats, resemblance: Floats
+) -> Mask:
+    eligible = ~detection.follows_larger(times_s, sizes, _T_WAVE_S, 0.6)
+    eligible &= ~detection.precedes_larger(times_s, sizes, _P_WAVE_S, 0.6)
+    familiar = resemblance > 0.9
+    credible = eligible & (familiar | (background < 0.35) | (shares > _LARGE))
+    # An odd shape on a quiet background is an ectopic beat; amid noise it is more likely noise.
+    doubtful = (~familiar | (shares < 0.5)) & (background > 0.2)
+    merit = resemblance * np.sqrt(np.minimum(shares, 1))
+    chosen = detection.drop_intruders(times_s, merit, credible & (shares > _CLEAR), doubtful)
+    faint = (credible & (shares > _FAINT)) | (eligible & (shares > 0.5))
+    return detection.fill_pauses(times_s, merit, chosen, faint)
 
 
 def _around(rate_hz: float, seconds: float) -> Indices:
     return np.arange(-round(seconds * rate_hz), round(seconds * rate_hz) + 1)
 
 
-def _envelope(x: Floats, rate_hz: float) -> Floats:
-    power = band_pass(x, rate_hz, *BAND_HZ) ** 2
-    weights = signal.windows.hann(round(1.6 * _QRS_S * rate_hz) | 1)
-    return np.sqrt(ndimage.convolve1d(power, weights / weights.sum()))
-
-
-def _bursts(x: Floats, rate_hz: float) -> tuple[Indices, Floats]:
-    envelope = _envelope(x, rate_hz)
+def _bursts(qrs: Floats, rate_hz: float) -> tuple[Indices, Floats]:
+    weights = signal.windows.hann(round(_BURST_S * rate_hz) | 1)
+    envelope = np.sqrt(ndimage.convolve1d(qrs**2, weights / weights.sum()))
     return signal.find_peaks(envelope, distance=round(_SHORTEST_BEAT_S * rate_hz))[0], envelope
+
+
+def _resemblance(qrs: Floats, rate_hz: float, bursts: Indices, large: Mask) -> Floats:
+    """Each burst's correlation with the median large one, at their best alignment."""
+    if not large.any():
+        return np.zeros(len(bursts))
+    span = _around(rate_hz, 0.12)
+    template = unit_rows(np.median(unit_rows(excerpts(qrs, bursts[large], span)), axis=0))
+    match = excerpts(ndimage.correlate1d(qrs, template), bursts, _around(rate_hz, 0.03))
+    resemblance: Floats = match.max(axis=1) / np.linalg.norm(excerpts(qrs, bursts, span), axis=1)
+    return np.clip(resemblance, 0, 1)

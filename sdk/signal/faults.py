@@ -3,7 +3,7 @@
 import numpy as np
 
 from glucopulse.sdk.arrays import Floats, Indices
-from glucopulse.sdk.signal.samples import runs, windows
+from glucopulse.sdk.signal.samples import bridge, converter_step, runs, usual_swing, windows
 
 BRIDGED_S = 0.25
 """The longest loss that a straight line may stand in for."""
@@ -34,7 +34,7 @@ def _window_faults(
     gaps, gap_stops = runs(np.isnan(x))
     long_gap = gap_stops - gaps > BRIDGED_S * rate_hz
 
-    changes = np.abs(np.diff(x))
+    changes = np.diff(x)
     starts, stops = runs(changes == 0)
     stops = stops + 1
     # A slow channel on a fast grid repeats every value, and that is no plateau.
@@ -42,12 +42,12 @@ def _window_faults(
     level = stops - starts >= max(_PLATEAU_S * rate_hz, min(3 * repeats, _FLAT_S * rate_hz))
     starts, stops = starts[level], stops[level]
 
-    step = np.min(changes, where=changes > 0, initial=np.inf)
+    cliff = max(_CLIPPED_STEPS * converter_step(x), 0.03 * usual_swing(bridge(x), rate_hz))
     reach = (stops - starts) // 2
     before = x.take(starts - 1 - reach, mode="clip") - x[starts]
     after = x.take(stops + reach, mode="clip") - x[starts]
     flat = stops - starts >= _FLAT_S * rate_hz
-    cut_off = (before * after > 0) & (np.minimum(abs(before), abs(after)) > _CLIPPED_STEPS * step)
+    cut_off = (before * after > 0) & (np.minimum(abs(before), abs(after)) > cliff)
     clipped = cut_off & ~flat
     if limits:
         clipped |= (x[starts] <= limits[0]) | (x[starts] >= limits[1])

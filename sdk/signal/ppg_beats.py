@@ -2,57 +2,87 @@
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.arrays import Floats, Mask
 from glucopulse.sdk.signal import detection
 from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections
-from glucopulse.sdk.signal.filters import band_pass
-from glucopulse.sdk.signal.samples import excerpts, runs, unit_rows
+from glucopulse.sdk.signal.filters import band_pass, running_median
+from glucopulse.sdk.signal.samples import excerpts, pieces, runs, unit_rows
 
-WORKING_RATE_HZ = 50.0
-LOWEST_RATE_HZ = 10.0
-BAND_HZ = (0.5, 8.0)
-
+_BAND_HZ = (0.5, 7.0)
 _SHORTEST_BEAT_S = 0.22
-_CLEAR_SHARE = 0.4
-_FAINT_SHARE = 0.1
+_DICROTIC_S = 0.45
+_SHOULDER_S = 0.36
+# Rises as a share of the usual beat's.
+_LARGE, _CLEAR, _FAINT = 0.7, 0.25, 0.12
 
 
 def uprightness(x: Floats, rate_hz: float) -> float:
     """Positive if the pulses point up: they rise faster than they fall, to narrow peaks."""
-    wave = band_pass(x, rate_hz, *BAND_HZ)
-    length = min(round(2.5 * rate_hz), len(wave))
-    pieces = wave[: len(wave) // length * length].reshape(-1, length)
-    slope, height = ((unit_rows(rows) ** 3).sum(axis=1) for rows in (np.diff(pieces), pieces))
-    return float(np.median(slope + 0.4 * height))
+    return float(np.median(_lopsidedness(pieces(band_pass(x, rate_hz, *_BAND_HZ), 2.5 * rate_hz))))
 
 
 def detect(x: Floats, rate_hz: float) -> Detections:
     """The beats of an upright PPG."""
-    wave = band_pass(x, rate_hz, *BAND_HZ)
-    slope = np.gradient(wave)
+    wave = band_pass(x, rate_hz, *_BAND_HZ)
     feet, tops = runs(np.diff(wave) > 0)
-    whole = tops < len(wave) - 1
-    feet, tops = feet[whole], tops[whole]
-    if not len(tops):
-        return NO_DETECTIONS
-    times_s = detection.between_samples(wave, tops) / rate_hz
     rises = wave[tops] - wave[feet]
+    # The filter rings on where the signal stands still, and those swells are no upstrokes.
+    real = (tops < len(wave) - 1) & (x[tops] - x[feet] > 0.3 * rises)
+    if not real.any():
+        return NO_DETECTIONS
+    feet, tops, rises = feet[real], tops[real], rises[real]
+    times_s = detection.between_samples(wave, tops) / rate_hz
     shares = rises / detection.usual_size(times_s, rises)
 
-    eligible = ~detection.overshadowed(times_s, rises, _SHORTEST_BEAT_S, 1.0)
-    eligible &= ~detection.overshadowed(-times_s[::-1], rises[::-1], _SHORTEST_BEAT_S, 1.0)[::-1]
-    chosen = eligible & (shares > _CLEAR_SHARE)
-    chosen &= ~detection.overshadowed(times_s, rises, 0.42, 0.6)
-    chosen = detection.drop_intruders(times_s, rises, chosen, shares < 0.7)
-    chosen = detection.fill_pauses(times_s, rises, chosen, eligible & (shares > _FAINT_SHARE))
-    if chosen.sum() < 2:
-        return Detections(times_s[chosen], rises[chosen], np.zeros(chosen.sum()))
+    slope = np.gradient(wave)
+    back = np.arange(-round(0.4 * rate_hz), 1)
+    upstrokes = np.where(tops[:, None] + back >= feet[:, None], excerpts(slope, tops, back), 0)
+    steepest = tops + back[np.argmax(upstrokes, axis=1)]
 
-    feet, tops = feet[chosen], tops[chosen]
-    reach = np.arange(-round(0.3 * rate_hz), 1)
-    upstroke = np.where(tops[:, None] + reach >= feet[:, None], excerpts(slope, tops, reach), 0)
-    steepest = tops + reach[np.argmax(upstroke, axis=1)]
-    beat = np.clip(np.median(np.diff(times_s[chosen])), 0.6, 1.0) * rate_hz
-    span = np.arange(-round(0.25 * beat), round(0.65 * beat))
-    clarity = detection.likeness(excerpts(slope, steepest, span), reach=3)
+    def shapes(before_s: float, after_s: float) -> Floats:
+        span = np.arange(-round(before_s * rate_hz), round(after_s * rate_hz) + 1)
+        return unit_rows(excerpts(slope, steepest, span))
+
+    fronts = shapes(0.15, 0.3)
+    template = unit_rows(np.median(fronts[shares >= min(_LARGE, shares.max())], axis=0))
+    chosen = _choose(times_s, rises, wave[tops], shares, np.clip(fronts @ template, 0, 1))
+    clarity = detection.likeness(shapes(0.25, 0.55)[chosen], reach=3)
+    around = np.arange(-round(rate_hz), round(rate_hz))
+    clarity[_swells(times_s[chosen], excerpts(wave, tops[chosen], around))] *= 0.7
     return Detections(times_s[chosen], rises[chosen], clarity)
+
+
+def _lopsidedness(rows: Floats) -> Floats:
+    """The skewness of each row's slope, plus some of its height's. Noise has neither."""
+    slope, height = (unit_rows(part) for part in (np.diff(rows), rows))
+    cubes = (slope * slope * slope).sum(axis=1) + 0.4 * (height * height * height).sum(axis=1)
+    skewness: Floats = cubes * np.sqrt(rows.shape[1])
+    return skewness
+
+
+def _swells(times_s: Floats, surroundings: Floats) -> Mask:
+    """Slow noise has rounded swells that look alike, but it is both irregular and symmetric."""
+    if len(times_s) < 5:
+        return np.zeros(len(times_s), bool)
+    unsteadiness = np.pad(np.abs(np.diff(np.log(np.diff(times_s)))), 1, mode="edge")
+    irregular = running_median(unsteadiness, 25) > 0.1
+    return irregular & (running_median(_lopsidedness(surroundings), 25) < 0.35)
+
+
+def _choose(
+    times_s: Floats, rises: Floats, heights: Floats, shares: Floats, resemblance: Floats
+) -> Mask:
+    eligible = ~detection.follows_larger(times_s, rises, _SHORTEST_BEAT_S, 1.0)
+    eligible &= ~detection.precedes_larger(times_s, rises, _SHORTEST_BEAT_S, 1.0)
+    chosen = eligible & (shares > _CLEAR)
+    chosen &= ~detection.follows_larger(times_s, rises, _DICROTIC_S, 0.6)
+    # After a deep notch the dicrotic wave rises almost as far as the pulse, but to a lower top.
+    chosen &= ~detection.follows_larger(
+        times_s, np.maximum(rises + 2 * heights, 0), _DICROTIC_S, 0.6
+    )
+    chosen &= ~detection.precedes_larger(times_s, rises, _SHOULDER_S, 0.6)
+    merit = np.minimum(shares, 1) * (1 + resemblance)
+    doubtful = (shares < _LARGE) | (resemblance < 0.85)
+    chosen = detection.drop_intruders(times_s, merit, chosen, doubtful)
+    faint = eligible & (shares * resemblance > _FAINT / 2) & (shares > _FAINT)
+    return detection.fill_pauses(times_s, merit, chosen, faint)

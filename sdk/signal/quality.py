@@ -14,7 +14,6 @@ from glucopulse.sdk.signal.samples import as_samples, longest_run, paint
 
 MIN_SECONDS = 8.0
 
-_HEART_RATE_BPM = (30, 240)
 _LONGEST_PAUSE_S = 3.0
 _JOLT = 3.0
 
@@ -28,8 +27,6 @@ _ADVICE = {
     "the skin and that the sample rate is right.",
     "noisy": "Movement or noise hides the beats: the longest clean stretch is {clean:.1f} s, and "
     "at least {needed:g} s is needed. Hold still and record again.",
-    "heart-rate": "The beats come {bpm:.0f} times a minute, which is not a heart rate. Check that "
-    "the sample rate is right.",
     "too-short": "The recording lasts {seconds:.1f} s, and at least {needed:g} s is needed. "
     "Record for longer.",
     "low-rate": "The sample rate of {rate:g} Hz is too low; at least {lowest:g} Hz is needed. "
@@ -95,12 +92,10 @@ def check_quality(
     shares["lost"] = 1 - np.isfinite(samples).mean()
     clean = longest_run(good)
     facts["clean"] = np.floor(10 * (clean.stop - clean.start) / rate_hz) / 10
-    facts["bpm"] = beats.heart_rate_bpm or 0
     if clean.stop - clean.start >= needed:
-        possible = _HEART_RATE_BPM[0] <= facts["bpm"] <= _HEART_RATE_BPM[1]
-        return verdict({} if possible else {"heart-rate": 1})
+        return verdict({})
     faults = {fault: share for fault, share in shares.items() if share > 0.05}
-    return verdict(faults or {"noisy" if good.any() else "no-pulse": 1})
+    return verdict(faults or {"noisy" if len(beats.times_s) else "no-pulse": 1})
 
 
 def _mark_clear_beats(good: Mask, beats: Beats, good_clarity: float) -> None:

@@ -67,6 +67,23 @@ def windows(length: int, size: float, margin: float) -> Iterator[tuple[slice, sl
         yield slice(max(first - reach, 0), min(stop + reach, length)), slice(first, stop)
 
 
+def pieces(x: Floats, length: float) -> Floats:
+    """Whole back-to-back pieces as rows; one row if the samples are fewer than `length`."""
+    width = max(min(round(length), len(x)), 1)
+    return x[: len(x) // width * width].reshape(-1, width)
+
+
+def usual_swing(x: Floats, rate_hz: float) -> float:
+    """How far the signal typically ranges within a heartbeat or two."""
+    return float(np.median(np.ptp(pieces(x, 1.5 * rate_hz), axis=1)))
+
+
+def converter_step(x: Floats) -> float:
+    """The least change from one sample to the next; infinite if there is none."""
+    changes = np.abs(np.diff(x))
+    return float(np.min(changes, where=changes > 0, initial=np.inf))
+
+
 def excerpts(x: Floats, centres: Indices, offsets: Indices) -> Floats:
     """A row of samples around each centre. Past either end the last sample is repeated."""
     return x.take(centres[:, None] + offsets, mode="clip")
