@@ -1,0 +1,91 @@
+"""What every Bluetooth emulator shares: starting, stopping, and serving other processes."""
+
+import asyncio
+import re
+from abc import abstractmethod
+from collections.abc import Coroutine
+from typing import Any, ClassVar
+
+from glucopulse.emulators.base import PersonEmulator
+from glucopulse.emulators.ble.backend import Computer
+from glucopulse.emulators.ble.peripheral import Peripheral
+from glucopulse.emulators.ble.radio import LOOPBACK, RemoteRadio
+from glucopulse.sdk.address import Address
+from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.errors import InputError
+
+_ATTACH = re.compile(rf"{re.escape(LOOPBACK)}:(\d{{1,5}})/([0-9A-F]{{2}}(?::[0-9A-F]{{2}}){{5}})")
+
+
+class BleEmulator(PersonEmulator):
+    """A device on a virtual radio. With the option `attach` it lives in another process."""
+
+    scheme: ClassVar[str]
+    """Of the driver to open on it."""
+    options: ClassVar[frozenset[str]] = Peripheral.options | {"attach", "reported_mtu"}
+    peripheral: Peripheral
+
+    def __init__(self, address: Address, clock: Clock) -> None:
+        super().__init__(address, clock)
+        self._reported_mtu = address.integer("reported_mtu", 0, at_most=517) or None
+        self._computer: Computer | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._failure: BaseException | None = None
+
+    @abstractmethod
+    def create_peripheral(self) -> Peripheral:
+        """Build the device, and `spawn` whatever it does of its own accord."""
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run something until the emulator stops. If it fails, `stop` raises that failure."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._on_task_done)
+        return task
+
+    async def start(self, *, shared: bool) -> Address:
+        """Switch the device on, or find the one that `attach` names."""
+        if "attach" in self.address.options:
+            return await self._attach(shared)
+        self.peripheral = self.create_peripheral()
+        self.spawn(self.peripheral.run())
+        self._computer = Computer(self.peripheral.radio, self._reported_mtu)
+        target = self.peripheral.address.to_string(with_type_qualifier=False)
+        if not shared:
+            return Address(self.scheme, target)
+        port = await self.peripheral.radio.serve()
+        return Address("emu", self.address.target, {"attach": f"{LOOPBACK}:{port}/{target}"})
+
+    async def stop(self) -> None:
+        """Switch the device off."""
+        # More than once, because a cancellation that meets a finishing wait can be swallowed.
+        while self._tasks:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.wait(self._tasks, timeout=0.1)
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+
+    def driver_arguments(self) -> dict[str, Any]:
+        """The bleak backends that reach this device."""
+        assert self._computer is not None
+        return self._computer.backends()
+
+    async def _attach(self, shared: bool) -> Address:
+        match = _ATTACH.fullmatch(self.address.options["attach"])
+        others = set(self.address.options) - {"attach", "reported_mtu"}
+        if match is None or int(match[1]) > 0xFFFF or shared or others:
+            raise InputError(
+                "Use an address with attach= exactly as `glucopulse emulate` printed it. "
+                "Options go to that command."
+            )
+        radio = RemoteRadio(int(match[1]))
+        (await radio.plug_in(lambda: None)).unplug()
+        self._computer = Computer(radio, self._reported_mtu)
+        return Address(self.scheme, match[2])
+
+    def _on_task_done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled():
+            self._failure = self._failure or task.exception()
