@@ -1,0 +1,104 @@
+"""Putting frames that come late, twice or in parts back into whole samples, in order."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+from glucopulse.protocols.meter import Description, Frame, index_distance, wrap_index
+from glucopulse.sdk.driver import Block
+
+# Past this, frames are dropped and asked for again, so a stalled reader cannot fill the memory.
+_LARGEST_BACKLOG_BYTES = 32 * 2**20
+
+
+@dataclass
+class _Run:
+    """Unbroken bytes of the stream. `arrived` is when the last of them came."""
+
+    start: int
+    data: bytearray
+    arrived: float
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.data)
+
+
+class Reassembler:
+    """One stream. Rows count on from `first_row` and never wrap; indices are as on the wire."""
+
+    def __init__(self, description: Description, first_index: int, first_row: int = 0) -> None:
+        self.next_row = first_row
+        self.known_rows = first_row
+        """How far the meter is known to have sent."""
+        self.repairs = 0
+        """Frames so far that filled part of a hole."""
+        self._description = description
+        self._row_bytes = description.sample_bytes
+        self._index_of_row_0 = first_index - first_row
+        self._gone_before = first_row
+        self._runs: list[_Run] = []
+
+    def index_of(self, row: int) -> int:
+        """A row's index on the wire."""
+        return wrap_index(self._index_of_row_0 + row)
+
+    def row_of(self, index: int) -> int:
+        """The nearest row with this index."""
+        return self.next_row + index_distance(self.index_of(self.next_row), index)
+
+    def add(self, frame: Frame, arrived: float) -> bool:
+        """Take a frame. False if it cannot belong to this meter."""
+        width, runs = self._description.value_bytes, self._runs
+        if len(frame.values) % width or frame.channel * width >= self._row_bytes:
+            return False
+        start = self.row_of(frame.index) * self._row_bytes + frame.channel * width
+        needed_from = self.next_row * self._row_bytes
+        data = frame.values[max(needed_from - start, 0) :]
+        start = max(start, needed_from)
+        if not data or (runs and start - runs[0].start > _LARGEST_BACKLOG_BYTES):
+            return True
+        is_old = start < self.known_rows * self._row_bytes
+        self.known_rows = max(self.known_rows, (start + len(data)) // self._row_bytes)
+        at = bisect_right(runs, start, key=lambda run: run.start)
+        if at == 0 or runs[at - 1].end < start:
+            runs.insert(at, _Run(start, bytearray(), arrived))
+            at += 1
+        run = runs[at - 1]
+        if new := data[run.end - start :]:
+            run.data += new
+            run.arrived = arrived
+            self.repairs += is_old
+        while at < len(runs) and runs[at].start <= run.end:
+            following = runs.pop(at)
+            if following.end >= run.end:
+                run.data += following.data[run.end - following.start :]
+                run.arrived = following.arrived
+        return True
+
+    def give_up_before(self, row: int) -> None:
+        """Stop waiting for what is missing before this row."""
+        self._gone_before = max(self._gone_before, row)
+
+    def take(self) -> Block | None:
+        """The next whole samples, if nothing that may still come lies before them."""
+        size, runs = self._row_bytes, self._runs
+        while runs and runs[0].start <= max(self.next_row, self._gone_before) * size:
+            run = runs[0]
+            first, stop = max(-(-run.start // size), self.next_row), run.end // size
+            if stop > first:
+                data = bytes(run.data[first * size - run.start : stop * size - run.start])
+                del run.data[: stop * size - run.start]
+                run.start, self.next_row = stop * size, stop
+                values = self._description.decode_values(data).reshape(stop - first, -1)
+                return Block(values, first, run.arrived)
+            if run.data and stop >= self._gone_before:
+                break
+            del runs[0]
+        self.next_row = max(self.next_row, self._gone_before)
+        return None
+
+    def hole(self) -> range:
+        """The rows that hold up the stream, once `take` has nothing. Empty if none are overdue."""
+        size = self._row_bytes
+        beyond = next((run for run in self._runs if run.start > self.next_row * size), None)
+        return range(self.next_row, -(-beyond.start // size) if beyond else self.known_rows)
