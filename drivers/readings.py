@@ -1,8 +1,9 @@
 """From a source's records to a tidy log of readings."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timezone, tzinfo
 from typing import TypeAlias
 
 from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
@@ -21,6 +22,7 @@ def judge(
     high: bool = False,
 ) -> Outcome:
     """A reading, if the value is possible. Out of range there is no number, only a limit."""
+    low, high = low or glucose_mg_dl == -math.inf, high or glucose_mg_dl == math.inf
     if low and high:
         return "faulty"
     if low or high:
@@ -46,3 +48,13 @@ def collect(
         else:
             readings[outcome] = None
     return ReferenceLog(tuple(sorted(readings, key=lambda r: r.time)), dict(skipped), tuple(notes))
+
+
+def in_zone(local: datetime, zone: tzinfo) -> datetime | None:
+    """The moment that a wall-clock time names, or None if a clock change repeats or skips it."""
+    first, second = (local.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    offset = first.utcoffset()
+    if offset is None or offset != second.utcoffset():
+        return None
+    # A fixed offset, because times in one named zone subtract as if its clocks never changed.
+    return local.replace(tzinfo=timezone(offset))

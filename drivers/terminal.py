@@ -7,6 +7,8 @@ import signal
 import sys
 import threading
 
+from glucopulse.sdk.errors import InputError
+
 _POLL_S = 0.05
 _LONGEST_LINE = 4096
 
@@ -29,8 +31,18 @@ async def read_line() -> str | None:
         # A thread that waits on a terminal would keep Ctrl-C from ending the program.
         while not select.select([sys.stdin], [], [], 0)[0]:
             await asyncio.sleep(_POLL_S)
-    line = await asyncio.to_thread(sys.stdin.readline, _LONGEST_LINE)
-    return line.strip() if line else None
+    return await asyncio.to_thread(_read_line)
+
+
+def _read_line() -> str | None:
+    try:
+        line = rest = sys.stdin.readline(_LONGEST_LINE)
+        # The tail of an overlong line must not pass for a line of its own.
+        while len(rest) == _LONGEST_LINE and not rest.endswith("\n"):
+            rest = sys.stdin.readline(_LONGEST_LINE)
+    except UnicodeDecodeError:
+        raise InputError("Standard input is not text. Give one value a line.") from None
+    return line.rstrip("\r\n") if line else None
 
 
 def read_secret(prompt: str) -> str:

@@ -10,7 +10,7 @@ from glucopulse.drivers.feeds.logins import Login
 from glucopulse.sdk.address import Address
 from glucopulse.sdk.clock import Clock
 from glucopulse.sdk.driver import DeviceInfo
-from glucopulse.sdk.errors import DeviceError, InputError
+from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 
 
 class AccountDriver(BackfillingDriver):
@@ -39,6 +39,7 @@ class AccountDriver(BackfillingDriver):
         self._login = Login(address, self.title, username=username, password=password)
         self._client = self._client_for(self._region)
         self._session: Mapping[str, str] | None = None
+        self._refusal: DeviceError | None = None
 
     async def connect(self) -> DeviceInfo:
         await self._current_session()
@@ -68,9 +69,16 @@ class AccountDriver(BackfillingDriver):
         )
 
     async def _current_session(self) -> Mapping[str, str]:
+        if self._refusal is not None:  # Asking again would only bring a lockout nearer.
+            raise self._refusal.with_traceback(None)
         if self._session is None:
             username = await self._login.require("username")
-            self._session = await self._log_in(username, await self._login.require("password"))
+            password = await self._login.require("password")
+            try:
+                self._session = await self._log_in(username.strip(), password)
+            except DeviceError as error:
+                self._refusal = None if isinstance(error, LinkLostError) else error
+                raise
         return self._session
 
     def _client_for(self, region: str) -> FeedClient:
@@ -80,7 +88,7 @@ class AccountDriver(BackfillingDriver):
         server = parse_url(self.address.options["server"])
         if not is_loopback(server):
             raise InputError(
-                f"The option server must name this computer, as in http://127.0.0.1:8000, so that "
+                "The option server must name this computer, as in http://127.0.0.1:8000, so that "
                 f"a {self.title} password goes nowhere else."
             )
         return FeedClient(self.title, server.join(f"{region}/"))

@@ -56,10 +56,18 @@ def dig(document: Any, *keys: str) -> Any:
     return document
 
 
-def finite_number(value: Any) -> float | None:
-    """A reply's number, which may come as text, or None if it is anything else."""
-    with suppress(ValueError):
-        return number if math.isfinite(number := float(str(value))) else None
+def text_at(document: Any, *keys: str) -> str:
+    """The text at a path of keys, or "" if anything else is there."""
+    value = dig(document, *keys)
+    return value if isinstance(value, str) else ""
+
+
+def number_at(document: Any, *keys: str) -> float | None:
+    """The finite number at a path of keys, which may come as text, or None."""
+    value = dig(document, *keys)
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and math.isfinite(float(value)):
+            return float(value)
     return None
 
 

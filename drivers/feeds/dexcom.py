@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar
 
 from glucopulse.drivers.feeds.account import AccountDriver
-from glucopulse.drivers.feeds.client import Reply, dig, finite_number
+from glucopulse.drivers.feeds.client import Reply, number_at, text_at
 from glucopulse.drivers.readings import Outcome, collect, judge
 from glucopulse.sdk.errors import DeviceError
 from glucopulse.sdk.events import ReferenceKind, ReferenceLog
@@ -69,13 +69,13 @@ class DexcomDriver(AccountDriver):
     async def _request(self, path: str, session: Mapping[str, str]) -> Reply | None:
         query = {**session, **_EVERYTHING}
         reply = await self._client.request(_SERVICES + path, query=query, body={})
-        expired = dig(reply.body, "Code") in ("SessionIdNotFound", "SessionNotValid")
+        expired = text_at(reply.body, "Code") in ("SessionIdNotFound", "SessionNotValid")
         return None if expired else reply
 
 
 def _account_error(reply: Reply) -> DeviceError | None:
     """The service's own message is never passed on, since it can quote the login."""
-    code, message = dig(reply.body, "Code"), str(dig(reply.body, "Message"))
+    code, message = text_at(reply.body, "Code"), text_at(reply.body, "Message")
     if code == "SSO_AuthenticateMaxAttemptsExceeded":
         return DeviceError(
             "Dexcom has locked the account after too many failed logins. Wait, then check the "
@@ -95,12 +95,19 @@ def _account_error(reply: Reply) -> DeviceError | None:
             "and check the region: us, ous (outside the US) or jp.",
             reason="wrong-password",
         )
+    if code not in ("", "SSO_InternalError") and reply.status != 429:
+        # It may be a new name for a wrong password, and retrying that would lock the account.
+        return DeviceError(
+            "Dexcom refused the login for a reason that glucopulse does not know. Check that the "
+            "Dexcom app can log in, then try again.",
+            reason="refused",
+        )
     return None
 
 
 def _reading(record: Any) -> Outcome:
-    stamps = (_DATE.search(str(dig(record, name))) for name in ("WT", "ST", "DT"))
-    stamp, value = next(filter(None, stamps), None), finite_number(dig(record, "Value"))
+    stamps = (_DATE.search(text_at(record, name)) for name in ("WT", "ST", "DT"))
+    stamp, value = next(filter(None, stamps), None), number_at(record, "Value")
     if stamp is None or value is None:
         return "unreadable"
     if value <= _LARGEST_ERROR_CODE:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar
 
 from glucopulse.drivers.feeds.account import AccountDriver
-from glucopulse.drivers.feeds.client import Reply, dig, finite_number
+from glucopulse.drivers.feeds.client import Reply, dig, number_at, text_at
 from glucopulse.drivers.readings import Outcome, collect, judge
 from glucopulse.sdk.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError
@@ -69,26 +69,25 @@ class LibreDriver(AccountDriver):
             reply = await self._client.request("llu/auth/login", body=login, headers=headers)
             if not dig(reply.body, "data", "redirect"):
                 break
-            await self._move(dig(reply.body, "data", "region"), again=moved)
+            await self._move(text_at(reply.body, "data", "region").lower(), again=moved)
         if error := _service_error(reply) or _login_error(reply):
             raise error
-        user, token = (
-            dig(reply.body, "data", *k) for k in (("user", "id"), ("authTicket", "token"))
-        )
-        if not (reply.status == 200 and _matches(_ID, user) and _matches(_TOKEN, token)):
+        user = text_at(reply.body, "data", "user", "id")
+        token = text_at(reply.body, "data", "authTicket", "token")
+        if not (reply.status == 200 and _ID.fullmatch(user) and _TOKEN.fullmatch(token)):
             raise self._client.failure(reply)
         account = hashlib.sha256(user.encode()).hexdigest()
         return {"Authorization": f"Bearer {token}", "account-id": account}
 
-    async def _move(self, region: Any, *, again: bool) -> None:
-        if again or not isinstance(region, str) or region.lower() not in self.regions:
+    async def _move(self, region: str, *, again: bool) -> None:
+        if again or region not in self.regions:
             raise DeviceError(
                 "LibreLinkUp sends this account to a region that is unknown or does not take it. "
                 f"Look up its country in the app, and use one of: {', '.join(self.regions)}.",
                 reason="wrong-region",
             )
         await self._client.close()
-        self._region = region.lower()
+        self._region = region
         self._client = self._client_for(self._region)
         self._moved_note = (
             f"This account is in the region {self._region}. Use libre://{self._region} to go "
@@ -113,43 +112,48 @@ class LibreDriver(AccountDriver):
         return {"product": "llu.android", "version": version}
 
 
-def _matches(pattern: re.Pattern[str], value: Any) -> bool:
-    return isinstance(value, str) and pattern.fullmatch(value) is not None
-
-
 def _login_error(reply: Reply) -> DeviceError | None:
     """Any refusal in a well-formed reply is final, because retrying it would lock the account."""
-    refused = dig(reply.body, "status") not in (0, None) or dig(reply.body, "error")
+    refused = dig(reply.body, "status") == 2 or dig(reply.body, "error")
     if reply.status == 401 or (reply.status == 200 and refused):
         return DeviceError(
             "LibreLinkUp refused the e-mail address or password. Use the login of a follower "
             "account, as in the LibreLinkUp app, not the wearer's LibreLink login.",
             reason="wrong-password",
         )
+    if reply.status == 200 and dig(reply.body, "status") not in (0, None):
+        return DeviceError(
+            "LibreLinkUp refused the login for a reason that glucopulse does not know. Check that "
+            "the LibreLinkUp app can log in, then try again.",
+            reason="refused",
+        )
     return None
 
 
 def _service_error(reply: Reply) -> DeviceError | None:
     body = reply.body
-    if step := dig(body, "data", "step", "type"):
-        reason, task = _STEPS.get(str(step), ("account-step", "finish the step that it shows"))
+    if step := text_at(body, "data", "step", "type"):
+        reason, task = _STEPS.get(step, ("account-step", "finish the step that it shows"))
         return DeviceError(
             f"LibreLinkUp needs the account holder to act. Log in to the LibreLinkUp app, {task}, "
             "and try again.",
             reason=reason,
         )
-    if dig(body, "status") == 429 and dig(body, "data", "message") == "locked":
-        seconds = finite_number(dig(body, "data", "data", "lockout")) or 300
+    # A plain rate limit comes as HTTP 429 too, but with no such message.
+    if dig(body, "status") == 429 and (
+        reply.status == 200 or dig(body, "data", "message") == "locked"
+    ):
+        seconds = number_at(body, "data", "data", "lockout") or 300
         return DeviceError(
             f"LibreLinkUp has locked the account after too many failed logins. Wait {seconds:.0f} "
             "seconds, then check the password in the app before trying again.",
             reason="locked-out",
         )
     if dig(body, "status") == 920:
-        version = dig(body, "data", "minimumVersion")
+        version = text_at(body, "data", "minimumVersion")
         return DeviceError(
             "LibreLinkUp now needs a newer app version. Add ?version="
-            f"{version if _matches(_VERSION, version) else 'X.Y.Z'} to the address.",
+            f"{version if _VERSION.fullmatch(version) else 'X.Y.Z'} to the address.",
             reason="version-too-old",
         )
     if dig(body, "message") == "RequiredHeaderMissing":
@@ -171,7 +175,7 @@ def _choose_patient(followed: list[Any], wanted: str | None) -> str:
     names = {
         person["patientId"]: _name(person)
         for person in followed
-        if _matches(_ID, dig(person, "patientId"))
+        if _ID.fullmatch(text_at(person, "patientId"))
     }
     if not names:
         raise DeviceError(
@@ -196,14 +200,14 @@ def _choose_patient(followed: list[Any], wanted: str | None) -> str:
 
 
 def _name(person: dict[str, Any]) -> str:
-    name = " ".join(str(person.get(part) or "") for part in ("firstName", "lastName"))
+    name = " ".join(text_at(person, part) for part in ("firstName", "lastName"))
     return "".join(filter(str.isprintable, name.strip()[:100]))
 
 
 def _time(point: Any) -> datetime | None:
     """`FactoryTimestamp` is UTC; `Timestamp` is local and names no zone."""
     with suppress(ValueError):
-        if match := _TIME.fullmatch(str(dig(point, "FactoryTimestamp"))):
+        if match := _TIME.fullmatch(text_at(point, "FactoryTimestamp")):
             month, day, year, hour, minute, second = map(int, match.groups()[:6])
             hour = hour % 12 + (12 if match[7] == "P" else 0)
             return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
@@ -211,7 +215,7 @@ def _time(point: Any) -> datetime | None:
 
 
 def _reading(point: Any) -> Outcome:
-    time, value = _time(point), finite_number(dig(point, "ValueInMgPerDl"))
+    time, value = _time(point), number_at(point, "ValueInMgPerDl")
     if time is None or value is None:
         return "unreadable"
     if value <= 0:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from glucopulse.drivers.backfill import BackfillingDriver
-from glucopulse.drivers.feeds.client import FeedClient, Reply, dig, finite_number, parse_url
+from glucopulse.drivers.feeds.client import FeedClient, Reply, number_at, parse_url, text_at
 from glucopulse.drivers.feeds.logins import Login
 from glucopulse.sdk.address import Address
 from glucopulse.sdk.clock import Clock
@@ -60,14 +60,14 @@ class NightscoutDriver(BackfillingDriver):
 
     async def _newest(self, earliest: int, wanted: int) -> list[Any]:
         """Page backwards in time. A short page proves nothing, as a server may cap its size."""
-        entries: dict[str, Any] = {}
+        entries: dict[object, Any] = {}
         query = {"find[date][$gte]": earliest, "count": _PAGE}
         before = math.inf
         while len(entries) < wanted:
             page = await self._entries(query)
             known = len(entries)
-            entries.update((str(dig(entry, "_id") or entry), entry) for entry in page)
-            dates = filter(None, (finite_number(dig(entry, "date")) for entry in page))
+            entries.update((_identity(entry), entry) for entry in page)
+            dates = filter(None, (number_at(entry, "date") for entry in page))
             oldest = min(dates, default=math.inf)
             if oldest >= before or (len(entries) == known and len(page) < _PAGE):
                 break
@@ -98,6 +98,12 @@ class NightscoutDriver(BackfillingDriver):
             self._client.check_private()
             headers["api-secret"] = _credential(token.strip())
         return await self._client.request("api/v1/entries.json", query=query, headers=headers)
+
+
+def _identity(entry: Any) -> object:
+    """What tells a repeat from the last page apart from another entry."""
+    numbers = (number_at(entry, name) for name in ("date", "sgv", "mbg"))
+    return (*(text_at(entry, name) for name in ("_id", "type", "dateString")), *numbers)
 
 
 def _credential(token: str) -> str:

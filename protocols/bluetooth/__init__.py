@@ -1,0 +1,1 @@
+"""The Bluetooth SIG's Glucose Service and CGM Service."""
