@@ -1,4 +1,4 @@
-"""A serial port for asyncio: read in a thread, so that a busy program loses and mistimes nothing."""
+"""A serial port for asyncio, read in a thread so that a busy program loses nothing."""
 
 import asyncio
 import errno
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import serial
 
+from glucopulse.drivers.capture import Capture
 from glucopulse.sdk.clock import Clock
 from glucopulse.sdk.errors import DeviceError, LinkLostError
 
@@ -35,6 +36,7 @@ class SerialLink:
     """An open port, 8N1, held for this program alone."""
 
     def __init__(self, name: str, baud: int, clock: Clock) -> None:
+        self._capture = Capture(name)
         try:
             self._port = serial.Serial(name, baud, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
         except (OSError, ValueError) as error:
@@ -49,16 +51,18 @@ class SerialLink:
         self._closing = threading.Event()
         self._reader = threading.Thread(target=self._read_port, daemon=True)
         self._reader.start()
+        self._capture.note("opened")
 
     def write(self, data: bytes) -> None:
         """Send a short command."""
+        self._capture.note("sent", data)
         try:
             self._port.write(data)
         except OSError:
             raise unplugged(self.name) from None
 
     async def read(self, timeout_s: float) -> Arrival | None:
-        """The next bytes, or None after that long without any. What came before a failure is kept."""
+        """The next bytes, or None after that long. Bytes from before a failure come first."""
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 while not (self._arrivals or self._broken):
@@ -73,6 +77,7 @@ class SerialLink:
             parts.append(self._arrivals.popleft())
         data = b"".join(part.data for part in parts)
         self._bytes_out += len(data)
+        self._capture.note("received", data)
         return Arrival(data, parts[-1].elapsed)
 
     def discard(self) -> None:
@@ -89,6 +94,7 @@ class SerialLink:
             self._port.cancel_read()  # Windows cancels only a read that has already begun.
         with suppress(OSError):
             self._port.close()
+        self._capture.note("closed")
 
     def _read_port(self) -> None:
         while not (self._closing.is_set() or self._broken):

@@ -30,7 +30,7 @@ class Playback:
         self._next_drop_s = self._drop_every_s
         self._waveform: Waveform | None = None
         self._dropped = False
-        self._began = 0.0
+        self._began = self._stalled_s = 0.0
         self._sent = 0
 
     def start(self) -> None:
@@ -51,6 +51,16 @@ class Playback:
         self._sent = max(first + self._chunk, min(self._due(), first + most))
         self.second += (self._sent - first) / self._rate_hz
         return self._waveform.rows(first, self._sent)
+
+    async def stall(self) -> bool:
+        """Hold the rows back a moment if the fault `silent` is on, as a link that loses none."""
+        if not self._faults.active("silent", self.second + self._stalled_s):
+            return False
+        self._stalled_s += self._chunk / self._rate_hz
+        await self._clock.sleep(self._chunk / self._rate_hz)
+        if self._clock.speed == 0:
+            await asyncio.sleep(_CHUNK_REAL_S)  # Or an endless silence would spin.
+        return True
 
     def suffers(self, kind: str) -> bool:
         """Whether a lasting fault holds for the latest rows."""

@@ -130,7 +130,7 @@ class PulseSensorDriver(Driver):
         levels = self.gain_levels()
         if channel != 0 or level not in levels:
             raise InputError(
-                f"The {self._model.name} has channel 0 and gain levels {levels[0]} to {levels[-1]}, "
+                f"The {self._model.name} has channel 0 and gain levels 0 to {levels[-1]}, "
                 f"not level {level} on channel {channel}."
             )
         self._gain = level

@@ -20,7 +20,7 @@ _POLL_S = 0.002
 
 
 class Terminal:
-    """A pseudo-terminal behind a link, `path`, which stays the same from one plugging to the next."""
+    """A pseudo-terminal behind a link, `path`, which survives being unplugged."""
 
     def __init__(self, on_bytes: Callable[[bytes], None]) -> None:
         if sys.platform == "win32":
@@ -73,7 +73,7 @@ class Terminal:
             await self._all_sent.wait()
 
     async def wait_until_read(self) -> None:
-        """Give the host time to read all that was sent, which closing the terminal would discard."""
+        """Give the host time to read what was sent, since unplugging discards it."""
         await self.wait_until_sent()
         deadline = time.monotonic() + _READER_PATIENCE_S
         while self._ends and select.select([self._ends[1]], [], [], 0)[0]:

@@ -1,0 +1,1 @@
+"""Live BIOPAC: through AcqKnowledge (`ndt`), or straight to the unit (`bhapi`)."""

@@ -1,0 +1,1 @@
+"""Live BIOPAC: an AcqKnowledge server (`ndt`) and the hardware library (`bhapi`)."""
