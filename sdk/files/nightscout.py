@@ -13,6 +13,7 @@ from glucopulse.sdk.units import POSSIBLE_MG_DL
 _KINDS = {"sgv": ReferenceKind.SENSOR, "mbg": ReferenceKind.BLOOD}
 _LARGEST_ERROR_CODE = 12
 _LOWEST_IN_RANGE = 40
+_DEXCOM_HIGH = 401
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # As milliseconds, anything smaller is before 1974; as seconds, it is before the year 5000.
 _SMALLEST_MILLISECONDS = 1e11
@@ -47,6 +48,8 @@ def _reading(entry: Mapping[str, Any]) -> Reference | str:
         return "impossible-value"
     if kind is ReferenceKind.SENSOR and value < _LOWEST_IN_RANGE:
         return Reference(time, value, kind, ReferenceRange.LOW)
+    if kind is ReferenceKind.SENSOR and value == _DEXCOM_HIGH:
+        return Reference(time, value, kind, ReferenceRange.HIGH)
     return Reference(time, value, kind)
 
 

@@ -1,21 +1,43 @@
-"""Tables of references and estimates."""
+"""Tables of reference values and the estimates made for them."""
 
-import csv
 from dataclasses import dataclass
 from datetime import datetime
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
 from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.access import PathLike
+from glucopulse.sdk.files.glucose import GLUCOSE, UNIT, GlucoseColumn
+from glucopulse.sdk.files.tables import (
+    SUBJECT,
+    Header,
+    Row,
+    Table,
+    read_table,
+    table_texts,
+    unify_spellings,
+)
+from glucopulse.sdk.files.times import TimeReader, Zone
 from glucopulse.sdk.study import RowProblem
-from glucopulse.sdk.units import MG_DL_PER_MMOL_L
+from glucopulse.sdk.units import POSSIBLE_MG_DL, checked_mg_dl
+
+
+def _patterns(*names: str) -> list[str]:
+    return [
+        f"({GLUCOSE} )?({name})( ?({GLUCOSE}|value))? ?{unit}"
+        for name in names
+        for unit in (UNIT, "")
+    ]
+
+
+_REFERENCE = _patterns("references?", "ref|referenz|true|truth|actual|y true")
+_ESTIMATE = _patterns("estimate[sd]?", "est|estimation|predict(ed|ion)|pred|y pred")
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The usable pairs of a file. `subjects` and `times` are None without such a column."""
+    """The usable pairs of a file, and their `lines`. `subjects` and `times` may be unknown."""
 
     reference_mg_dl: Floats
     estimate_mg_dl: Floats
@@ -26,18 +48,69 @@ class Pairs:
     lines: tuple[int, ...] = ()
 
 
-def read_pairs(
-    path: str | PathLike[str], *, tz: str | None = None, date_order: str | None = None
-) -> Pairs:
-    """Read columns `reference_mg_dl` and `estimate_mg_dl`, or their `_mmol_l` forms."""
-    rows = list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
+def read_pairs(path: PathLike, *, tz: Zone = None, date_order: str | None = None) -> Pairs:
+    """Read the columns `reference_mg_dl` and `estimate_mg_dl`, or their `_mmol_l` forms."""
+    wanted = "the columns reference_mg_dl and estimate_mg_dl (or _mmol_l)"
+    table = read_table(table_texts(path), _recognise, wanted)
+    columns = [table.only_column(*patterns) for patterns in (_REFERENCE, _ESTIMATE)]
+    references, estimates = (GlucoseColumn(table, c, table.rows) for c in columns if c is not None)
+    rows, values, problems = [], [], []
+    for row in table.rows:
+        try:
+            table.check_width(row)
+            values.append((references.mg_dl(row), _estimate(estimates, row)))
+            rows.append(row)
+        except InputError as error:
+            problems.append(RowProblem(row.line, str(error)))
+    if not rows:
+        raise InputError(
+            f"No row of {table.path} can be used. {problems[0]}", reason="no-usable-rows"
+        )
+    reference_mg_dl, estimate_mg_dl = np.array(values).T
+    return Pairs(
+        reference_mg_dl,
+        estimate_mg_dl,
+        _subjects(table, rows),
+        _times(table, rows, TimeReader(table.path.name, tz, date_order)),
+        tuple(problems),
+        tuple(table.notes),
+        tuple(row.line for row in rows),
+    )
 
-    def column(name: str) -> Floats:
-        if f"{name}_mg_dl" in rows[0]:
-            return np.array([float(row[f"{name}_mg_dl"]) for row in rows])
-        return np.array([float(row[f"{name}_mmol_l"]) * MG_DL_PER_MMOL_L for row in rows])
 
-    subjects = tuple(row["subject"] for row in rows) if "subject" in rows[0] else None
-    times = tuple(datetime.fromisoformat(r["time"]) for r in rows) if "time" in rows[0] else None
-    lines = tuple(range(2, len(rows) + 2))
-    return Pairs(column("reference"), column("estimate"), subjects, times, lines=lines)
+def _recognise(row: Row) -> Header | None:
+    header = Header(row.cells)
+    return None if None in (header.find(*_REFERENCE), header.find(*_ESTIMATE)) else header
+
+
+def _estimate(column: GlucoseColumn, row: Row) -> float:
+    value, unit = column.number(row)
+    # A wild estimate is still the model's answer, and leaving it out would flatter the model.
+    if 0 <= value * unit.in_mg_dl <= 2 * POSSIBLE_MG_DL[1]:
+        return value * unit.in_mg_dl
+    return checked_mg_dl(value, unit)
+
+
+def _subjects(table: Table, rows: list[Row]) -> tuple[str, ...] | None:
+    column = table.only_column("subject", SUBJECT)
+    names = [row[column] for row in rows]
+    usual = unify_spellings(names)
+    return tuple(usual[name] for name in names) if any(names) else None
+
+
+def _times(table: Table, rows: list[Row], reader: TimeReader) -> tuple[datetime, ...] | None:
+    """The times if all are clear. The pairs can be scored without them."""
+    if not (columns := table.header.time_columns()):
+        return None
+    times = []
+    try:
+        read = reader.read([table.time_cell(row, columns) for row in rows], needs_clock=False)
+        for row, time in zip(rows, read, strict=True):
+            if isinstance(time, InputError):
+                raise InputError(str(RowProblem(row.line, str(time))))
+            times.append(time)
+    except InputError as error:
+        table.notes.append(f"The times were not used. {error}")
+        return None
+    table.notes.extend(reader.notes)
+    return tuple(times)

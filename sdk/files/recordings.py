@@ -1,62 +1,171 @@
 """One way in for every recording layout."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from glucopulse.sdk.channels import ChannelKind, recognise_channel
+from glucopulse.sdk import limits
+from glucopulse.sdk.channels import Channel, ChannelKind, recognise_channel
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.access import PathLike, readable_file
+from glucopulse.sdk.files.sample_text import read_sample_text
+from glucopulse.sdk.files.sidecar import read_sidecar
+from glucopulse.sdk.files.signals import Request, Signals, check_rate
+from glucopulse.sdk.files.text import texts_of, words
+from glucopulse.sdk.files.times import TimeReader, Zone
 from glucopulse.sdk.recording import Recording
+
+_BYTE_LIMITS = (0.0, 255.0)
 
 
 def read_recording(
-    path: str | PathLike[str],
+    path: PathLike,
     *,
     rate_hz: float | None = None,
     channels: Mapping[str, str] | None = None,
-    tz: str | None = None,
+    tz: Zone = None,
     date_order: str | None = None,
 ) -> Recording:
-    """Read a recording. `channels` overrides kinds by name."""
-    path = Path(path)
-    names, units = ["ppg"], None
-    if path.suffix == ".acq":
-        import bioread
+    """Read CSV or other text, xlsx, MAT, WFDB, EDF, BDF, `.acq`, or raw bytes in a `.bin`.
 
-        data = bioread.read(str(path))
-        names, units = [c.name for c in data.channels], [c.units for c in data.channels]
-        held = [np.repeat(c.data, c.frequency_divider) for c in data.channels]
-        values = np.column_stack([c[: min(map(len, held))] for c in held])
-        rate_hz = data.samples_per_second
-    elif path.suffix in (".hea", ".dat"):
-        import wfdb
-
-        record = wfdb.rdrecord(str(path.absolute().with_suffix("")))
-        names, units, values, rate_hz = record.sig_name, record.units, record.p_signal, record.fs
-    elif path.suffix == ".mat":
-        from scipy.io import loadmat
-
-        values = next(v for k, v in loadmat(path).items() if not k.startswith("__"))
-        if values.dtype.names:
-            names = [f"{name[3:]}nm" for name in values.dtype.names]
-            values = np.hstack(list(values[0, 0]))
-    elif path.suffix == ".bin":
-        values = np.fromfile(path, np.uint8)[:, None]
-    elif path.suffix == ".txt":
-        values = np.array(path.read_text().split(), float)[:, None]
+    `rate_hz` is for a file that stores none; one that contradicts the file is refused. `channels`
+    gives kinds (`ppg`, `ecg`, `other`) by name, in place of those recognised.
+    """
+    file = readable_file(path)
+    times = TimeReader(file.name, tz, date_order)
+    signals = _read(Request(file, None if rate_hz is None else check_rate(rate_hz), times))
+    notes = signals.notes
+    known = read_sidecar(file, notes)
+    if known and len(known.channels) == len(signals.channels):
+        signals.rate_hz = known.rate_hz
+        recording = replace(known, values=signals.values, rate_hz=_rate(signals, rate_hz, file))
     else:
-        header, *lines = path.read_text("utf-8-sig").splitlines()
-        names = header.split(",")
-        lines = [f"{x},".replace(",,", ",nan,").replace(",,", ",nan,")[:-1] for x in lines]
-        values = np.loadtxt(lines, delimiter=",", ndmin=2)
-        if names[0] == "time_s":
-            rate_hz = round((len(values) - 1) / (values[-1, 0] - values[0, 0]), 6)
-            names, values = names[1:], values[:, 1:]
-    if rate_hz is None:
-        raise InputError(f"{path} stores no sample rate. Give it with --rate.")
-    found = [recognise_channel(n, u) for n, u in zip(names, units or [""] * 64, strict=False)]
-    found = [replace(c, kind=ChannelKind((channels or {}).get(c.name, c.kind))) for c in found]
-    return Recording(tuple(found), values, float(rate_hz))
+        found = _distinct(_with_lone_pulse(signals.channels, channels, notes))
+        recording = Recording(found, signals.values, _rate(signals, rate_hz, file), signals.start)
+        notes += times.notes
+    limits.check_recording(*recording.values.shape, recording.rate_hz, str(file))
+    for column in recording.values.T:
+        column[np.isinf(column)] = np.nan
+    return replace(recording, channels=with_kinds(recording.channels, channels), notes=tuple(notes))
+
+
+def binary_format(path: Path) -> str | None:
+    """The binary format that a file's name stands for; None for text and workbooks."""
+    suffix = path.suffix.lower()
+    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
+        return "wfdb"
+    return {".acq": "acq", ".mat": "mat", ".edf": "edf", ".bdf": "edf", ".bin": "bytes"}.get(suffix)
+
+
+def with_kinds(channels: Sequence[Channel], kinds: Mapping[str, str] | None) -> tuple[Channel, ...]:
+    """The channels, with the kinds that the user gave by name."""
+    changed = list(channels)
+    for name, kind in (kinds or {}).items():
+        places = [n for n, channel in enumerate(channels) if channel.name == name] or [
+            n for n, channel in enumerate(channels) if words(channel.name) == words(name)
+        ]
+        if not places:
+            names = ", ".join(repr(channel.name) for channel in channels)
+            raise InputError(f"No channel is named {name!r}. The channels are {names}.")
+        if kind.lower() not in list(ChannelKind):
+            raise InputError(f"{kind!r} is not a kind of channel. Use {', '.join(ChannelKind)}.")
+        for place in places:
+            changed[place] = replace(channels[place], kind=ChannelKind(kind.lower()))
+    return tuple(changed)
+
+
+def _read(request: Request) -> Signals:
+    # Each library is imported only for its own format: some take a second.
+    match binary_format(request.path):
+        case "acq":
+            from glucopulse.sdk.files.acq import read_acq
+
+            return read_acq(request)
+        case "mat":
+            from glucopulse.sdk.files.mat import read_mat
+
+            return read_mat(request)
+        case "edf":
+            from glucopulse.sdk.files.edf import read_edf
+
+            return read_edf(request)
+        case "wfdb":
+            from glucopulse.sdk.files.physionet import read_wfdb
+
+            return read_wfdb(request)
+        case "bytes":
+            return _read_bytes(request)
+    return read_sample_text(request, texts_of(request.path))
+
+
+def _read_bytes(request: Request) -> Signals:
+    path = request.path
+    limits.check_recording(path.stat().st_size, 1, request.rate_hz, str(path))
+    return Signals(
+        [Channel("ppg", ChannelKind.PPG, limits=_BYTE_LIMITS)],
+        np.fromfile(path, np.uint8).astype(np.float64)[:, None],
+        notes=[f"{path.name} was read as one PPG channel with a byte for each sample."],
+    )
+
+
+def _rate(signals: Signals, given_hz: float | None, path: Path) -> float:
+    stored_hz = signals.rate_hz
+    if stored_hz is None:
+        if given_hz is not None:
+            return float(given_hz)
+        if len(signals.values) < 2:
+            raise InputError(
+                f"{path} is too short: it has fewer than two samples. Record for at least 10 s.",
+                reason="no-samples",
+            )
+        raise InputError(
+            f"{path} has no time column and stores no sample rate. Give the rate with --rate, or "
+            "in a study's column rate_hz.",
+            reason="no-rate",
+        )
+    if not 0 < stored_hz <= limits.MAX_RATE_HZ:
+        raise InputError(
+            f"By its own account, {path} was sampled at {stored_hz:g} Hz, which cannot be. Check "
+            "its times and their unit.",
+            reason="bad-times",
+        )
+    if given_hz is not None and abs(given_hz / stored_hz - 1) > signals.rate_tolerance:
+        raise InputError(
+            f"{path} was sampled at {stored_hz:g} Hz by its own account, not at {given_hz:g} Hz. "
+            "Leave out --rate (or the study's rate_hz), or correct the file.",
+            reason="rate-conflict",
+        )
+    return stored_hz
+
+
+def _with_lone_pulse(
+    channels: list[Channel], given: Mapping[str, str] | None, notes: list[str]
+) -> list[Channel]:
+    if len(channels) > 1 or given or not _is_unrecognised(channels[0]):
+        return channels
+    notes.append(f"The only channel, {channels[0].name}, was taken for PPG.")
+    return [replace(channels[0], kind=ChannelKind.PPG)]
+
+
+def _distinct(channels: list[Channel]) -> tuple[Channel, ...]:
+    """Number the channels that share a name, since features are named after them."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for channel in channels:
+        seen[channel.name] += 1
+        number = seen[channel.name]
+        distinct.append(
+            replace(channel, name=f"{channel.name} ({number})") if number > 1 else channel
+        )
+    return tuple(distinct)
+
+
+def _is_unrecognised(channel: Channel) -> bool:
+    """Whether a name says nothing, unlike `EDA`, which stays what it is even beside `PPG`."""
+    return (
+        channel.kind is ChannelKind.OTHER
+        and recognise_channel(f"{channel.name} ppg", channel.unit).kind is ChannelKind.PPG
+    )

@@ -1,46 +1,224 @@
-"""Study files."""
+"""Study files: one row per measurement."""
 
-import csv
-from datetime import datetime
-from os import PathLike
+import re
+from datetime import datetime, timedelta
 from pathlib import Path
+from unicodedata import normalize
 
-from glucopulse.sdk.files.times import parse_zone
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.access import PathLike
+from glucopulse.sdk.files.dates import DAY_S, parse_stamp
+from glucopulse.sdk.files.glucose import GLUCOSE, UNIT, GlucoseColumn
+from glucopulse.sdk.files.numbers import parse_number
+from glucopulse.sdk.files.signals import check_rate
+from glucopulse.sdk.files.tables import (
+    SUBJECT,
+    Header,
+    Row,
+    Table,
+    find_header,
+    read_table,
+    table_texts,
+    unify_spellings,
+)
+from glucopulse.sdk.files.text import name_lines, quoted
+from glucopulse.sdk.files.times import TimeCell, TimeReader, Zone
 from glucopulse.sdk.study import RowProblem, Study, StudyRow
-from glucopulse.sdk.units import MG_DL_PER_MMOL_L
+
+_RECORDING = ("recordings?", "(recording|ppg|signal|data)? ?(file ?(name|path)?|path)|datei")
+_GLUCOSE = [
+    f"{name} ?{unit}" for unit in (UNIT, "") for name in (GLUCOSE, f"ref(erence)?( {GLUCOSE})?")
+]
+_RATE = "rate ?hz|(sampl(e|ing) ?)(rate|frequency)( ?hz)?|(rate|fs)( ?hz)?"
+_PRESSURES = {"sbp": "sbp|systolic", "dbp": "dbp|diastolic"}
+_POSSIBLE_MMHG = (20, 300)
+_ONE_PERSON = "person"
 
 
 def read_study(
-    path: str | PathLike[str],
+    path: PathLike,
     *,
-    tz: str | None = None,
+    tz: Zone = None,
     date_order: str | None = None,
     rate_hz: float | None = None,
     needs_references: bool = True,
 ) -> Study:
-    """Read a study: one row per measurement."""
-    path = Path(path)
-    records = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+    """Read a study. A row that cannot be used becomes a problem, named by its line.
 
-    def number(text: str | None) -> float | None:
-        return float(text) if text else None
-
-    def time(text: str | None) -> datetime | None:
-        parsed = datetime.fromisoformat(text) if text else None
-        return parsed and parsed.replace(tzinfo=parsed.tzinfo or parse_zone(tz))
-
+    `rate_hz` serves rows that give none. With `needs_references` false, rows need no glucose
+    value or class, because these will come from a reference source.
+    """
+    table = read_table(table_texts(path), _recognise, "a column named recording, as a study needs")
+    times = TimeReader(table.path.name, tz, date_order)
+    reader = _RowReader(table, times, rate_hz, needs_references)
     rows, problems = [], []
-    for line, r in enumerate(records, 2):
-        if not (recording := path.parent / r["recording"]).is_file():
-            problems.append(RowProblem(line, f"{r['recording']} does not exist."))
-            continue
-        mmol = number(r.get("glucose_mmol_l"))
-        glucose = mmol * MG_DL_PER_MMOL_L if mmol else number(r.get("glucose_mg_dl"))
-        rate = number(r.get("rate_hz")) or rate_hz
-        extras = (time(r.get("meal_time")), number(r.get("sbp")), number(r.get("dbp")))
-        when, label = time(r.get("time")), r.get("class")
-        rows.append(
-            StudyRow(line, recording, r.get("subject", ""), when, glucose, label, rate, *extras)
+    for row in table.rows:
+        try:
+            rows.append(reader.read(row))
+        except InputError as error:
+            problems.append(RowProblem(row.line, str(error)))
+    if not rows:
+        raise InputError(
+            " ".join([f"No row of {table.path} can be used. {problems[0]}", *table.notes]),
+            reason="no-usable-rows",
         )
-    emulated = any(r.get("emulated") == "yes" for r in records)
-    return Study(path, tuple(rows), tuple(problems), emulated=emulated)
+    mark = table.header.find("emulated")
+    emulated = any(row[mark].lower() in ("yes", "true", "1") for row in table.rows)
+    notes = (*table.notes, *times.notes, *reader.notes())
+    return Study(table.path, tuple(rows), tuple(problems), notes, emulated)
+
+
+def is_study(path: PathLike) -> bool:
+    """Whether a file's header is a study's. Anything that cannot be read is not."""
+    try:
+        return find_header(table_texts(path), _recognise) is not None
+    except InputError:
+        return False
+
+
+def _recognise(row: Row) -> Header | None:
+    header = Header(row.cells)
+    # A title such as "Recording, 14 March" has no second column that a study has.
+    others = header.time_columns() or header.find(SUBJECT, _RATE, "class", *_GLUCOSE) is not None
+    return header if others and header.find(*_RECORDING) is not None else None
+
+
+class _RowReader:
+    def __init__(
+        self, table: Table, times: TimeReader, rate_hz: float | None, needs_references: bool
+    ) -> None:
+        self._table = table
+        self._needs_references = needs_references
+        self._ignored: dict[str, list[int]] = {}
+        self._recording = table.only_column(*_RECORDING)
+        self._subject = table.only_column("subject", SUBJECT)
+        self._label = table.only_column("class", "class (label|name)")
+        self._rate = table.only_column("rate hz", _RATE)
+        self._pressures = {
+            name: table.only_column(f"({pattern})( bp| (blood )?pressure)?( ?mm ?hg)?")
+            for name, pattern in _PRESSURES.items()
+        }
+        column = table.only_column(*_GLUCOSE)
+        if column is None and self._label is None and needs_references:
+            raise InputError(
+                f"{table.path} has no column glucose_mg_dl, glucose_mmol_l or class. Add one; "
+                "calibrate can instead take the values from --references.",
+                reason="missing-column",
+            )
+        self._glucose_column = column
+        self._glucose = None if column is None else GlucoseColumn(table, column, table.rows)
+        self._subjects = unify_spellings([row[self._subject] for row in table.rows])
+        self._labels = unify_spellings([row[self._label] for row in table.rows])
+        if self._subject is None:
+            table.notes.append(f"{table.path.name} has no subject column, so it is one person's.")
+        self._default_rate_hz = self._checked_default(rate_hz)
+        self._read_times(times)
+
+    def _checked_default(self, rate_hz: float | None) -> float | None:
+        if rate_hz is not None:
+            check_rate(rate_hz)
+            own = {_parse_rate(row[self._rate]) for row in self._table.rows}
+            if None not in own and own != {rate_hz}:
+                raise InputError(
+                    f"{self._table.path} gives every recording a rate, and --rate {rate_hz:g} "
+                    "contradicts it. Leave --rate out, or correct the column rate_hz.",
+                    reason="rate-conflict",
+                )
+        return rate_hz
+
+    def _read_times(self, times: TimeReader) -> None:
+        table = self._table
+        columns = table.header.time_columns()
+        if len(columns) == 1 and table.header.keys[columns[0]] in ("day", "tag", "data"):
+            columns = [c for c in columns if any(parse_stamp(row[c]) for row in table.rows)]
+        self._meal = table.only_column("(last )?meal ?time( utc)?|last meal")
+        meal_columns = [] if self._meal is None else [self._meal]
+        cells = [table.time_cell(row, columns, row[self._subject]) for row in table.rows]
+        meals = [TimeCell(r.line, table.time_text(r, meal_columns), r.line) for r in table.rows]
+        cells, meals = [c for c in cells if c.text], [c for c in meals if c.text]
+        read = times.read(cells + meals, needs_clock=not self._needs_references)
+        self._times = {cell.line: time for cell, time in zip(cells, read, strict=False)}
+        self._meals = dict(zip((c.line for c in meals), read[len(cells) :], strict=True))
+
+    def read(self, row: Row) -> StudyRow:
+        self._table.check_width(row)
+        recording = _locate(self._table.path.parent, row[self._recording])
+        subject = _ONE_PERSON if self._subject is None else self._subjects[row[self._subject]]
+        if not subject:
+            raise InputError("The subject is missing.")
+        time = self._times.get(row.line)
+        if isinstance(time, InputError):
+            raise time
+        label = self._labels[row[self._label]] or None
+        glucose = None
+        needs_value = self._needs_references and label is None
+        if self._glucose and (row.given(self._glucose_column) or needs_value):
+            glucose = self._glucose.mg_dl(row)
+        elif needs_value:
+            raise InputError("The class is missing.")
+        sbp, dbp = (self._pressure(row, name) for name in _PRESSURES)
+        rate_hz, meal_time = self._rate_hz(row), self._meal_time(row, time)
+        return StudyRow(
+            row.line, recording, subject, time, glucose, label, rate_hz, meal_time, sbp, dbp
+        )
+
+    def notes(self) -> list[str]:
+        return [
+            f"Ignored the unreadable or impossible {name} on {name_lines(lines)}."
+            for name, lines in self._ignored.items()
+        ]
+
+    def _rate_hz(self, row: Row) -> float | None:
+        if not (cell := row.given(self._rate)):
+            return self._default_rate_hz
+        if (rate_hz := _parse_rate(cell)) is None:
+            raise InputError(f"The rate {quoted(cell)} is not a number.")
+        return check_rate(rate_hz)
+
+    def _pressure(self, row: Row, name: str) -> float | None:
+        cell = row.given(self._pressures[name])
+        value = parse_number(re.sub("(?i) ?mm ?hg$", "", cell))
+        if value is not None and _POSSIBLE_MMHG[0] <= value <= _POSSIBLE_MMHG[1]:
+            return value
+        if cell:
+            self._ignored.setdefault(name, []).append(row.line)
+        return None
+
+    def _meal_time(self, row: Row, time: datetime | None) -> datetime | None:
+        meal = self._meals.get(row.line)
+        if not isinstance(meal, InputError):
+            return meal
+        stamp = parse_stamp(row[self._meal])
+        if time and stamp and stamp.day is None and stamp.seconds is not None:
+            # A time of day alone is the last time that the clock showed it.
+            since_midnight = time - time.replace(hour=0, minute=0, second=0, microsecond=0)
+            return time - timedelta(
+                seconds=(since_midnight.total_seconds() - stamp.seconds) % DAY_S
+            )
+        self._ignored.setdefault("meal_time", []).append(row.line)
+        return None
+
+
+def _parse_rate(cell: str) -> float | None:
+    text = re.sub("(?i) ?hz$", "", cell)
+    rate_hz = parse_number(text)
+    # No pulse is sampled at 2.175 Hz, so that mark groups thousands.
+    if rate_hz and rate_hz < 10 and re.fullmatch(r"[1-9][.,]\d{3}", text):
+        return round(rate_hz * 1000, 0)
+    return rate_hz
+
+
+def _locate(folder: Path, name: str) -> Path:
+    """A recording, however Windows or macOS spelled its path."""
+    if not name:
+        raise InputError("The recording is missing.")
+    for spelling in (name, name.replace("\\", "/"), normalize("NFD", name.replace("\\", "/"))):
+        try:
+            if (folder / spelling).is_file():
+                return folder / spelling
+        except OSError as error:
+            raise InputError(f"{quoted(name)} cannot be read ({error.strerror}).") from error
+    raise InputError(
+        f"The recording {name} does not exist. Paths count from the study's folder.",
+        reason="missing-file",
+    )

@@ -1,0 +1,168 @@
+"""`glucopulse record`: save what a device delivers."""
+
+import asyncio
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from glucopulse.app import options, output
+from glucopulse.app.sources import Reading, open_sensor
+from glucopulse.sdk import (
+    Device,
+    DeviceError,
+    Event,
+    Gap,
+    InputError,
+    Recording,
+    Samples,
+    Status,
+    StatusKind,
+)
+from glucopulse.sdk.progress import Progress
+
+app = typer.Typer()
+
+_INTERRUPTED = 130
+_WORTH_TELLING = (StatusKind.NOTICE, StatusKind.RATE_MISMATCH, StatusKind.FINGER_OFF)
+
+
+@app.command()
+def record(
+    address: Annotated[str, typer.Argument(help="A device, an emulator or a file.")],
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="A .csv, .edf or .bdf file.")],
+    seconds: Annotated[
+        float | None, typer.Option("--seconds", help="How long. Without it, a file is read whole.")
+    ] = None,
+    rate: options.Rate = None,
+    channel: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--channel", metavar="NAME=KIND", help="Take a channel for ppg, ecg or other."
+        ),
+    ] = None,
+    lsl: Annotated[
+        bool, typer.Option("--lsl", help="Also publish to the local network, as an LSL stream.")
+    ] = False,
+    tz: options.Zone = None,
+    date_order: options.DateOrder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Record a device to a file, or convert a recording. Ctrl-C keeps what has arrived."""
+    from glucopulse.sdk.files.writing import check_writable
+
+    check_writable(out)
+    session = _Session(out, options.parse_assignments(channel))
+    recording = asyncio.run(session.run(address, Reading(rate, tz, date_order), seconds, lsl))
+    if as_json:
+        output.print_json({
+            "samples": len(recording.values),
+            "rate_hz": recording.rate_hz,
+            "lost_samples": recording.lost_samples,
+            "reconnects": session.reconnects,
+            "out": out,
+            "start": recording.start,
+            "channels": [{"name": c.name, "kind": c.kind} for c in recording.channels],
+            "emulated": recording.emulated,
+            "rate_fault": recording.rate_fault,
+            "interrupted": session.interrupted,
+        })  # fmt: skip
+    else:
+        names = ", ".join(channel.name for channel in recording.channels)
+        output.say(f"Saved {recording.duration_s:.1f} s of {names} to {out}.")
+        output.say(
+            f"{len(recording.values):,} samples at {recording.rate_hz:.6g} Hz, "
+            f"{recording.lost_samples:,} lost, {session.reconnects} reconnects."
+        )
+        if recording.emulated:
+            output.say(output.EMULATED)
+    if session.interrupted:
+        raise typer.Exit(_INTERRUPTED)
+
+
+class _Session:
+    """One recording, which ends in the file however it is cut short."""
+
+    def __init__(self, out: Path, kinds: dict[str, str]) -> None:
+        self.reconnects = 0
+        self.interrupted = False
+        self._out = out
+        self._kinds = kinds
+        self._events: list[Event] = []
+        self._told: set[Status] = set()
+
+    async def run(
+        self, address: str, reading: Reading, seconds: float | None, lsl: bool
+    ) -> Recording:
+        from glucopulse.sdk.files import LslOutlet
+        from glucopulse.sdk.files.recordings import with_kinds
+
+        async with open_sensor(address, reading) as device:
+            source = getattr(device.driver, "path", None) if device.finite else None
+            if source and self._out.exists() and self._out.samefile(source):
+                raise InputError(f"{self._out} is the file being read. Give --out another name.")
+            self._channels = with_kinds(device.info.channels, self._kinds)
+            outlet = LslOutlet(replace(device.info, channels=self._channels)) if lsl else None
+            with output.progress_bars() as progress:
+
+                def on_event(event: Event) -> None:
+                    if outlet:
+                        outlet.push(event)
+                    self._events.append(event)
+                    self._show(event, seconds, progress)
+
+                try:
+                    recording = await device.record(seconds, on_event)
+                except asyncio.CancelledError:
+                    if not any(isinstance(event, Samples) for event in self._events):
+                        raise
+                    recording, self.interrupted = _assemble(device, self._events), True
+                except DeviceError as error:
+                    raise self._rescued(error) from error
+            self.reconnects = device.reconnects
+            return self._save(recording)
+
+    def _show(self, event: Event, seconds: float | None, progress: Progress) -> None:
+        if isinstance(event, Samples) and seconds:
+            progress("Recording", event.index, round(seconds * event.rate_hz))
+        elif isinstance(event, Status) and event.kind in _WORTH_TELLING and event not in self._told:
+            self._told.add(event)
+            output.warn(event.detail or "No finger is on the sensor.")
+
+    def _rescued(self, error: DeviceError) -> DeviceError:
+        if error.recording is None or len(error.recording.values) == 0:
+            return DeviceError(str(error), reason=error.reason)
+        saved = self._save(error.recording)
+        message = f"{error} The {saved.duration_s:.1f} s that had arrived are in {self._out}."
+        return DeviceError(message, reason=error.reason)
+
+    def _save(self, recording: Recording) -> Recording:
+        from glucopulse.sdk.files import write_recording
+
+        recording = replace(recording, channels=self._channels)
+        for note in write_recording(recording, self._out):
+            output.warn(note)
+        return recording
+
+
+def _assemble(device: Device, events: list[Event]) -> Recording:
+    """The recording that an interrupted `Device.record` would have returned."""
+    info = device.info
+    parts = [event for event in events if isinstance(event, Samples | Gap)]
+    samples = [event for event in parts if isinstance(event, Samples)]
+    values = np.full((samples[-1].index + len(samples[-1].values), len(info.channels)), np.nan)
+    for block in samples:
+        values[block.index : block.index + len(block.values)] = block.values
+    faults = (e for e in events if isinstance(e, Status) and e.kind is StatusKind.RATE_MISMATCH)
+    return Recording(
+        info.channels,
+        values,
+        samples[-1].rate_hz,
+        parts[0].time if device.driver.live else None,
+        device.identity,
+        info.firmware,
+        device.emulated,
+        next((fault.detail for fault in faults), None),
+    )

@@ -1,0 +1,76 @@
+"""`glucopulse references`: list the glucose readings of a feed, a meter or an export."""
+
+import asyncio
+from datetime import datetime, tzinfo
+from typing import Annotated
+
+import typer
+
+from glucopulse.app import options, output
+from glucopulse.app.sources import Reading
+from glucopulse.sdk import (
+    Address,
+    GlucoseUnit,
+    Reference,
+    ReferenceLog,
+    ReferenceRange,
+    open_device,
+)
+
+app = typer.Typer()
+
+_ROWS_AT_EACH_END = 15
+
+
+@app.command()
+def references(
+    source: Annotated[str, typer.Argument(help="A CGM feed, a meter, or an export file.")],
+    tz: options.Zone = None,
+    date_order: options.DateOrder = None,
+    unit: options.Unit = None,
+    since: Annotated[
+        str | None, typer.Option("--since", metavar="TIME", help="Leave out earlier readings.")
+    ] = None,
+    show_all: Annotated[bool, typer.Option("--all", help="Show every row of a long list.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """List reference glucose readings, oldest first."""
+    from glucopulse.sdk.files.times import parse_zone
+
+    zone = None if tz is None else parse_zone(tz)
+    reading = Reading(tz=tz, date_order=date_order, unit=GlucoseUnit.parse(unit) if unit else None)
+    first = options.parse_time(since, tz, date_order)
+    log, emulated = asyncio.run(_read(Address.parse(source), reading, first))
+    for note in log.notes:
+        output.warn(note)
+    if as_json:
+        document = {"readings": log.readings, "skipped": log.skipped, "notes": log.notes}
+        output.print_json(document | {"emulated": emulated})
+        return
+    rows = [_row(r, reading.unit or GlucoseUnit.MG_DL, zone) for r in log.readings]
+    if not show_all and (hidden := len(rows) - 2 * _ROWS_AT_EACH_END) > _ROWS_AT_EACH_END:
+        rows[_ROWS_AT_EACH_END:-_ROWS_AT_EACH_END] = [(f"... {hidden:,} more (--all)", "", "")]
+    if rows:
+        output.print_table(["Time", reading.unit or GlucoseUnit.MG_DL, "Kind"], rows)
+    skipped = ", ".join(f"{count:,} {reason}" for reason, count in log.skipped.items())
+    output.say(f"{len(log.readings):,} readings." + (f" Skipped: {skipped}." if skipped else ""))
+    if emulated:
+        output.say(output.EMULATED)
+
+
+async def _read(
+    address: Address, reading: Reading, since: datetime | None
+) -> tuple[ReferenceLog, bool]:
+    arguments = reading.for_driver(address, "tz", "date_order", "unit")
+    if address.scheme == "file":
+        arguments["references_only"] = True
+    async with open_device(address, **arguments) as device:
+        return await device.references(since), device.emulated
+
+
+def _row(reading: Reference, unit: GlucoseUnit, zone: tzinfo | None) -> tuple[str, str, str]:
+    time = reading.time.astimezone(zone) if zone else reading.time
+    value = reading.range.value
+    if reading.range is ReferenceRange.IN and reading.glucose_mg_dl is not None:
+        value = unit.digits(reading.glucose_mg_dl)
+    return time.isoformat(" ", "seconds"), value, reading.kind.value

@@ -1,0 +1,56 @@
+"""The checks that every reader makes before and around its work."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from glucopulse.sdk import limits
+from glucopulse.sdk.errors import GlucopulseError, InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def readable_file(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> Path:
+    """The path of a file that exists, can be opened, holds something and is within `limit`."""
+    file = Path(path)
+    try:
+        status = file.stat()
+        if not stat.S_ISREG(status.st_mode):
+            what = "a folder" if file.is_dir() else "a pipe or a device"
+            raise InputError(f"{file} is {what}. Name a file.", reason="not-a-file")
+        file.open("rb").close()
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(f"{file} does not exist. Check the path.", reason="missing-file") from None
+    except OSError as error:
+        raise InputError(
+            f"{file} cannot be read ({error.strerror}). Check its permissions, and close any "
+            "program that holds it."
+        ) from error
+    if status.st_size == 0:
+        raise InputError(f"{file} is empty. Export or copy it again.", reason="empty-file")
+    limits.check_bytes(status.st_size, limit, str(file))
+    return file
+
+
+def damaged(path: Path, kind: str) -> InputError:
+    """The error for a file that does not hold what its name promises."""
+    return InputError(
+        f"{path} is not {kind}, or it is damaged or cut short. Export or copy it again.",
+        reason="damaged-file",
+    )
+
+
+@contextmanager
+def reading_as(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a bad file into one error that names it."""
+    try:
+        yield
+    except GlucopulseError:
+        raise
+    except Exception as error:
+        raise damaged(path, kind) from error
