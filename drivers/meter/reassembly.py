@@ -1,6 +1,7 @@
 """Putting frames that come late, twice or in parts back into whole samples, in order."""
 
 from bisect import bisect_right
+from collections import deque
 from dataclasses import dataclass
 
 from glucopulse.protocols.meter import Description, Frame, index_distance, wrap_index
@@ -8,15 +9,16 @@ from glucopulse.sdk.driver import Block
 
 # Past this, frames are dropped and asked for again, so a stalled reader cannot fill the memory.
 _LARGEST_BACKLOG_BYTES = 32 * 2**20
+_MARK_S = 0.25
+_MOST_MARKS = 10_000
 
 
 @dataclass
 class _Run:
-    """Unbroken bytes of the stream. `arrived` is when the last of them came."""
+    """Unbroken bytes of the stream."""
 
     start: int
     data: bytearray
-    arrived: float
 
     @property
     def end(self) -> int:
@@ -26,10 +28,13 @@ class _Run:
 class Reassembler:
     """One stream. Rows count on from `first_row` and never wrap; indices are as on the wire."""
 
-    def __init__(self, description: Description, first_index: int, first_row: int = 0) -> None:
+    def __init__(
+        self, description: Description, first_index: int, first_row: int = 0, now: float = 0
+    ) -> None:
         self.next_row = first_row
         self.known_rows = first_row
-        """How far the meter is known to have sent."""
+        self.known_at = now
+        """The meter is known to have sent `known_rows` by this time."""
         self.repairs = 0
         """Frames so far that filled part of a hole."""
         self._description = description
@@ -37,6 +42,8 @@ class Reassembler:
         self._index_of_row_0 = first_index - first_row
         self._gone_before = first_row
         self._runs: list[_Run] = []
+        # Blocks are timed by these, since a resent frame says nothing about when it was measured.
+        self._marks: deque[tuple[int, float]] = deque(maxlen=_MOST_MARKS)
 
     def index_of(self, row: int) -> int:
         """A row's index on the wire."""
@@ -45,6 +52,14 @@ class Reassembler:
     def row_of(self, index: int) -> int:
         """The nearest row with this index."""
         return self.next_row + index_distance(self.index_of(self.next_row), index)
+
+    def note_sent(self, rows: int, now: float) -> None:
+        """Learn that the meter has sent this many rows."""
+        if rows > self.known_rows:
+            if self._marks and now // _MARK_S == self.known_at // _MARK_S:
+                self._marks.pop()
+            self._marks.append((rows, now))
+            self.known_rows, self.known_at = rows, now
 
     def add(self, frame: Frame, arrived: float) -> bool:
         """Take a frame. False if it cannot belong to this meter."""
@@ -58,21 +73,18 @@ class Reassembler:
         if not data or (runs and start - runs[0].start > _LARGEST_BACKLOG_BYTES):
             return True
         is_old = start < self.known_rows * self._row_bytes
-        self.known_rows = max(self.known_rows, (start + len(data)) // self._row_bytes)
+        self.note_sent((start + len(data)) // self._row_bytes, arrived)
         at = bisect_right(runs, start, key=lambda run: run.start)
         if at == 0 or runs[at - 1].end < start:
-            runs.insert(at, _Run(start, bytearray(), arrived))
+            runs.insert(at, _Run(start, bytearray()))
             at += 1
         run = runs[at - 1]
         if new := data[run.end - start :]:
             run.data += new
-            run.arrived = arrived
             self.repairs += is_old
         while at < len(runs) and runs[at].start <= run.end:
             following = runs.pop(at)
-            if following.end >= run.end:
-                run.data += following.data[run.end - following.start :]
-                run.arrived = following.arrived
+            run.data += following.data[run.end - following.start :]
         return True
 
     def give_up_before(self, row: int) -> None:
@@ -86,16 +98,23 @@ class Reassembler:
             run = runs[0]
             first, stop = max(-(-run.start // size), self.next_row), run.end // size
             if stop > first:
-                data = bytes(run.data[first * size - run.start : stop * size - run.start])
-                del run.data[: stop * size - run.start]
-                run.start, self.next_row = stop * size, stop
-                values = self._description.decode_values(data).reshape(stop - first, -1)
-                return Block(values, first, run.arrived)
+                return self._cut_block(run, first, stop)
             if run.data and stop >= self._gone_before:
                 break
             del runs[0]
         self.next_row = max(self.next_row, self._gone_before)
         return None
+
+    def _cut_block(self, run: _Run, first: int, stop: int) -> Block:
+        while self._marks[0][0] <= first:
+            self._marks.popleft()
+        marked_rows, marked_at = self._marks[0]
+        size, stop = self._row_bytes, min(stop, marked_rows)
+        data = bytes(run.data[first * size - run.start : stop * size - run.start])
+        del run.data[: stop * size - run.start]
+        run.start, self.next_row = stop * size, stop
+        values = self._description.decode_values(data).reshape(stop - first, -1)
+        return Block(values, first, marked_at - (marked_rows - stop) / self._description.rate_hz)
 
     def hole(self) -> range:
         """The rows that hold up the stream, once `take` has nothing. Empty if none are overdue."""

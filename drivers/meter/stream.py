@@ -33,7 +33,6 @@ class Stream:
         self._news = asyncio.Event()
         self._statuses: deque[Status] = deque(maxlen=_MOST_STATUSES)
         self._rejected = 0
-        self._newest_arrived = clock.elapsed()
         self._asked = range(0)
         self._asked_at = 0.0
         self._repairs_seen = 0
@@ -51,11 +50,8 @@ class Stream:
         """Take a frame, or None for a damaged packet."""
         if self._rows is None:
             return
-        known_rows, now = self._rows.known_rows, self._clock.elapsed()
-        if frame is None or not self._rows.add(frame, now):
+        if frame is None or not self._rows.add(frame, self._clock.elapsed()):
             self._rejected += 1
-        if self._rows.known_rows > known_rows:
-            self._newest_arrived = now
         self._news.set()
 
     def on_status(self, status: Status) -> None:
@@ -72,8 +68,7 @@ class Stream:
             self._interrupted = True
             rows.give_up_before(rows.known_rows)
         else:
-            if (sent := rows.row_of(progress.sent)) > rows.known_rows:
-                rows.known_rows, self._newest_arrived = sent, self._clock.elapsed()
+            rows.note_sent(rows.row_of(progress.sent), self._clock.elapsed())
             rows.give_up_before(rows.row_of(progress.oldest))
         self._news.set()
 
@@ -104,17 +99,16 @@ class Stream:
                 await poll()
 
     def _on_started(self, reply: Reply) -> None:
-        first_row = 0
+        first_row, now = 0, self._clock.elapsed()
         if self._rows:
             # The meter's counter says nothing about the break, so our clock has to.
-            break_s = self._clock.elapsed() - self._newest_arrived
+            break_s = now - self._rows.known_at
             first_row = self._rows.known_rows + max(round(break_s * self._description.rate_hz), 1)
             self.on_status(
                 Status(StatusKind.NOTICE, "The meter restarted. The gap's length is an estimate.")
             )
-        self._rows = Reassembler(self._description, reply.index(), first_row)
+        self._rows = Reassembler(self._description, reply.index(), first_row, now)
         self._interrupted = False
-        self._newest_arrived = self._clock.elapsed()
 
     async def _mend(self, rows: Reassembler, hole: range) -> None:
         """Ask for a hole, unless an earlier request for it is still being served."""
