@@ -1,0 +1,132 @@
+import json
+from datetime import timedelta
+
+import pytest
+
+from glucopulse.emulators.feeds.nightscout import API_SECRET
+from glucopulse.emulators.feeds.server import Response
+from glucopulse.sdk import Address, DeviceError, InputError, open_device
+from glucopulse.sdk.files.nightscout import parse_entries
+from tests.drivers.feeds.services import read
+
+DATE = 1745081013817
+
+
+def site(entries, largest_page=10**6):
+    def answer(request):
+        before = int(request.query.get("find[date][$lt]", 10**15))
+        newest = sorted((e for e in entries if e["date"] < before), key=lambda e: -e["date"])
+        return newest[: min(int(request.query["count"]), largest_page)]
+
+    return {"entries.json": answer}
+
+
+async def test_values_error_codes_and_other_rows():
+    rows = [{"type": "sgv", "sgv": value} for value in (104, 10, 135.4, 32)]
+    rows += [{"type": "cal", "slope": 850}, {"type": "mbg", "mbg": 99}]
+    log, _ = await read("nightscout", site([r | {"date": DATE + n} for n, r in enumerate(rows)]))
+    assert [(r.glucose_mg_dl, r.kind, r.range) for r in log.readings] == [
+        (104, "sensor", "in"),
+        (135.4, "sensor", "in"),
+        (32, "sensor", "low"),
+        (99, "blood", "in"),
+    ]
+    assert log.skipped == {"error-code": 1, "not-glucose": 1}
+
+
+async def test_paging_keeps_entries_of_one_moment_that_straddle_a_page():
+    entries = [
+        {"_id": f"{kind}{n}", "type": kind, kind: 100, "date": DATE + n * 300_000}
+        for n in range(20)
+        for kind in ("sgv", "mbg")
+    ]
+    log, requests = await read("nightscout", site(entries, largest_page=5))
+    assert (len(log.readings), log.skipped) == (40, {})
+    assert {request.method for request in requests} == {"GET"}
+
+
+async def test_a_server_that_ignores_the_filter_does_not_page_for_ever():
+    page = [{"_id": str(n), "sgv": 100, "date": DATE - n * 300_000} for n in range(1000)]
+    log, requests = await read("nightscout", {"entries.json": page})
+    assert len(log.readings) == 1000
+    assert len(requests) <= 4
+
+
+async def test_history_reaches_past_the_servers_four_days():
+    async with open_device("emu://nightscout?speed=0&days=9") as device:
+        assert len((await device.references()).readings) == 9 * 288 + 1
+        since = device.clock.now() - timedelta(days=5, seconds=100)
+        assert len((await device.references(since)).readings) == 5 * 288 + 1
+
+
+async def test_odd_entries_are_counted_once_whatever_the_paging():
+    async with open_device("emu://nightscout?speed=0&faults=odd-entries&page=100") as device:
+        log = await device.references()
+    assert len(log.readings) == 289
+    assert log.skipped == {"not-glucose": 289, "error-code": 289}
+
+
+async def test_the_limit_keeps_the_newest_and_says_so():
+    async with open_device("emu://nightscout?speed=0") as whole:
+        everything = await whole.references()
+        async with open_device(whole.driver.address.with_options(limit=10)) as device:
+            log = await device.references()
+    assert log.readings == everything.readings[-10:]
+    assert "limit" in log.notes[0]
+
+
+async def test_a_real_export_comes_through_whole(real_data):
+    path = real_data / "cgm" / "nightscout.json"
+    options = {"replay": str(path), "page": "300", "start": "2026-06-01T00:00Z"}
+    async with open_device(Address("emu", "nightscout", options)) as device:
+        assert (await device.references()).readings == parse_entries(
+            json.loads(path.read_bytes())
+        ).readings
+
+
+@pytest.mark.parametrize(
+    ("token", "header"),
+    [
+        (API_SECRET, "089053929e11d4c13d70914ebac1a5c666dfca45"),
+        ("reader-0123456789abcdef", "reader-0123456789abcdef"),
+    ],
+)
+async def test_a_secret_is_hashed_and_a_token_stays_out_of_the_url(token, header):
+    async with open_device("emu://nightscout?auth=token", token=token) as device:
+        [request] = device.emulator.requests
+    assert (request.headers["api-secret"], request.query) == (header, {"count": "1"})
+
+
+@pytest.mark.parametrize(("token", "reason"), [("", "no-login"), ("wrong", "wrong-token")])
+async def test_a_private_site_says_what_it_needs(token, reason):
+    with pytest.raises(DeviceError) as caught:
+        async with open_device("emu://nightscout?auth=token", token=token):
+            pass
+    assert caught.value.reason == reason
+
+
+async def test_a_token_never_goes_over_plain_http():
+    with pytest.raises(InputError, match="plain HTTP"):
+        async with open_device("nightscout+http://site.invalid", token="an-api-secret"):
+            pass
+
+
+async def test_a_redirect_is_followed_only_within_the_site():
+    moved = Response(b"", 307, {"Location": "/moved"})
+    log, _ = await read(
+        "nightscout", {"entries.json": moved, "/moved": [{"sgv": 99, "date": DATE}]}
+    )
+    assert len(log.readings) == 1
+    with pytest.raises(DeviceError, match="redirects elsewhere"):
+        async with open_device("emu://nightscout?faults=redirect"):
+            pass
+
+
+@pytest.mark.parametrize(
+    "address",
+    ["nightscout+ftp://127.0.0.1", "nightscout+https://", "nightscout+http://127.0.0.1:99999"],
+)
+async def test_a_bad_address_is_refused(address):
+    with pytest.raises(InputError):
+        async with open_device(address):
+            pass
