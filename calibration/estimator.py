@@ -16,7 +16,7 @@ from glucopulse.sdk.methods import Example, Predictions
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.units import LOW_MG_DL, POSSIBLE_MG_DL
 
-_REMEMBERED = 16
+_TREND_VALUES = 100
 _TREND_OVER = timedelta(minutes=45)
 _TREND_ERROR_MG_DL_MIN = 0.7
 _SDS_PER_INTERVAL = 3.29
@@ -39,8 +39,8 @@ class Estimator:
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
-        self._examples: deque[Example] = deque(maxlen=_REMEMBERED)
-        self._values: deque[Estimate] = deque(maxlen=4 * _REMEMBERED)
+        self._examples: deque[Example] = deque(maxlen=profile.method.remembers)
+        self._values: deque[Estimate] = deque(maxlen=_TREND_VALUES)
 
     def estimate(
         self, recording: Recording, *, allow_unverified: bool = False, about: Example | None = None

@@ -89,6 +89,8 @@ class Method(ABC):
     """Which of `meal_time`, `sbp` and `dbp` it uses where given. Baselines get them too."""
     folds: ClassVar[int] = 5
     """How many blocks verification holds out in turn. Fewer suit a method that is slow to fit."""
+    remembers: ClassVar[int] = 0
+    """How many earlier examples a prediction draws on."""
     feature_version: ClassVar[int] = 1
     """Raised whenever `extract` changes, which empties caches."""
 

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from glucopulse.sdk import InputError
+from glucopulse.sdk.methods import get_method
+from tests.synthetic import day_of_glucose, examples_of, informative
+
+GLUCOSE = day_of_glucose()
+FEATURES = informative(GLUCOSE)
+TRAIN = examples_of(FEATURES, GLUCOSE)
+
+
+def showing(*glucose):
+    features = np.tile(FEATURES.mean(axis=0), (len(glucose), 1))
+    features[:, 0] = glucose
+    return [example.blinded() for example in examples_of(features, glucose)]
+
+
+@pytest.mark.parametrize(("regressor", "parts"), [("elm", "elm"), ("svr", "svr")])
+def test_learns_and_survives_storage(regressor, parts):
+    method = get_method(regressor=regressor)
+    model = method.fit(TRAIN)
+    predictions = method.restore(model.state()).predict(showing(110, 150))
+    assert predictions.glucose_mg_dl == pytest.approx([110, 150], abs=6)
+    assert list(predictions.parts) == ["forest", parts, "boosting"]
+    assert not predictions.unfamiliar.any()
+    assert (
+        predictions.glucose_mg_dl.tolist()
+        == model.predict(showing(110, 150)).glucose_mg_dl.tolist()
+    )
+
+
+def test_a_low_that_was_never_seen_is_not_given_a_comfortable_number():
+    assert GLUCOSE.min() > 85
+    predictions = get_method().fit(TRAIN).predict(showing(45))
+    assert predictions.glucose_mg_dl[0] < 60
+    assert predictions.unfamiliar[0]
+
+
+def test_a_population_model_carries_a_short_calibration():
+    method, random = get_method(), np.random.default_rng(5)
+    features = random.normal(size=(206, 20))
+    glucose = 130 + 10 * features[:, :4].sum(axis=1)
+    population = method.fit(examples_of(features[:150], glucose[:150]))
+    own, later = (
+        examples_of(features[rows], glucose[rows] + 15)
+        for rows in (slice(150, 162), slice(162, None))
+    )
+    errors = [
+        np.abs(
+            method.restore(model.state()).predict(later).glucose_mg_dl - glucose[162:] - 15
+        ).mean()
+        for model in (method.fit(own, start_from=population), method.fit(own))
+    ]
+    assert errors[0] < errors[1] / 2
+
+
+@pytest.mark.parametrize("settings", [{"regressor": "magic"}, {"modes": "6"}])
+def test_a_bad_setting_names_the_good_ones(settings):
+    with pytest.raises(InputError, match="regressor"):
+        get_method(**settings)
