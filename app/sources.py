@@ -52,11 +52,13 @@ async def open_references(
     address = Address.parse(text)
     if beside and beside.emulator and address.scheme == "emu" and "seed" not in address.options:
         address = address.with_options(seed=beside.emulator.address.options.get("seed"))
-    async with open_device(
-        address,
-        clock=beside.clock if beside else None,
-        **reading.for_driver(address, "tz", "date_order", "unit"),
-    ) as source:
+    arguments = reading.for_driver(address, "tz", "date_order", "unit")
+    if address.scheme == "file":
+        arguments["references_only"] = True
+    # A real service keeps real time, or its retries would come at an emulator's speed.
+    if beside and address.scheme in ("emu", "typed"):
+        arguments["clock"] = beside.clock
+    async with open_device(address, **arguments) as source:
         yield source
 
 

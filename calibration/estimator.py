@@ -88,7 +88,7 @@ class Estimator:
         result = self._result(blank, predictions)
         if result is None:
             return refusal(EstimateStatus.UNFAMILIAR, f"{_UNLIKE} {_USE_A_METER}")
-        if doubts := self._doubts(result, recording, bool(predictions.unfamiliar[-1])):
+        if doubts := self._doubts(result, recording, example, bool(predictions.unfamiliar[-1])):
             reasons = tuple(reason for reasons in doubts.values() for reason in reasons)
             result = replace(result, status=next(iter(doubts)), reasons=reasons)
             if not allow_unverified:
@@ -113,7 +113,7 @@ class Estimator:
         )
 
     def _doubts(
-        self, result: Estimate, recording: Recording, unfamiliar: bool
+        self, result: Estimate, recording: Recording, example: Example, unfamiliar: bool
     ) -> dict[EstimateStatus, tuple[str, ...]]:
         """Everything that stands against a result, the gravest first."""
         profile, doubts = self.profile, dict[EstimateStatus, tuple[str, ...]]()
@@ -133,6 +133,9 @@ class Estimator:
             doubts[EstimateStatus.UNFAMILIAR] = (
                 f"Glucose may be {side} than anything the calibration has seen. {_USE_A_METER}",
             )
+        elif missing := profile.model.missing_inputs(example):
+            flags = " and ".join(f"--{name.replace('_', '-')}" for name in missing)
+            doubts[EstimateStatus.UNFAMILIAR] = (f"The profile was fitted with {flags}. Give it.",)
         elif unfamiliar:
             doubts[EstimateStatus.UNFAMILIAR] = (f"{_UNLIKE} {_USE_A_METER}",)
         return doubts

@@ -80,7 +80,13 @@ class ReplayDriver(Driver):
         if isinstance(content, ReferenceLog):
             return DeviceInfo(self.path.name)
         return DeviceInfo(
-            self.path.name, content.device_id, content.firmware, content.channels, content.rate_hz
+            self.path.name,
+            content.device_id,
+            content.firmware,
+            content.channels,
+            content.rate_hz,
+            emulated=content.emulated,
+            rate_fault=content.rate_fault,
         )
 
     async def disconnect(self) -> None:

@@ -34,6 +34,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _WAVELENGTH = re.compile(r"(?<![\d.])(\d{3,4}(?:\.\d+)?)[\s_-]*nm(?![a-z])", re.IGNORECASE)
+_LIGHT_NUMBER = re.compile(r"(?:ppg|led|red|n?ir)[\s_-]*([4-9]\d\d|1\d{3})", re.IGNORECASE)
 # Checked first: amplifiers are named after several signals ("EDA, X, PPGED-R"), and derived
 # channels after their source ("Pulse rate").
 _OTHER = _words(r"eda|gsr|sc[lr]|skin|rsp|resp\w*|emg|eeg|temp\w*|rate|bpm|hr|spo2|trigger")
@@ -47,7 +48,7 @@ def recognise_channel(name: str, unit: str = "") -> Channel:
     """Work out a channel's kind and wavelength from a name such as `660nm`, `Pleth` or `MLII`."""
     if _OTHER.search(name) or _OTHER_UNIT.search(unit):
         return Channel(name, ChannelKind.OTHER, unit)
-    if wavelength := _WAVELENGTH.search(name):
+    if wavelength := _WAVELENGTH.search(name) or _LIGHT_NUMBER.fullmatch(name.strip()):
         return Channel(name, ChannelKind.PPG, unit, float(wavelength[1]))
     if _ECG.search(name) or _ECG_LEAD.fullmatch(name.strip()):
         return Channel(name, ChannelKind.ECG, unit)

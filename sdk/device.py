@@ -61,6 +61,7 @@ class Device:
             self.info = await self.driver.connect()
         except LinkLostError as error:
             self.info = await self._connect_again(_Outage(self.driver), error)
+        self.emulated |= self.info.emulated
 
     async def _close(self) -> None:
         try:
@@ -156,7 +157,7 @@ class Device:
             device_id=self.identity,
             firmware=self.info.firmware,
             emulated=self.emulated,
-            rate_fault=timeline.fault,
+            rate_fault=timeline.fault or self.info.rate_fault,
         )
 
     async def _end_stream(self) -> None:
@@ -198,7 +199,6 @@ class Device:
                     yield Status(StatusKind.RECONNECTED)
         finally:
             with suppress(DeviceError):
-                self._require_link()
                 await self.driver.stop()
 
     def _require_link(self) -> None:

@@ -19,7 +19,8 @@ class DeviceInfo:
     """Who a device is and what it delivers. A reference source has no channels and no rate.
 
     `serial` stays the same when the address changes; profiles are tied to it. With `rate_is_exact`
-    false, the rate is only nominal and the true one is measured from arrival times.
+    false, the rate is only nominal and the true one is measured from arrival times. `emulated`
+    and `rate_fault` are for a replay to pass on what is known of its recording.
     """
 
     model: str
@@ -28,6 +29,8 @@ class DeviceInfo:
     channels: tuple[Channel, ...] = ()
     rate_hz: float | None = None
     rate_is_exact: bool = True
+    emulated: bool = False
+    rate_fault: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +40,14 @@ class Block:
     `index` counts from the start of the stream and is None where the wire has no counter. Blocks
     come in order; a repeat is dropped and a jump becomes a gap. `arrived` is `Clock.elapsed()`
     when the last row came in, for drivers that queue blocks. `time` is that of the first row, for
-    sources that know it, such as files.
+    sources that know it, such as files. `exact` is false where the index is only an estimate.
     """
 
     values: Floats
     index: int | None = None
     arrived: float | None = None
     time: datetime | None = None
+    exact: bool = True
 
 
 DriverEvent: TypeAlias = Block | Reference | Status
@@ -91,7 +95,7 @@ class Driver(ABC):
         """Start a new stream or, after a reconnect, go on from sample `resume_at`."""
 
     async def stop(self) -> None:  # noqa: B027
-        """End the stream and keep the link."""
+        """End the stream and keep the link. Also called when the link is down."""
 
     @abstractmethod
     async def disconnect(self) -> None:
@@ -127,7 +131,7 @@ class ReferenceDriver(Driver):
         while True:
             since = None
             if self._delivered:
-                since = max(self._delivered)[0] - self.late_upload
+                since = min(max(self._delivered)[0], self.clock.now()) - self.late_upload
                 self._delivered = {key for key in self._delivered if key[0] >= since}
             for reading in (await self.history(since)).readings:
                 key = reading.time, reading.kind  # Not the value: some feeds revise it.

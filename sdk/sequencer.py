@@ -59,7 +59,8 @@ class Sequencer:
         index, end = min(index, self._length), min(end, self._length)
         first, self.next_index = self.next_index, max(self.next_index, end)
         if index > first:
-            yield Gap(first, timeline.time_of(first), index - first, exact=block.index is not None)
+            exact = block.index is not None and block.exact
+            yield Gap(first, timeline.time_of(first), index - first, exact)
             first = index
         if end > first:
             values = block.values[first - index : end - index]

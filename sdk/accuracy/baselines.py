@@ -10,6 +10,7 @@ import numpy as np
 from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.methods.base import Example, Method
 from glucopulse.sdk.methods.folds import references_of
+from glucopulse.sdk.methods.tables import input_table
 
 _DAY_H = 24.0
 _KERNEL_H = 0.6
@@ -93,22 +94,10 @@ def _from_inputs(known: Sequence[Example], asked: Sequence[Example], names: list
     """A small forest on meal time and blood pressure."""
     from glucopulse.sdk.methods.regressors import fit_regressor
 
-    def table(examples: Sequence[Example]) -> Floats:
-        return np.array([[_input(e, name) for name in names] for e in examples], dtype=np.float64)
-
-    x = table(known)
+    x = input_table(known, names)
     typical = np.ma.masked_invalid(x).mean(axis=0).filled(0.0)
-    filled = [np.where(np.isnan(rows), typical, rows) for rows in (x, table(asked))]
+    filled = [np.where(np.isnan(rows), typical, rows) for rows in (x, input_table(asked, names))]
     forest = fit_regressor(
         "forest", filled[0], references_of(known), n_estimators=40, min_samples_leaf=3
     )
     return forest.predict(filled[1])
-
-
-def _input(example: Example, name: str) -> float | None:
-    if name != "meal_time":
-        value: float | None = getattr(example, name)
-        return value
-    if example.time is None or example.meal_time is None:
-        return None
-    return (example.time - example.meal_time).total_seconds()

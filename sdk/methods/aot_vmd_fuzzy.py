@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from glucopulse.sdk.arrays import Arrays, Floats, Indices, nest, unnest
-from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.choquet import choquet, error_weights, fit_leader_measure
 from glucopulse.sdk.methods.folds import held_out_splits, references_of
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_regressor
 from glucopulse.sdk.methods.selection import select_forward
+from glucopulse.sdk.methods.tables import feature_table, named_arrays, shared_names
 from glucopulse.sdk.progress import Progress, no_progress
 from glucopulse.sdk.recording import Recording
 
@@ -44,8 +44,7 @@ class AotVmdFuzzy(Method):
     regressor: str = "elm"
 
     def __post_init__(self) -> None:
-        if self.denoiser not in ("aot-vmd", "vmd") or self.regressor not in ("elm", "svr"):
-            raise InputError("denoiser must be aot-vmd or vmd, and regressor must be elm or svr.")
+        self.check_choices(denoiser=("aot-vmd", "vmd"), regressor=("elm", "svr"))
 
     def ablations(self) -> Mapping[str, Method]:
         """The same method after plain VMD."""
@@ -57,8 +56,7 @@ class AotVmdFuzzy(Method):
 
         self.check_channels(recording.channels)
         denoiser: Any = self.denoiser
-        features = dict(sorted(pulse_features(recording, denoiser=denoiser).items()))
-        return {"names": np.array(list(features)), "values": np.array(list(features.values()))}
+        return named_arrays(pulse_features(recording, denoiser=denoiser))
 
     def fit(
         self,
@@ -73,7 +71,7 @@ class AotVmdFuzzy(Method):
         A population model's estimate is offered as one more feature.
         """
         assert start_from is None or isinstance(start_from, FusionModel)
-        names, y = _shared_names(examples), references_of(examples)
+        names, y = shared_names(examples), references_of(examples)
         x = _table(examples, names, start_from)
         kinds = ("forest", self.regressor, "boosting")
         answers, fold_of = np.tile(y.mean(), (len(y), len(kinds))), np.arange(len(y))
@@ -232,27 +230,8 @@ def _with_neighbours(values: Floats, references: Floats, count: int) -> Floats:
     return np.column_stack([values, references[nearest]])
 
 
-def _named(example: Example) -> dict[str, float]:
-    names, values = example.features["names"].tolist(), example.features["values"].tolist()
-    return {name: value for name, value in zip(names, values, strict=True) if np.isfinite(value)}
-
-
-def _shared_names(examples: Sequence[Example]) -> list[str]:
-    names = set.intersection(*(set(_named(example)) for example in examples))
-    if not names:
-        raise InputError("The recordings have no channel in common. Fit on one kind of sensor.")
-    return sorted(names)
-
-
 def _table(examples: Sequence[Example], names: list[str], population: Model | None) -> Floats:
-    rows = [_named(example) for example in examples]
-    if missing := {name for row in rows for name in names if name not in row}:
-        raise InputError(
-            f"The model needs {min(missing)}, which this recording does not give. "
-            "Use the sensor and channels that it was fitted with.",
-            reason="wrong-channels",
-        )
-    x = np.array([[row[name] for name in names] for row in rows])
+    x = feature_table(examples, names)
     if population is None:
         return x
     return np.column_stack([x, np.asarray(population.predict(examples).glucose_mg_dl)])

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, ClassVar
@@ -68,6 +68,10 @@ class Model(ABC):
     def predict(self, examples: Sequence[Example]) -> Predictions:
         """Predict each example. One may draw on those before it in time, never on later ones."""
 
+    def missing_inputs(self, example: Example) -> list[str]:
+        """The inputs, such as `meal_time`, that the model was fitted with and the example lacks."""
+        return []
+
     @abstractmethod
     def state(self) -> Arrays:
         """Everything that `Method.restore` needs."""
@@ -110,6 +114,15 @@ class Method(ABC):
                 "Choose another method, or name the channels like ppg, 660nm or ecg.",
                 reason="wrong-channels",
             )
+
+    def check_choices(self, **choices: Collection[str]) -> None:
+        """Refuse a setting that is not one of its choices."""
+        for setting, allowed in choices.items():
+            if (value := getattr(self, setting)) not in allowed:
+                raise InputError(
+                    f"The setting {setting} of {self.name} must be one of {', '.join(allowed)}, "
+                    f"not {value!r}."
+                )
 
     def label_of(self, example: Example) -> str:
         """For a classifier, the class that an example's reference belongs to."""

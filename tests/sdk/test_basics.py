@@ -17,6 +17,8 @@ START = datetime(2026, 3, 1, 7, tzinfo=UTC)
     [
         ("660nm", "ppg", 660),
         ("PPG 1450 nm", "ppg", 1450),
+        ("PPG_850", "ppg", 850),
+        ("ppg2", "ppg", None),
         ("Pleth", "ppg", None),
         ("PPG, X, PPGED-R", "ppg", None),
         ("EDA, X, PPGED-R", "other", None),
