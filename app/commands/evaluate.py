@@ -1,5 +1,6 @@
 """The `evaluate` and `accuracy` commands."""
 
+import asyncio
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,12 +14,14 @@ from glucopulse.app.options import (
     Jobs,
     MethodName,
     Rate,
+    References,
+    Seed,
     Settings,
     Unit,
     Zone,
     parse_assignments,
 )
-from glucopulse.sdk.address import Address
+from glucopulse.app.sources import Reading, open_references
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 from glucopulse.sdk.study import Study
@@ -50,21 +53,21 @@ def evaluate(
     pool: Annotated[
         bool, typer.Option("--pool", help="Fit one model on everyone's days, not one per person.")
     ] = False,
-    references: Annotated[
-        str | None,
-        typer.Option(metavar="SOURCE", help="A CGM export, feed or meter to take glucose from."),
-    ] = None,
+    references: References = None,
     report: Report = None,
     ablations: Annotated[
         bool | None,
         typer.Option(help="Also run the method's simpler variants. On with --report."),
     ] = None,
+    intervals: Annotated[
+        bool, typer.Option(help="Measure interval coverage, which takes most of the fitting.")
+    ] = True,
     jobs: Jobs = 1,
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Work on this dask scheduler's cluster.")
     ] = None,
     cache: Annotated[bool, typer.Option(help="Keep features on disk for the next run.")] = True,
-    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Fixes folds and fits.")] = 0,
+    seed: Seed = 0,
     rate: Rate = None,
     tz: Zone = None,
     date_order: DateOrder = None,
@@ -84,7 +87,8 @@ def evaluate(
         study_file, tz=tz, date_order=date_order, rate_hz=rate, needs_references=not references
     )
     if references:
-        study = _paired(study, references, tz=tz, date_order=date_order, unit=unit)
+        reading = Reading(rate, tz, date_order, shown if unit else None)
+        study = asyncio.run(_paired(study, references, reading))
     with output.progress_bars() as progress:
         evaluation = evaluate_study(
             study,
@@ -92,6 +96,7 @@ def evaluate(
             chosen,
             pool=pool,
             ablations=report is not None if ablations is None else ablations,
+            intervals=intervals,
             seed=seed,
             jobs=jobs,
             dask=dask,
@@ -147,14 +152,12 @@ def accuracy(
         print_evaluation(evaluation, shown, full=full)
 
 
-def _paired(study: Study, source: str, **file_options: str | None) -> Study:
+async def _paired(study: Study, address: str, reading: Reading) -> Study:
     from glucopulse.calibration.study_pairing import with_references
-    from glucopulse.sdk import open_blocking
 
-    address = Address.parse(source)
-    with open_blocking(source, **(file_options if address.scheme == "file" else {})) as device:
-        paired = with_references(study, device.references())
-        return replace(paired, emulated=study.emulated or device.device.emulated)
+    async with open_references(address, reading) as source:
+        paired = with_references(study, await source.references())
+        return replace(paired, emulated=study.emulated or source.emulated)
 
 
 def _check_report(report: Path | None, source: Path) -> None:

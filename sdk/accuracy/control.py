@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glucopulse.sdk.accuracy.groups import numbered
+from glucopulse.sdk.accuracy.groups import Groups, numbered
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.arrays import Floats, Indices
 
@@ -16,13 +16,19 @@ _DAY_H = 24.0
 _SHIFTS_IN_A_DAY = 6
 
 
-def shifted_errors(trial: Trial, *, across_people: bool) -> Floats:
+def shifted_errors(trial: Trial, groups: Groups, *, across_people: bool) -> Floats:
     """Each measurement's error, had it been given its two stand-ins' answers."""
     before, after = trial.estimates[_stand_ins(trial, across_people)]
     if trial.classes:
         return (trial.errors(before) + trial.errors(after)) / 2
     # The mean of the days on either side follows a steady drift exactly.
-    return trial.errors((before + after) / 2)
+    shifted = (before + after) / 2
+    few = groups.coarser
+    if few and few.count == 2:
+        # One of two has no other side, and that it lies higher or lower is a coin's toss.
+        offsets = np.bincount(few.numbers, trial.estimates - shifted) / np.bincount(few.numbers)
+        shifted += offsets[few.numbers]
+    return trial.errors(shifted)
 
 
 def _stand_ins(trial: Trial, across_people: bool) -> Indices:

@@ -1,7 +1,7 @@
 """From a study's rows to examples, one recording in memory per process."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -99,7 +99,7 @@ def extract_study(
         refused=tuple(refused),
         problems=tuple(sorted(problems + strangers, key=lambda problem: problem.line)),
         repeated=tuple(repeated),
-        warnings=_warnings(headers, repeated),
+        warnings=_warnings(measured, repeated),
         device_ids=tuple(device_ids),
         emulated=study.emulated or any(header.emulated for header in headers),
     )
@@ -187,11 +187,17 @@ def _example(item: _Measured) -> Example:
     )
 
 
-def _warnings(headers: Sequence[Recording], repeated: Sequence[RowProblem]) -> tuple[str, ...]:
-    notes = list(dict.fromkeys(note for header in headers for note in header.notes))
-    warnings = notes[:_MOST_NAMED]
-    if len(notes) > _MOST_NAMED:
-        warnings.append(f"The recordings have {len(notes) - _MOST_NAMED} more notes like these.")
+def _warnings(measured: Sequence[_Measured], repeated: Sequence[RowProblem]) -> tuple[str, ...]:
+    alike: defaultdict[str, list[str]] = defaultdict(list)
+    for item in measured:
+        for note in item.header.notes:
+            alike[note.replace(item.row.recording.name, "")].append(note)
+    warnings = [
+        first + (f" The same goes for {len(others)} more recordings." if others else "")
+        for first, *others in list(alike.values())[:_MOST_NAMED]
+    ]
+    if len(alike) > _MOST_NAMED:
+        warnings.append(f"The recordings have {len(alike) - _MOST_NAMED} more notes like these.")
     if repeated:
         lines = ", ".join(str(problem.line) for problem in repeated[:_MOST_NAMED])
         more = f" and {len(repeated) - _MOST_NAMED} more" if len(repeated) > _MOST_NAMED else ""

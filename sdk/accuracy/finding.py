@@ -1,7 +1,7 @@
 """Whether a model beats every sensor-free guess by more than chance, and that in plain words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.arrays import Floats
 
 SHIFTED = "shifted-control"
+# Stand-ins are never from exactly the same hour, which alone leaves the control a little behind.
+_LEAST_GAIN_ON_CONTROL = 0.05
 _NOT_SHOWN = "Not shown to beat guessing without the sensor."
 
 
@@ -45,8 +47,10 @@ def find(trial: Trial, groups: Groups, *, by_person: bool) -> Finding:
     errors = weights * trial.errors(trial.estimates)
     rivals = {name: weights * trial.errors(guess) for name, guess in trial.baselines.items()}
     across_people = by_person and groups.kind == "people"
-    rivals[SHIFTED] = weights * shifted_errors(trial, across_people=across_people)
+    rivals[SHIFTED] = weights * shifted_errors(trial, groups, across_people=across_people)
     comparisons = {name: compare(errors, rival, groups) for name, rival in rivals.items()}
+    if errors.mean() > (1 - _LEAST_GAIN_ON_CONTROL) * rivals[SHIFTED].mean():
+        comparisons[SHIFTED] = replace(comparisons[SHIFTED], beaten=False)
 
     best = min(trial.baselines, key=lambda name: comparisons[name].error_pct)
     error_pct, best_pct = 100 * float(errors.mean()), comparisons[best].error_pct

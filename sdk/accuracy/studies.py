@@ -28,6 +28,7 @@ def evaluate_study(
     *,
     pool: bool = False,
     ablations: bool = False,
+    intervals: bool = True,
     seed: int = 0,
     jobs: int = 1,
     dask: str | None = None,
@@ -39,7 +40,8 @@ def evaluate_study(
     """Fit and test on a split of a study: `first-day`, `day` or `subject`.
 
     `pool` fits one model on everyone's days instead of one per person. `ablations` also runs each
-    of the method's simpler variants. The result does not depend on `jobs` or `dask`.
+    of the method's simpler variants. `intervals` take several more fits in each fold. The result
+    does not depend on `jobs` or `dask`.
     """
     if split not in list(Split):
         raise InputError(f"There is no split {split!r}. Choose from: {', '.join(Split)}.")
@@ -54,7 +56,7 @@ def evaluate_study(
 
     extraction = extract(method)
     try:
-        evaluation = score(extraction.examples, method)
+        evaluation = score(extraction.examples, method, intervals=intervals)
     except InputError as error:
         raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
 

@@ -142,9 +142,15 @@ def _zone_centres(grid: Grid) -> list[tuple[str, Floats]]:
     """Where to write each zone's letter, above and below the diagonal."""
     points = np.mgrid[2:400:4, 2:400:4].reshape(2, -1).astype(np.float64)
     zones, above = grid.zones(*points), points[1] > points[0]
-    areas = [("A", (zones == "A") & (points[0] > 300))]
+    outer = points.max(axis=0) > 330
+    areas = [("A", zones == "A")]
     areas += [(zone, (zones == zone) & side) for zone in ZONES[1:] for side in (above, ~above)]
-    return [(zone, points[:, area].mean(axis=1)) for zone, area in areas if area.any()]
+    # The middle of a bent zone can fall outside it, and zones are widest at the plot's rim.
+    return [
+        (zone, points[:, area & outer if np.any(area & outer) else area].mean(axis=1))
+        for zone, area in areas
+        if area.any()
+    ]
 
 
 def _bland_altman(trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:

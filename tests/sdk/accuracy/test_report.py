@@ -1,0 +1,67 @@
+import os
+import shutil
+
+import pytest
+
+from glucopulse.sdk.accuracy import evaluate_study, write_report
+from glucopulse.sdk.files import read_study
+from glucopulse.sdk.study import Study
+from glucopulse.sdk.units import GlucoseUnit
+from tests.sdk.accuracy.toys import Level, Nearest, toy_study
+
+MARKUP = "<b id=mine>$\\bad{$</b>"
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    if chromium is None:
+        pytest.skip("Chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+def opened(browser, path):
+    """The report on a phone, having checked that it draws every figure with no network."""
+    page, fetched = browser.new_page(viewport={"width": 390, "height": 800}), []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.goto(path.as_uri())
+    assert [url for url in fetched if not url.startswith("data:")] == [path.as_uri()]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.locator("#mine, script").count() == 0
+    return page
+
+
+def test_a_regressor_report_has_the_verdict_first_then_every_figure(tmp_path, browser):
+    read = read_study(toy_study(tmp_path, names=[MARKUP, "李"], days=4))
+    study = Study(read.path, read.rows, notes=(MARKUP,), emulated=True)
+    evaluation = evaluate_study(study, "first-day", Level(), ablations=True)
+    write_report(evaluation, tmp_path / "report.html", GlucoseUnit.MMOL_L)
+    page = opened(browser, tmp_path / "report.html")
+    text = page.inner_text("body")
+    assert text.startswith("EMULATED")
+    parts = ["Better than every", MARKUP, "Error grids", "Bland-Altman", "Time course", "deaf"]
+    assert sorted(parts, key=text.index) == parts
+    assert page.locator("img").count() == 7
+    assert "in mmol/L" in text
+    assert "complian" not in text.lower()
+
+
+def test_a_classifier_report_has_a_confusion_matrix_and_no_grids(tmp_path, browser):
+    study = toy_study(tmp_path, people=6, days=1, classes=("normal", MARKUP))
+    write_report(evaluate_study(study, "subject", Nearest()), tmp_path / "report.html")
+    page = opened(browser, tmp_path / "report.html")
+    assert MARKUP in page.inner_text("table.confusion")
+    assert "majority" in page.inner_text("table.summary")
+    assert "Error grids" not in page.inner_text("body")
+    assert "EMULATED" not in page.content()
