@@ -12,7 +12,8 @@ from glucopulse.sdk.arrays import Floats
 def skewness(x: ArrayLike) -> float:
     """The third standardised moment: positive where the peaks are narrower than the troughs."""
     wave = _centred(x)
-    return float(np.mean(wave**3) / np.mean(wave**2) ** 1.5) if wave.any() else 0.0
+    squares = wave * wave
+    return float(np.mean(squares * wave) / squares.mean() ** 1.5) if wave.any() else 0.0
 
 
 def fractal_dimension(x: ArrayLike, longest_step: int = 8) -> float:

@@ -1,29 +1,146 @@
-"""The pulse features of Liu et al. 2024 (doi:10.1039/D4AY01697A)."""
+"""The pulse features of Liu et al. 2024 (doi:10.1039/D4AY01697A).
 
+The paper names five: the R coefficient, skewness, fractal dimension, C0 complexity and spectral
+entropy. Departures:
+
+- The last four are measured on the denoised average beat, stretched to a fixed length, so that
+  they do not follow heart rate, noise, sample rate or the length of the recording.
+- The AC of an R coefficient is fitted against the beat that all channels share, after one linear
+  filter. Noise then averages out, where it would add to a peak-to-peak height.
+- Added: heart rate, the second and third harmonics, and the height of the reflected wave.
+"""
+
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy import fft, signal
 
+from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.channels import ChannelKind
+from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.features import complexity
 from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.signal import aot_vmd, usable_stretch
+from glucopulse.sdk.signal.average_beat import line_up, sample_at
+from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd
+from glucopulse.sdk.signal.filters import band_pass, decimate
+from glucopulse.sdk.signal.samples import unit_rows
+from glucopulse.sdk.signal.stretch import usable_stretch
 
+_DENOISERS = {"aot-vmd": aot_vmd, "vmd": plain_vmd}
 _MEASURES = (
     complexity.skewness,
     complexity.fractal_dimension,
     complexity.c0_complexity,
     complexity.spectral_entropy,
 )
+_WORKING_RATE_HZ = 50.0
+_BEAT_POINTS = 64
+_HARMONICS = 6
 
 
-def pulse_features(recording: Recording, denoiser: str = "aot-vmd") -> dict[str, float]:
-    """Features of the PPG channels by name, or `UnusableSignalError`."""
-    columns = sorted(recording.columns(ChannelKind.PPG), key=lambda c: recording.channels[c].name)
-    stretch = usable_stretch(recording, columns)
-    features, depths = {"heart_rate_bpm": stretch.beats[0].heart_rate_bpm or 0.0}, {}
-    for channel, raw in zip(stretch.recording.channels, stretch.recording.values.T, strict=True):
-        pulse = aot_vmd(raw, recording.rate_hz)
-        depths[channel.name] = float(np.std(pulse) / abs(raw.mean()))
-        features |= {f"{m.__name__}/{channel.name}": m(pulse) for m in _MEASURES}
-    return features | {f"r/{a}/{b}": depths[a] / depths[b] for a, b in combinations(depths, 2)}
+def pulse_features(
+    recording: Recording, denoiser: str = "aot-vmd", *, columns: Sequence[int] | None = None
+) -> dict[str, float]:
+    """Features of the PPG channels, or of these columns, by name, or `UnusableSignalError`.
+
+    They come from the longest usable stretch, of at most five minutes. `denoiser` is `aot-vmd` or
+    `vmd`. The names are the same for the same channels in any order.
+    """
+    if denoiser not in _DENOISERS:
+        raise InputError(f"There is no denoiser {denoiser!r}. Choose {' or '.join(_DENOISERS)}.")
+    stretch = usable_stretch(recording, _ppg_columns(recording, columns))
+    names = [channel.name for channel in stretch.recording.channels]
+    raws = stretch.recording.values.T
+    lead = int(np.argmax([np.median(beats.clarity) for beats in stretch.beats]))
+    heart_hz = (stretch.beats[lead].heart_rate_bpm or 60) / 60
+
+    reduced = [decimate(raw - raw.mean(), recording.rate_hz, _WORKING_RATE_HZ) for raw in raws]
+    rate_hz = recording.rate_hz / reduced[0][1]
+    waves = np.stack([wave for wave, _ in reduced])
+    filtered = np.stack([band_pass(w, rate_hz, 0.6 * heart_hz, 8 * heart_hz, 3) for w in waves])
+    # A nearly symmetric pulse can be judged upside down in one channel alone.
+    signs = np.where(filtered @ filtered[lead] < 0, -1, 1)[:, None]
+    waves, filtered = signs * waves, signs * filtered
+
+    places = _beat_places(unit_rows(filtered).sum(axis=0), stretch.beats[lead].times_s * rate_hz)
+    heights, weights = _pulse_heights(np.stack([sample_at(wave, places) for wave in filtered]))
+    denoised = (_DENOISERS[denoiser](wave, rate_hz) for wave in waves)
+    shapes = unit_rows(np.stack([_smooth(weights @ sample_at(w, places)) for w in denoised]))
+
+    features = _r_coefficients(names, heights, raws)
+    for measure in _MEASURES:
+        for name, shape in zip(names, shapes, strict=True):
+            features[f"{measure.__name__}/{name}"] = measure(shape)
+    return features | _beat_shape(shapes.mean(axis=0)) | {"heart_rate_bpm": 60 * heart_hz}
+
+
+def _ppg_columns(recording: Recording, columns: Sequence[int] | None) -> list[int]:
+    """By wavelength, then name."""
+    channels = recording.channels
+    columns = recording.columns(ChannelKind.PPG) if columns is None else columns
+    if not columns or len({channels[column].name for column in columns}) < len(columns):
+        found = ", ".join(f"{channel.name} ({channel.kind})" for channel in channels)
+        raise InputError(
+            f"Pulse features need PPG channels with distinct names, but the channels are: {found}. "
+            "Name them like ppg or 660nm.",
+            reason="wrong-channels",
+        )
+    return sorted(columns, key=lambda c: (channels[c].wavelength_nm or 0, channels[c].name))
+
+
+def _beat_places(wave: Floats, peaks: Floats) -> Floats:
+    """Evenly spaced places from each peak to the next, a row per beat of ordinary length."""
+    peaks = line_up(wave, peaks)
+    lengths = np.diff(peaks)
+    oddness = np.abs(np.log(np.maximum(lengths, 1) / np.median(lengths)))
+    ordinary = oddness <= max(0.2, np.median(oddness))
+    phases = np.arange(_BEAT_POINTS + 1) / _BEAT_POINTS
+    places: Floats = peaks[:-1][ordinary, None] + lengths[ordinary, None] * phases
+    return places
+
+
+def _pulse_heights(beats: Floats) -> tuple[Floats, Floats]:
+    """Each channel's pulse height, from beats[channel, beat, phase], and each beat's weight.
+
+    A beat that fits the common shape badly counts for less, in every channel alike.
+    """
+    beats = signal.detrend(beats)
+    weights = np.full(beats.shape[1], 1 / beats.shape[1])
+    for _ in range(2):
+        common = unit_rows(unit_rows(weights @ beats).sum(axis=0))
+        heights = beats @ common
+        misfits = ((beats - heights[..., None] * common) ** 2).sum(axis=2)
+        usual = np.median(misfits, axis=1, keepdims=True) + np.finfo(float).tiny
+        weights = 1 / np.maximum((misfits / usual).max(axis=0), 2.5) ** 2
+        weights /= weights.sum()
+    return np.abs(heights @ weights), weights
+
+
+def _r_coefficients(names: Sequence[str], heights: Floats, raws: Floats) -> dict[str, float]:
+    """(AC/DC) over (AC/DC). A channel that swings through zero has no DC, so AC over AC is used."""
+    has_level = (raws.min(axis=1) > 0) | (raws.max(axis=1) < 0)
+    levels = np.abs(raws.mean(axis=1))
+    ratios = {}
+    for a, b in combinations(range(len(names)), 2):
+        level_ratio = levels[a] / levels[b] if has_level[a] and has_level[b] else 1
+        ratios[f"r/{names[a]}/{names[b]}"] = float(heights[a] / heights[b] / level_ratio)
+    return ratios
+
+
+def _smooth(beat: Floats) -> Floats:
+    """One period, closed on itself, with only the harmonics that any sample rate holds."""
+    closed = (beat - np.linspace(beat[0], beat[-1], len(beat)))[:-1]
+    smooth: Floats = fft.irfft(fft.rfft(closed)[: _HARMONICS + 1], _BEAT_POINTS)
+    return smooth
+
+
+def _beat_shape(beat: Floats) -> dict[str, float]:
+    spectrum = fft.rfft(beat)
+    fine = fft.irfft(spectrum, 1000)
+    from_peak = (np.roll(fine, -np.argmax(fine)) - fine.min()) / np.ptp(fine)
+    return {
+        "second_harmonic": float(abs(spectrum[2] / spectrum[1])),
+        "third_harmonic": float(abs(spectrum[3] / spectrum[1])),
+        "reflection_height": float(from_peak[200:450].mean()),
+    }

@@ -33,7 +33,7 @@ _ARRIVAL_S = (0.1, 0.8)
 
 @dataclass(frozen=True)
 class Detector:
-    """How beats are found in one kind of signal, and the clarity needed to report and to use them."""
+    """How one kind of signal is searched, and the clarity needed to report and to use a beat."""
 
     detect: Callable[[Floats, float], Detections]
     uprightness: Callable[[Floats, float], float]

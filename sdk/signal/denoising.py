@@ -1,19 +1,134 @@
-"""Removing drift and noise from a PPG by VMD."""
+"""Removing drift and noise from a PPG: AOT-VMD, and the plain VMD that it is compared with.
+
+AOT-VMD follows Liu et al. 2024 (doi:10.1039/D4AY01697A); `thresholds` states our reading of it.
+Departures:
+
+- The baseline is taken out before the modes are ranked. Otherwise strong drift ranks first.
+- A threshold acts on a mode's spectrum, not on its samples, where it would flatten the troughs.
+- A mode is shrunk towards the average beat, not towards zero. So noise does not cost the pulse its
+  height, and a noisy wavelength is scaled no more than a clean one.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft, ndimage
 
 from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.signal.decomposition import vmd
-from glucopulse.sdk.signal.filters import decimate
-from glucopulse.sdk.signal.samples import as_samples, bridge
+from glucopulse.sdk.channels import ChannelKind
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.signal import ppg_beats
+from glucopulse.sdk.signal.average_beat import beat_train
+from glucopulse.sdk.signal.baseline import BASELINE_RATE_HZ, baseline
+from glucopulse.sdk.signal.decomposition import decompose_spectrum
+from glucopulse.sdk.signal.filters import band_pass
+from glucopulse.sdk.signal.samples import as_samples, bridge, windows
+from glucopulse.sdk.signal.thresholds import ALPHA, MODES, threshold_modes
+
+_SHORTEST_S = 1.0
+_WINDOW_S = 60.0
+_MARGIN_S = 8.0
+_WORKING_RATE_HZ = 50.0
+_VMD_RATE_HZ = 25.0
+_PULSE_BAND_HZ = (0.5, 8.0)
+_ECG_BAND_HZ = (0.5, 40.0)
 
 
 def aot_vmd(x: ArrayLike, rate_hz: float) -> Floats:
-    """The pulse alone, around 0, with the input's rate, length, units and polarity."""
-    samples = bridge(as_samples(x, rate_hz))
-    wave, step = decimate(samples - samples.mean(), rate_hz, 25)
-    parts = vmd(wave, 8, 500, 1e-6)
-    centres_hz = parts.centres * rate_hz / step
-    pulse = parts.modes[(centres_hz > 0.5) & (centres_hz < 8)].sum(axis=0)
-    return np.interp(np.arange(len(samples)) / step, np.arange(len(pulse)), pulse)
+    """The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN."""
+    return _in_windows(_aot_vmd, x, rate_hz)
+
+
+def plain_vmd(x: ArrayLike, rate_hz: float) -> Floats:
+    """As `aot_vmd`, but simply the sum of the modes centred between 0.5 and 8 Hz."""
+    return _in_windows(_plain_vmd, x, rate_hz)
+
+
+def denoise_recording(recording: Recording, *, progress: Progress = no_progress) -> Recording:
+    """Each PPG after `aot_vmd`, each ECG filtered to 0.5-40 Hz, and other channels as they are."""
+    values, channels = recording.values.copy(), list(recording.channels)
+    for column, channel in enumerate(recording.channels):
+        if clean := {ChannelKind.PPG: aot_vmd, ChannelKind.ECG: _filter_ecg}.get(channel.kind):
+            values[:, column] = clean(values[:, column], recording.rate_hz)
+            channels[column] = replace(channel, limits=None, native_rate_hz=None)
+        progress("Denoising", column + 1, len(channels))
+    return replace(recording, channels=tuple(channels), values=values)
+
+
+def _filter_ecg(x: ArrayLike, rate_hz: float) -> Floats:
+    samples = _long_enough(x, rate_hz)
+    return np.where(
+        np.isfinite(samples), band_pass(bridge(samples), rate_hz, *_ECG_BAND_HZ), np.nan
+    )
+
+
+def _long_enough(x: ArrayLike, rate_hz: float) -> Floats:
+    samples = as_samples(x, rate_hz)
+    if len(samples) < _SHORTEST_S * rate_hz or rate_hz < BASELINE_RATE_HZ:
+        raise InputError(
+            f"Denoising needs at least {_SHORTEST_S:g} s at {BASELINE_RATE_HZ:g} Hz or more, but "
+            f"this is {len(samples) / rate_hz:.1f} s at {rate_hz:g} Hz.",
+            reason="too-short",
+        )
+    return samples
+
+
+def _in_windows(clean: Callable[[Floats, float], Floats], x: ArrayLike, rate_hz: float) -> Floats:
+    """Give `clean` each window's cosine coefficients and duration, and fade between the results."""
+    samples = _long_enough(x, rate_hz)
+    result = np.zeros(len(samples))
+    fade = round(_MARGIN_S * rate_hz / 4)
+    for window, part in windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz):
+        wave = bridge(samples[window])
+        if not (scale := np.ptp(wave)):
+            continue
+        seconds = len(wave) / rate_hz
+        spectrum = fft.dct((wave - wave.mean()) / scale, norm="ortho")
+        spectrum = clean(spectrum[: round(_WORKING_RATE_HZ * seconds)], seconds)
+        places = np.arange(window.start, window.stop)
+        weight = np.full(len(wave), scale)
+        if part.start > 0:
+            weight *= np.clip(0.5 + (places - part.start) / fade, 0, 1)
+        if part.stop < len(samples):
+            weight *= np.clip(0.5 - (places - part.stop) / fade, 0, 1)
+        result[window] += weight * fft.idct(spectrum, n=len(wave), norm="ortho")
+    result[~np.isfinite(samples)] = np.nan
+    return result
+
+
+def _plain_vmd(spectrum: Floats, seconds: float) -> Floats:
+    spectrum = spectrum[: round(_VMD_RATE_HZ * seconds)]
+    modes, centres, _ = decompose_spectrum(
+        spectrum, 0.5 * np.arange(MODES) / MODES, ALPHA, 1e-7, 498
+    )
+    hz = centres * len(spectrum) / seconds
+    pulse: Floats = modes[(_PULSE_BAND_HZ[0] < hz) & (hz < _PULSE_BAND_HZ[1])].sum(axis=0)
+    return pulse
+
+
+def _aot_vmd(spectrum: Floats, seconds: float) -> Floats:
+    rate_hz = len(spectrum) / seconds
+    wave = fft.idct(spectrum, norm="ortho")
+    upright = -wave if ppg_beats.uprightness(wave, rate_hz) < 0 else wave
+    beats_s = ppg_beats.detect(upright, rate_hz).times_s
+    heart_hz = float(1 / np.median(np.diff(beats_s))) if len(beats_s) > 1 else 1.0
+
+    slow = spectrum[: round(BASELINE_RATE_HZ * seconds)]
+    drift = baseline(fft.idct(slow, norm="ortho"), len(slow) / seconds, heart_hz)
+    pulse = np.concatenate([slow - fft.dct(drift, norm="ortho"), spectrum[len(slow) :]])
+    train = beat_train(fft.idct(pulse, norm="ortho"), beats_s * rate_hz)
+    clean: Floats = fft.dct(train, norm="ortho")
+
+    band = slice(round(_VMD_RATE_HZ * seconds))
+    varying = (pulse - clean)[band]
+    noise = float(np.median(ndimage.uniform_filter1d(varying[-len(varying) // 4 :] ** 2, 25)))
+    # Averaging leaves a little noise in the beat, which is all there is above its last harmonic.
+    left_over = noise / max(len(beats_s), 1) + np.finfo(float).eps ** 2
+    level = ndimage.uniform_filter1d(clean**2, round(4 * seconds))
+    clean *= np.clip(level / (2 * left_over) - 1, 0, 1)
+    clean[band] = threshold_modes(pulse[band], clean[band], noise, seconds, heart_hz)
+    return clean

@@ -51,6 +51,11 @@ class Quality:
         """Whether there is an unbroken good stretch of the length asked for."""
         return not self.problems
 
+    @property
+    def good_share(self) -> float:
+        """The share of the samples that can be used."""
+        return float(self.good.mean()) if len(self.good) else 0.0
+
 
 def check_quality(
     x: ArrayLike,
@@ -104,9 +109,8 @@ def _mark_clear_beats(good: Mask, beats: Beats, good_clarity: float) -> None:
     if len(times_s) < 2:
         return
     clear = running_median(beats.clarity, 5) > good_clarity
-    clear &= (beats.sizes < _JOLT * running_median(beats.sizes, 21)) | (
-        beats.clarity > good_clarity
-    )
+    oversized = beats.sizes > _JOLT * running_median(beats.sizes, 21)
+    clear &= ~oversized | (beats.clarity > good_clarity)
     reach_s = _LONGEST_PAUSE_S / 2
     middles_s: Floats = (times_s[1:] + times_s[:-1]) / 2
     starts_s = np.maximum(np.append(0, middles_s), times_s - reach_s)

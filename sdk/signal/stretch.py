@@ -10,7 +10,7 @@ from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.beats import Beats
 from glucopulse.sdk.signal.quality import MIN_SECONDS, Quality, check_quality
-from glucopulse.sdk.signal.samples import bridge, longest_run
+from glucopulse.sdk.signal.samples import bridge, longest_run, windows
 
 MAX_SECONDS = 300.0
 
@@ -50,7 +50,8 @@ def usable_stretch(
     """The longest stretch in which all these columns are good, or `UnusableSignalError`.
 
     The columns default to every PPG and ECG channel. Of a stretch longer than `max_seconds`, the
-    middle is taken.
+    middle is taken. A recording over twice that long is searched in parts, from its middle
+    outwards, until one is usable.
     """
     if columns is None:
         columns = sorted(recording.columns(ChannelKind.PPG) + recording.columns(ChannelKind.ECG))
@@ -61,6 +62,27 @@ def usable_stretch(
         )
     if recording.rate_fault:
         raise UnusableSignalError(recording.rate_fault, reason="wrong-rate")
+    length, rate_hz = len(recording.values), recording.rate_hz
+    longest = min(max(max_seconds, min_seconds) * rate_hz, length)
+    parts = [window for window, _ in windows(length, 2 * longest, min_seconds * rate_hz / 2)]
+    refusals = []
+    for part in sorted(
+        parts or [slice(0, 0)], key=lambda part: abs(part.start + part.stop - length)
+    ):
+        try:
+            found = _stretch(
+                recording.cut(part.start, part.stop), columns, min_seconds, round(longest)
+            )
+        except UnusableSignalError as refusal:
+            refusals.append(refusal.with_traceback(None))
+        else:
+            return replace(found, first=part.start + found.first)
+    raise refusals[0]
+
+
+def _stretch(
+    recording: Recording, columns: Sequence[int], min_seconds: float, longest: int
+) -> Stretch:
     qualities = [channel_quality(recording, column, min_seconds) for column in columns]
     for column, quality in zip(columns, qualities, strict=True):
         if not quality.usable:
@@ -70,7 +92,7 @@ def usable_stretch(
             )
     rate_hz = recording.rate_hz
     shared = longest_run(np.logical_and.reduce([quality.good for quality in qualities]))
-    length = min(shared.stop - shared.start, round(max(max_seconds, min_seconds) * rate_hz))
+    length = min(shared.stop - shared.start, longest)
     if length < round(min_seconds * rate_hz):
         raise UnusableSignalError(
             f"The channels are clean together for only {length / rate_hz:.1f} s, and at least "
