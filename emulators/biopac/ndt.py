@@ -1,17 +1,19 @@
 """`emu://biopac`: AcqKnowledge's Network Data Transfer server, on loopback."""
 
 import asyncio
+import xmlrpc.client
 from contextlib import suppress
 from typing import Any
 
 from glucopulse.emulators.biopac.data_connection import VOLTS_PER_COUNT, DataConnection
-from glucopulse.emulators.biopac.rpc import RpcServer
 from glucopulse.emulators.biopac.unit import UnitEmulator
+from glucopulse.emulators.http_server import HttpServer, Request, Response
 from glucopulse.emulators.playback import Lockstep
 from glucopulse.protocols import ndt
 from glucopulse.sdk.address import Address
 from glucopulse.sdk.channels import ChannelKind, recognise_channel
 from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.errors import ProtocolError
 
 _HOST = "127.0.0.1"
 _FORMATS = ("double", "float", "short")
@@ -54,7 +56,7 @@ class NdtEmulator(UnitEmulator):
             }
             for index in range(len(self.channels))
         ]
-        self._rpc = RpcServer(self._answer)
+        self._http = HttpServer(self._serve)
         self._lockstep = Lockstep()
         self._sending: asyncio.Task[None] | None = None
 
@@ -66,14 +68,14 @@ class NdtEmulator(UnitEmulator):
             for number, channel in enumerate(self.channels, start=1)
             if channel.kind is not recognise_channel(channel.name).kind
         ]
-        return Address("biopac", f"{_HOST}:{await self._rpc.start()}").with_options(
+        return Address("biopac", await self._http.start()).with_options(
             data_port=0,
             mode=self.address.options.get("mode"),
             channels=self.address.options.get("channels") or ",".join(kinds) or None,
         )
 
     async def stop(self) -> None:
-        await self._rpc.stop()
+        await self._http.stop()
         await self._stop_sending()
 
     def driver_arguments(self) -> dict[str, Any]:
@@ -93,6 +95,18 @@ class NdtEmulator(UnitEmulator):
         if sending is not None:
             sending.cancel()
             await asyncio.wait([sending])
+
+    async def _serve(self, request: Request) -> Response:
+        if (request.method, request.path) != ("POST", ndt.CONTROL_PATH):
+            return Response(b"", status=404)
+        result: tuple[Any] | xmlrpc.client.Fault
+        try:
+            arguments, method = ndt.decode_message(request.content)
+            result = (await self._answer(method or "", arguments),)
+        except (ProtocolError, LookupError, TypeError, ValueError) as error:
+            result = xmlrpc.client.Fault(1, f"{type(error).__name__}: {error}")
+        reply = xmlrpc.client.dumps(result, methodresponse=True)
+        return Response(reply.encode(), headers={"Content-Type": "text/xml"})
 
     async def _answer(self, method: str, arguments: tuple[Any, ...]) -> Any:
         match method.removeprefix("acq.") if method.startswith("acq.") else "", arguments:

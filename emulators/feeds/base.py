@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from glucopulse.emulators.base import PersonEmulator
-from glucopulse.emulators.feeds.server import HttpServer, Request, Response
+from glucopulse.emulators.http_server import HttpServer, Request, Response
 from glucopulse.sdk.address import Address
 from glucopulse.sdk.clock import Clock
 from glucopulse.sdk.errors import InputError

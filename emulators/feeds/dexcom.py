@@ -4,7 +4,7 @@ import uuid
 from typing import ClassVar
 
 from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, epoch_ms, wire_value
-from glucopulse.emulators.feeds.server import Request, Response
+from glucopulse.emulators.http_server import Request, Response
 from glucopulse.sdk.address import Address
 
 _APPLICATION_ID = "d89443d2-327c-4a6f-89e5-496bbb0317db"

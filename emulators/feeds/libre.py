@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar
 
 from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, wire_value
-from glucopulse.emulators.feeds.server import Request, Response
+from glucopulse.emulators.http_server import Request, Response
 from glucopulse.sdk.address import Address
 from glucopulse.sdk.clock import Clock
 from glucopulse.sdk.events import Reference, ReferenceRange

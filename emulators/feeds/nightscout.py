@@ -7,7 +7,7 @@ from datetime import UTC
 from typing import Any, ClassVar
 
 from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, epoch_ms, wire_value
-from glucopulse.emulators.feeds.server import Request, Response
+from glucopulse.emulators.http_server import Request, Response
 from glucopulse.emulators.person import DAY_S
 from glucopulse.sdk.address import Address
 from glucopulse.sdk.clock import Clock

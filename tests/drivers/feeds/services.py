@@ -2,7 +2,7 @@
 
 from contextlib import asynccontextmanager
 
-from glucopulse.emulators.feeds.server import HttpServer, Response
+from glucopulse.emulators.http_server import HttpServer, Response
 from glucopulse.sdk import Clock, open_device
 
 UUID = "1e913fce-5a34-4d27-a991-b6cb3a3bd3d8"

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds import client
-from glucopulse.emulators.feeds.server import Response
+from glucopulse.emulators.http_server import Response
 from glucopulse.sdk import Address, DeviceError, LinkLostError, Reference, Status, open_device
 from glucopulse.sdk.opening import create_emulator, serve_emulator
 from tests.drivers.feeds.services import GOOD_REPLIES, read, serving

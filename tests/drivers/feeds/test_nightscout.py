@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 
 from glucopulse.emulators.feeds.nightscout import API_SECRET
-from glucopulse.emulators.feeds.server import Response
+from glucopulse.emulators.http_server import Response
 from glucopulse.sdk import Address, DeviceError, InputError, open_device
 from glucopulse.sdk.files.nightscout import parse_entries
 from tests.drivers.feeds.services import read

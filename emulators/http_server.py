@@ -22,6 +22,7 @@ class Request:
     query: Mapping[str, str] = field(repr=False)
     headers: Mapping[str, str] = field(repr=False)
     body: Mapping[str, Any] = field(repr=False)
+    content: bytes = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _decode(head: h11.Request, content: bytes) -> Request:
     with suppress(ValueError, RecursionError):
         body = json.loads(content)
     fields = body if isinstance(body, dict) else {}
-    return Request(head.method.decode(), path, dict(parse_qsl(query)), headers, fields)
+    return Request(head.method.decode(), path, dict(parse_qsl(query)), headers, fields, content)
 
 
 def _encode(connection: h11.Connection, response: Response) -> bytes:
