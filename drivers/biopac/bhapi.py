@@ -131,7 +131,7 @@ class BhapiDriver(Driver):
             raise ProtocolError(
                 f"The library claims {count.value} values where {wanted} fit. Check its version."
             )
-        return np.frombuffer(buffer, np.float64, count.value)
+        return np.frombuffer(memoryview(buffer), np.float64, count.value)
 
     def _input_number(self, name: str) -> int:
         numbers = {str(number): number for number in range(1, self._unit.inputs + 1)}

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import httpx
 
+from glucopulse.drivers.capture import Capture
 from glucopulse.protocols import ndt
 from glucopulse.sdk.errors import DeviceError, LinkLostError, ProtocolError
 
@@ -22,6 +23,7 @@ class Control:
 
     def __init__(self, host: str, port: int) -> None:
         self.host = host
+        self.capture = Capture(f"biopac://{host}:{port}")
         self._port = port
         self._earlier_settings: dict[str, tuple[str, tuple[Any, ...]]] = {}
         # The protocol has no TLS, so loading certificates would only cost time.
@@ -112,12 +114,14 @@ class Control:
         await self._client.aclose()
 
     async def _post(self, request: bytes) -> bytes:
+        self.capture.note("sent", request, "control")
         body = b""
         async with self._client.stream("POST", ndt.CONTROL_PATH, content=request) as response:
             async for part in response.aiter_raw():
                 body += part
                 if len(body) > _LARGEST_ANSWER_BYTES:
                     break
+        self.capture.note("received", body, "control")
         return body
 
     def _unreachable(self) -> LinkLostError:

@@ -49,7 +49,7 @@ class Graph:
         rate_hz = await control.get(float, "SamplingRate")
         if not 0 < rate_hz <= _FASTEST_RATE_HZ:
             raise unexpected("SamplingRate", rate_hz)
-        inputs = []
+        inputs: list[Input] = []
         for kind in ndt.CHANNEL_TYPES:
             indices = await control.get(list, "EnabledChannels", kind)
             if not all(type(index) is int and 0 <= index < _MOST_INPUTS for index in indices):

@@ -93,7 +93,8 @@ class NdtDriver(Driver):
             if not unread:
                 raise self._why_no_data(receiver)
             for connection, data in unread.items():
-                decoder.feed(connection, bytes(data))
+                control.capture.note("received", data, f"data {connection}")
+                decoder.feed(connection, data)
                 taken += len(data)
             if len(rows := decoder.rows()):
                 yield Block(rows, arrived=receiver.arrived)

@@ -57,7 +57,7 @@ class Receiver:
         self._servers.append(server)
         return int(server.sockets[0].getsockname()[1])
 
-    async def take(self, timeout_s: float) -> dict[int, bytearray]:
+    async def take(self, timeout_s: float) -> dict[int, bytes]:
         """All unread bytes by connection. Empty if the wait or the connections have ended."""
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
@@ -67,7 +67,7 @@ class Receiver:
         unread, self._unread = self._unread, {}
         for transport in self._transports.values():
             transport.resume_reading()
-        return unread
+        return {number: bytes(data) for number, data in unread.items()}
 
     def close(self) -> None:
         """Stop listening and drop the connections."""

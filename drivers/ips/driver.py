@@ -19,6 +19,7 @@ _CP210X = (0x10C4, 0xEA60)
 _START_ATTEMPTS = 3
 _START_WAIT_S = 1.5
 _SILENCE_S = 5.0
+_GRACE_S = 0.25
 _LONGEST_HOLE_S = 1.5
 
 
@@ -88,7 +89,9 @@ class PulseSensorDriver(Driver):
         dialect.start()
         while True:
             self._on_wait(taken)
-            arrival = await dialect.link.read(_START_WAIT_S if last_arrived is None else _SILENCE_S)
+            wait_s = _START_WAIT_S if last_arrived is None else _SILENCE_S
+            # On a host that was frozen, the wait runs out before the backlog has been fetched.
+            arrival = await dialect.link.read(wait_s) or await dialect.link.read(_GRACE_S)
             if arrival is None:
                 if last_arrived is None and attempts < _START_ATTEMPTS:
                     attempts += 1

@@ -9,6 +9,7 @@ import pytest
 
 from glucopulse.drivers.biopac import discovery
 from glucopulse.drivers.biopac.ndt import NdtDriver
+from glucopulse.drivers.capture import read_capture
 from glucopulse.sdk import DeviceError, InputError, ProtocolError, open_device
 
 # A = 1 and 2 at every tick, B = -1 at every second tick.
@@ -149,3 +150,11 @@ async def test_discovery_asks_only_on_request(monkeypatch):
     responder.close()
     assert [each.address for each in found] == ["biopac://127.0.0.1:16212"]
     assert set(heard) == {b"AcqP Client"}
+
+
+async def test_the_exchange_can_be_captured(server, monkeypatch, tmp_path):
+    monkeypatch.setenv("GLUCOPULSE_CAPTURE", str(path := tmp_path / "capture"))
+    await record(server.address)
+    entries = list(read_capture(path))
+    assert b"acq.getMPUnitType" in entries[0].data
+    assert b"".join(entry.data for entry in entries if entry.channel == "data 0") == STREAM
