@@ -11,10 +11,11 @@ entropy. Departures:
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.channels import ChannelKind
@@ -24,10 +25,10 @@ from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.average_beat import line_up, sample_at
 from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd
 from glucopulse.sdk.signal.filters import band_pass, decimate
-from glucopulse.sdk.signal.samples import unit_rows
+from glucopulse.sdk.signal.samples import median, unit_rows
 from glucopulse.sdk.signal.stretch import usable_stretch
 
-_DENOISERS = {"aot-vmd": aot_vmd, "vmd": plain_vmd}
+_DENOISERS = ("aot-vmd", "vmd")
 _MEASURES = (
     complexity.skewness,
     complexity.fractal_dimension,
@@ -35,6 +36,7 @@ _MEASURES = (
     complexity.spectral_entropy,
 )
 _WORKING_RATE_HZ = 50.0
+_PHASES = 32
 _BEAT_POINTS = 64
 _HARMONICS = 6
 
@@ -51,8 +53,8 @@ def pulse_features(
         raise InputError(f"There is no denoiser {denoiser!r}. Choose {' or '.join(_DENOISERS)}.")
     stretch = usable_stretch(recording, _ppg_columns(recording, columns))
     names = [channel.name for channel in stretch.recording.channels]
-    raws = stretch.recording.values.T
-    lead = int(np.argmax([np.median(beats.clarity) for beats in stretch.beats]))
+    raws = np.ascontiguousarray(stretch.recording.values.T)
+    lead = int(np.argmax([median(beats.clarity) for beats in stretch.beats]))
     heart_hz = (stretch.beats[lead].heart_rate_bpm or 60) / 60
 
     reduced = [decimate(raw - raw.mean(), recording.rate_hz, _WORKING_RATE_HZ) for raw in raws]
@@ -63,10 +65,12 @@ def pulse_features(
     signs = np.where(filtered @ filtered[lead] < 0, -1, 1)[:, None]
     waves, filtered = signs * waves, signs * filtered
 
-    places = _beat_places(unit_rows(filtered).sum(axis=0), stretch.beats[lead].times_s * rate_hz)
-    heights, weights = _pulse_heights(np.stack([sample_at(wave, places) for wave in filtered]))
-    denoised = (_DENOISERS[denoiser](wave, rate_hz) for wave in waves)
-    shapes = unit_rows(np.stack([_smooth(weights @ sample_at(w, places)) for w in denoised]))
+    peaks = line_up(unit_rows(filtered).sum(axis=0), stretch.beats[lead].times_s * rate_hz)
+    places = _beat_places(peaks)
+    heights, weights = _pulse_heights(sample_at(filtered, places))
+    denoise = plain_vmd if denoiser == "vmd" else partial(aot_vmd, beats_s=peaks / rate_hz)
+    denoised = np.stack([denoise(wave, rate_hz) for wave in waves])
+    shapes = unit_rows(_smooth(weights @ sample_at(denoised, places)))
 
     features = _r_coefficients(names, heights, raws)
     for measure in _MEASURES:
@@ -89,13 +93,12 @@ def _ppg_columns(recording: Recording, columns: Sequence[int] | None) -> list[in
     return sorted(columns, key=lambda c: (channels[c].wavelength_nm or 0, channels[c].name))
 
 
-def _beat_places(wave: Floats, peaks: Floats) -> Floats:
+def _beat_places(peaks: Floats) -> Floats:
     """Evenly spaced places from each peak to the next, a row per beat of ordinary length."""
-    peaks = line_up(wave, peaks)
     lengths = np.diff(peaks)
-    oddness = np.abs(np.log(np.maximum(lengths, 1) / np.median(lengths)))
-    ordinary = oddness <= max(0.2, np.median(oddness))
-    phases = np.arange(_BEAT_POINTS + 1) / _BEAT_POINTS
+    oddness = np.abs(np.log(np.maximum(lengths, 1) / median(lengths)))
+    ordinary = oddness <= max(0.2, median(oddness))
+    phases = np.arange(_PHASES + 1) / _PHASES
     places: Floats = peaks[:-1][ordinary, None] + lengths[ordinary, None] * phases
     return places
 
@@ -105,7 +108,8 @@ def _pulse_heights(beats: Floats) -> tuple[Floats, Floats]:
 
     A beat that fits the common shape badly counts for less, in every channel alike.
     """
-    beats = signal.detrend(beats)
+    ramp = unit_rows(np.arange(beats.shape[2], dtype=float))
+    beats = beats - beats.mean(axis=2, keepdims=True) - (beats @ ramp)[..., None] * ramp
     weights = np.full(beats.shape[1], 1 / beats.shape[1])
     for _ in range(2):
         common = unit_rows(unit_rows(weights @ beats).sum(axis=0))
@@ -128,10 +132,10 @@ def _r_coefficients(names: Sequence[str], heights: Floats, raws: Floats) -> dict
     return ratios
 
 
-def _smooth(beat: Floats) -> Floats:
-    """One period, closed on itself, with only the harmonics that any sample rate holds."""
-    closed = (beat - np.linspace(beat[0], beat[-1], len(beat)))[:-1]
-    smooth: Floats = fft.irfft(fft.rfft(closed)[: _HARMONICS + 1], _BEAT_POINTS)
+def _smooth(beats: Floats) -> Floats:
+    """Each row as one period, closed on itself, with only the harmonics that any sample rate holds."""
+    closed = beats[:, :-1] - (beats[:, -1:] - beats[:, :1]) * np.arange(_PHASES) / _PHASES
+    smooth: Floats = fft.irfft(fft.rfft(closed)[:, : _HARMONICS + 1], _BEAT_POINTS)
     return smooth
 
 

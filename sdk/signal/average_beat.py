@@ -5,22 +5,25 @@ from scipy import ndimage
 
 from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.signal.detection import between_samples
-from glucopulse.sdk.signal.samples import excerpts
+from glucopulse.sdk.signal.samples import excerpts, median
 
-_LEAST_BEATS = 4
 # In beats, around the systolic peak. Neighbours overlap, and fade into each other.
 _SPAN = (-0.65, 0.95)
 
 
 def sample_at(wave: Floats, places: Floats) -> Floats:
-    """The wave between its samples, by cubic spline."""
-    values: Floats = ndimage.map_coordinates(wave, [places], order=3, mode="reflect")
+    """The wave, or each row of waves, between its samples: a cubic through the nearest four."""
+    whole = np.floor(places)
+    t, index = places - whole, whole.astype(np.intp)
+    a, b, c, d = (wave.take(index + shift, axis=-1, mode="clip") for shift in (-1, 0, 1, 2))
+    bend = (2 - t) * (a - 2 * b + c) + (1 + t) * (b - 2 * c + d)
+    values: Floats = b + t * (c - b) + t * (t - 1) / 6 * bend
     return values
 
 
 def line_up(wave: Floats, places: Floats) -> Floats:
     """Move each beat to where its slope best matches the average, which noise shifts less."""
-    beat = np.median(np.diff(places))
+    beat = median(np.diff(places))
     nearest = np.rint(places).astype(np.intp)
     slope = ndimage.gaussian_filter1d(wave, 0.03 * beat, order=1)
     reach, slack = max(round(0.4 * beat), 1), max(round(0.1 * beat), 1)
@@ -32,10 +35,8 @@ def line_up(wave: Floats, places: Floats) -> Floats:
 
 def beat_train(wave: Floats, places: Floats) -> Floats:
     """The average beat, repeated at each of these places. It fades to 0 where there are none."""
-    if len(places) < _LEAST_BEATS:
-        return np.zeros(len(wave))
-    places = line_up(wave, places)[:, None]
-    beat = np.median(np.diff(places, axis=0))
+    places = places[:, None]
+    beat = median(np.diff(places[:, 0]))
     offsets = np.arange(round(_SPAN[0] * beat), round(_SPAN[1] * beat) + 1)
     nearest = np.rint(places).astype(np.intp) + offsets
     inside = (nearest >= 0) & (nearest < len(wave))

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import fft, signal
+from scipy.linalg import blas
 
 from glucopulse.sdk.arrays import Floats
 
@@ -55,14 +56,13 @@ def _burg(x: Floats, order: int) -> Floats:
     # Fitting on past this floor would model rounding errors.
     floor = 1e-10 * (x @ x)
     for stage in range(1, order + 1):
-        if (energy := forward @ forward + backward @ backward) <= floor:
+        if (energy := blas.ddot(forward, forward) + blas.ddot(backward, backward)) <= floor:
             break
-        reflection = -2 * (forward @ backward) / energy
+        reflection = -2 * blas.ddot(forward, backward) / energy
         predictor[: stage + 1] += reflection * predictor[stage::-1]
-        forward, backward = (
-            (forward + reflection * backward)[1:],
-            (backward + reflection * forward)[:-1],
-        )
+        # Adds `reflection` times each error to the other, in one call.
+        forward, backward = blas.drotm(forward, backward, (0, 1, reflection, reflection, 1))
+        forward, backward = forward[1:], backward[:-1]
     return predictor
 
 

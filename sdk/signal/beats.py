@@ -27,6 +27,7 @@ _WINDOW_S = 300.0
 _MARGIN_S = 15.0
 _POLARITY_WINDOWS = 8
 _SHORTEST_S = 1.0
+_PEAK_S = 0.05
 _INTERVAL_S = (60 / 250, 60 / 28)
 _ARRIVAL_S = (0.1, 0.8)
 
@@ -97,37 +98,47 @@ def find_beats(x: ArrayLike, rate_hz: float, kind: ChannelKind | str) -> Beats:
         return Beats(np.empty(0), rate_hz, False, np.empty(0), np.empty(0))
 
     parts = list(windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz))
-    voters = parts[:: math.ceil(len(parts) / _POLARITY_WINDOWS)]
-    waves = (_working_wave(bridge(samples[part]), rate_hz, detector) for _, part in voters)
-    inverted = sum(detector.uprightness(wave, working_hz) for wave, working_hz, _ in waves) < 0
-    found = []
-    for window, part in parts:
-        beats = _window_beats(-samples[window] if inverted else samples[window], rate_hz, detector)
-        beats[0] += window.start / rate_hz
-        peaks = np.rint(beats[0] * rate_hz)
-        found.append(beats[:, (part.start <= peaks) & (peaks < part.stop)])
+    voters = {
+        number: _Window.of(samples[parts[number][0]], rate_hz, detector)
+        for number in range(0, len(parts), math.ceil(len(parts) / _POLARITY_WINDOWS))
+    }
+    inverted = sum(detector.uprightness(v.wave, v.working_hz) for v in voters.values()) < 0
+    found, slack = [], round(_PEAK_S * rate_hz)
+    for number, (outer, part) in enumerate(parts):
+        window = voters.pop(number, None) or _Window.of(samples[outer], rate_hz, detector)
+        beats = _window_beats(window, detector, inverted)
+        beats[0] += outer.start / rate_hz
+        peaks = np.rint(beats[0] * rate_hz).astype(np.intp)
+        recorded = np.isfinite(excerpts(samples, peaks, np.array([-slack, 0, slack]))).any(axis=1)
+        found.append(beats[:, recorded & (part.start <= peaks) & (peaks < part.stop)])
     times_s, sizes, clarity = np.concatenate(found, axis=1)
     return Beats(times_s, rate_hz, inverted, sizes, clarity)
 
 
-def _working_wave(x: Floats, rate_hz: float, detector: Detector) -> tuple[Floats, float, float]:
-    """The signal at the detector's rate and a range of 1, that rate, and the range it had."""
-    scale = float(np.ptp(x)) or 1.0
-    wave, step = decimate((x - x[0]) / scale, rate_hz, detector.working_rate_hz)
-    return wave, rate_hz / step, scale
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """Part of a signal at the detector's rate, divided by `scale`."""
+
+    wave: Floats
+    working_hz: float
+    scale: float
+    least_size: float
+
+    @classmethod
+    def of(cls, x: Floats, rate_hz: float, detector: Detector) -> "_Window":
+        bridged = bridge(x)
+        scale = float(np.ptp(bridged)) or 1.0
+        wave, step = decimate((bridged - bridged[0]) / scale, rate_hz, detector.working_rate_hz)
+        # What is left of hum, drift or a flickering last bit after filtering can be very regular.
+        least_size = max(2 * converter_step(x), 0.01 * usual_swing(bridged, rate_hz))
+        return cls(wave, rate_hz / step, scale, least_size)
 
 
-def _window_beats(x: Floats, rate_hz: float, detector: Detector) -> Floats:
+def _window_beats(window: _Window, detector: Detector, inverted: bool) -> Floats:
     """Rows of times, sizes and clarity."""
-    bridged = bridge(x)
-    wave, working_hz, scale = _working_wave(bridged, rate_hz, detector)
-    found = detector.detect(wave, working_hz)
-    beats = np.stack([found.times_s, found.sizes * scale, found.clarity])
-    # What is left of hum, drift or a flickering last bit after filtering can be very regular.
-    least_size = max(2 * converter_step(x), 0.01 * usual_swing(bridged, rate_hz))
-    nearby = np.rint(np.array([-0.05, 0, 0.05]) * rate_hz).astype(np.intp)
-    present = np.isfinite(excerpts(x, np.rint(found.times_s * rate_hz).astype(np.intp), nearby))
-    beats = beats[:, (beats[1] > least_size) & present.any(axis=1)]
+    found = detector.detect(-window.wave if inverted else window.wave, window.working_hz)
+    beats = np.stack([found.times_s, found.sizes * window.scale, found.clarity])
+    beats = beats[:, beats[1] > window.least_size]
     if beats.shape[1] < 2:
         return beats[:, :0]
     # Beats are followed through a burst of noise, but not far into noise alone.

@@ -22,14 +22,15 @@ from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.progress import Progress, no_progress
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal import ppg_beats
-from glucopulse.sdk.signal.average_beat import beat_train
+from glucopulse.sdk.signal.average_beat import beat_train, line_up
 from glucopulse.sdk.signal.baseline import BASELINE_RATE_HZ, baseline
 from glucopulse.sdk.signal.decomposition import decompose_spectrum
 from glucopulse.sdk.signal.filters import band_pass
-from glucopulse.sdk.signal.samples import as_samples, bridge, windows
+from glucopulse.sdk.signal.samples import as_samples, bridge, median, windows
 from glucopulse.sdk.signal.thresholds import ALPHA, MODES, threshold_modes
 
 _SHORTEST_S = 1.0
+_LEAST_BEATS = 4
 _WINDOW_S = 60.0
 _MARGIN_S = 8.0
 _WORKING_RATE_HZ = 50.0
@@ -38,14 +39,24 @@ _PULSE_BAND_HZ = (0.5, 8.0)
 _ECG_BAND_HZ = (0.5, 40.0)
 
 
-def aot_vmd(x: ArrayLike, rate_hz: float) -> Floats:
-    """The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN."""
-    return _in_windows(_aot_vmd, x, rate_hz)
+def aot_vmd(x: ArrayLike, rate_hz: float, *, beats_s: Floats | None = None) -> Floats:
+    """The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN.
+
+    `beats_s` saves finding the beats, where another channel of the same pulse has given their times.
+    """
+
+    def clean(spectrum: Floats, start_s: float, seconds: float) -> Floats:
+        if beats_s is None:
+            return _aot_vmd(spectrum, seconds, _beat_times(spectrum, seconds))
+        inside = beats_s[(start_s <= beats_s) & (beats_s < start_s + seconds)]
+        return _aot_vmd(spectrum, seconds, inside - start_s)
+
+    return _in_windows(clean, x, rate_hz)
 
 
 def plain_vmd(x: ArrayLike, rate_hz: float) -> Floats:
     """As `aot_vmd`, but simply the sum of the modes centred between 0.5 and 8 Hz."""
-    return _in_windows(_plain_vmd, x, rate_hz)
+    return _in_windows(lambda spectrum, _, seconds: _plain_vmd(spectrum, seconds), x, rate_hz)
 
 
 def denoise_recording(recording: Recording, *, progress: Progress = no_progress) -> Recording:
@@ -77,8 +88,10 @@ def _long_enough(x: ArrayLike, rate_hz: float) -> Floats:
     return samples
 
 
-def _in_windows(clean: Callable[[Floats, float], Floats], x: ArrayLike, rate_hz: float) -> Floats:
-    """Give `clean` each window's cosine coefficients and duration, and fade between the results."""
+def _in_windows(
+    clean: Callable[[Floats, float, float], Floats], x: ArrayLike, rate_hz: float
+) -> Floats:
+    """Give `clean` each window's cosine coefficients, start and length, and fade between them."""
     samples = _long_enough(x, rate_hz)
     result = np.zeros(len(samples))
     fade = round(_MARGIN_S * rate_hz / 4)
@@ -88,7 +101,9 @@ def _in_windows(clean: Callable[[Floats, float], Floats], x: ArrayLike, rate_hz:
             continue
         seconds = len(wave) / rate_hz
         spectrum = fft.dct((wave - wave.mean()) / scale, norm="ortho")
-        spectrum = clean(spectrum[: round(_WORKING_RATE_HZ * seconds)], seconds)
+        spectrum = clean(
+            spectrum[: round(_WORKING_RATE_HZ * seconds)], window.start / rate_hz, seconds
+        )
         places = np.arange(window.start, window.stop)
         weight = np.full(len(wave), scale)
         if part.start > 0:
@@ -110,22 +125,27 @@ def _plain_vmd(spectrum: Floats, seconds: float) -> Floats:
     return pulse
 
 
-def _aot_vmd(spectrum: Floats, seconds: float) -> Floats:
+def _beat_times(spectrum: Floats, seconds: float) -> Floats:
     rate_hz = len(spectrum) / seconds
     wave = fft.idct(spectrum, norm="ortho")
     upright = -wave if ppg_beats.uprightness(wave, rate_hz) < 0 else wave
     beats_s = ppg_beats.detect(upright, rate_hz).times_s
-    heart_hz = float(1 / np.median(np.diff(beats_s))) if len(beats_s) > 1 else 1.0
+    return line_up(upright, beats_s * rate_hz) / rate_hz if len(beats_s) > 1 else beats_s
 
+
+def _aot_vmd(spectrum: Floats, seconds: float, beats_s: Floats) -> Floats:
+    heart_hz = 1 / median(np.diff(beats_s)) if len(beats_s) > 1 else 1.0
     slow = spectrum[: round(BASELINE_RATE_HZ * seconds)]
     drift = baseline(fft.idct(slow, norm="ortho"), len(slow) / seconds, heart_hz)
     pulse = np.concatenate([slow - fft.dct(drift, norm="ortho"), spectrum[len(slow) :]])
-    train = beat_train(fft.idct(pulse, norm="ortho"), beats_s * rate_hz)
-    clean: Floats = fft.dct(train, norm="ortho")
+    clean = np.zeros(len(pulse))
+    if len(beats_s) >= _LEAST_BEATS:
+        train = beat_train(fft.idct(pulse, norm="ortho"), beats_s * len(pulse) / seconds)
+        clean = fft.dct(train, norm="ortho")
 
     band = slice(round(_VMD_RATE_HZ * seconds))
     varying = (pulse - clean)[band]
-    noise = float(np.median(ndimage.uniform_filter1d(varying[-len(varying) // 4 :] ** 2, 25)))
+    noise = median(ndimage.uniform_filter1d(varying[-len(varying) // 4 :] ** 2, 25))
     # Averaging leaves a little noise in the beat, which is all there is above its last harmonic.
     left_over = noise / max(len(beats_s), 1) + np.finfo(float).eps ** 2
     level = ndimage.uniform_filter1d(clean**2, round(4 * seconds))

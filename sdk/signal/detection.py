@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.signal.filters import running_median
-from glucopulse.sdk.signal.samples import unit_rows
+from glucopulse.sdk.signal.samples import median, unit_rows
 
 _LONGEST_BEAT_S = 2.0
 _RHYTHM_BEATS = 15
@@ -38,7 +38,7 @@ def usual_size(times_s: Floats, sizes: Floats) -> Floats:
     tallest = ndimage.maximum_filter1d(tallest, 4, mode="mirror")
     level = running_median(tallest, 15)
     before, after = level.take(slots - 5, mode="clip"), level.take(slots + 5, mode="clip")
-    usual: Floats = np.maximum(np.minimum(before, after), 0.1 * np.median(tallest))
+    usual: Floats = np.maximum(np.minimum(before, after), 0.1 * median(tallest))
     return np.maximum(usual, np.finfo(float).tiny)
 
 
@@ -92,7 +92,7 @@ def drop_intruders(times_s: Floats, merit: Floats, chosen: Mask, doubtful: Mask)
             break
         times = times_s[beats]
         splits = times[2:] - times[:-2] < 1.3 * usual_interval(times)[1:]
-        suspect = np.pad(splits, 1) & doubtful[beats]
+        suspect = np.concatenate(([False], splits, [False])) & doubtful[beats]
         rank = np.where(suspect, merit[beats], np.inf)
         worst = suspect & (rank == ndimage.minimum_filter1d(rank, 3))
         if not worst.any():

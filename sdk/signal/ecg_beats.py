@@ -7,7 +7,7 @@ from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.signal import detection
 from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections
 from glucopulse.sdk.signal.filters import band_pass
-from glucopulse.sdk.signal.samples import excerpts, unit_rows
+from glucopulse.sdk.signal.samples import excerpts, span, unit_rows
 
 _QRS_BAND_HZ = (6.0, 22.0)
 _WAVE_BAND_HZ = (1.0, 40.0)
@@ -26,7 +26,7 @@ def uprightness(x: Floats, rate_hz: float) -> float:
         return 0.0
     sizes = envelope[bursts]
     beats = bursts[sizes >= 0.5 * detection.usual_size(bursts / rate_hz, sizes)]
-    complexes = excerpts(band_pass(x, rate_hz, *_WAVE_BAND_HZ), beats, _around(rate_hz, 0.08))
+    complexes = excerpts(band_pass(x, rate_hz, *_WAVE_BAND_HZ), beats, span(rate_hz, 0.08, 0.08))
     up, down = complexes.max(axis=1), -complexes.min(axis=1)
     return float(np.median(up - down) / (np.median(up + down) or 1)) if len(beats) else 0.0
 
@@ -39,14 +39,14 @@ def detect(x: Floats, rate_hz: float) -> Detections:
         return NO_DETECTIONS
     times_s, sizes = bursts / rate_hz, envelope[bursts]
     shares = sizes / detection.usual_size(times_s, sizes)
-    surroundings = np.sort(excerpts(envelope, bursts, _around(rate_hz, 0.5)[::4]))
+    surroundings = np.sort(excerpts(envelope, bursts, span(rate_hz, 0.5, 0.5)[::4]))
     background = surroundings[:, surroundings.shape[1] // 3] / sizes
     chosen = _choose(
         times_s, sizes, shares, background, _resemblance(qrs, rate_hz, bursts, shares > _LARGE)
     )
 
     wave = band_pass(x, rate_hz, *_WAVE_BAND_HZ)
-    near = _around(rate_hz, 0.07)
+    near = span(rate_hz, 0.07, 0.07)
     complexes = excerpts(wave, bursts[chosen], near)
     downward = complexes.max(axis=1) < -0.4 * complexes.min(axis=1)
     offsets = near[np.argmax(np.where(downward[:, None], -complexes, complexes), axis=1)]
@@ -70,10 +70,6 @@ def _choose(
     return detection.fill_pauses(times_s, merit, chosen, faint)
 
 
-def _around(rate_hz: float, seconds: float) -> Indices:
-    return np.arange(-round(seconds * rate_hz), round(seconds * rate_hz) + 1)
-
-
 def _bursts(qrs: Floats, rate_hz: float) -> tuple[Indices, Floats]:
     weights = signal.windows.hann(round(_BURST_S * rate_hz) | 1)
     envelope = np.sqrt(ndimage.convolve1d(qrs**2, weights / weights.sum()))
@@ -84,8 +80,8 @@ def _resemblance(qrs: Floats, rate_hz: float, bursts: Indices, large: Mask) -> F
     """Each burst's correlation with the median large one, at their best alignment."""
     if not large.any():
         return np.zeros(len(bursts))
-    span = _around(rate_hz, 0.12)
-    template = unit_rows(np.median(unit_rows(excerpts(qrs, bursts[large], span)), axis=0))
-    match = excerpts(ndimage.correlate1d(qrs, template), bursts, _around(rate_hz, 0.03))
-    resemblance: Floats = match.max(axis=1) / np.linalg.norm(excerpts(qrs, bursts, span), axis=1)
+    around = span(rate_hz, 0.12, 0.12)
+    template = unit_rows(np.median(unit_rows(excerpts(qrs, bursts[large], around)), axis=0))
+    match = excerpts(ndimage.correlate1d(qrs, template), bursts, span(rate_hz, 0.03, 0.03))
+    resemblance: Floats = match.max(axis=1) / np.linalg.norm(excerpts(qrs, bursts, around), axis=1)
     return np.clip(resemblance, 0, 1)

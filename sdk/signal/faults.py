@@ -41,6 +41,9 @@ def _window_faults(
     repeats = len(x) / (1 + np.count_nonzero(changes))
     level = stops - starts >= max(_PLATEAU_S * rate_hz, min(3 * repeats, _FLAT_S * rate_hz))
     starts, stops = starts[level], stops[level]
+    lost = gaps[long_gap], gap_stops[long_gap]
+    if not len(starts):
+        return {"lost": lost, "flat": (starts, stops), "clipped": (starts, stops)}
 
     cliff = max(_CLIPPED_STEPS * converter_step(x), 0.03 * usual_swing(bridge(x), rate_hz))
     reach = (stops - starts) // 2
@@ -52,7 +55,7 @@ def _window_faults(
     if limits:
         clipped |= (x[starts] <= limits[0]) | (x[starts] >= limits[1])
     return {
-        "lost": (gaps[long_gap], gap_stops[long_gap]),
+        "lost": lost,
         "flat": (starts[flat & ~clipped], stops[flat & ~clipped]),
         "clipped": (starts[clipped], stops[clipped]),
     }

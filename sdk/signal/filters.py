@@ -3,11 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
 from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.signal.samples import median
 
 _HIGHEST_SHARE_OF_RATE = 0.45
+_REACH = 6
 
 
 def band_pass(x: Floats, rate_hz: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
@@ -26,15 +28,25 @@ def decimate(x: Floats, rate_hz: float, least_hz: float) -> tuple[Floats, int]:
     step = max(int(rate_hz // least_hz), 1)
     if step == 1:
         return x, 1
-    return signal.resample_poly(x, 1, step, window=_low_pass(step), padtype="edge"), step
+    count = -(-len(x) // step)
+    before = _REACH * step
+    after = count * step - len(x) + before
+    blocks = np.concatenate([np.full(before, x[0]), x, np.full(after, x[-1])]).reshape(-1, step)
+    # A polyphase filter as one matrix product, which is several times faster than scipy's.
+    products = _low_pass(step) @ blocks.T
+    wave = products[0, :count].copy()
+    for lag in range(1, len(products)):
+        wave += products[lag, lag : lag + count]
+    return wave, step
 
 
 def running_median(values: Floats, size: int) -> Floats:
-    """The median of the `size` values around each, or of all where there are fewer."""
+    """The median of the odd number `size` of values around each, or of all where there are fewer."""
     if len(values) <= size:
-        return np.full(len(values), np.median(values) if len(values) else np.nan)
-    medians: Floats = ndimage.median_filter(values, size, mode="mirror")
-    return medians
+        return np.full(len(values), median(values) if len(values) else np.nan)
+    half = size // 2
+    mirrored = np.concatenate([values[half:0:-1], values, values[-2 : -half - 2 : -1]])
+    return np.sort(mirrored[np.arange(len(values))[:, None] + np.arange(size)])[:, half]
 
 
 @lru_cache(maxsize=64)
@@ -45,5 +57,6 @@ def _butterworth(order: int, low: float, high: float) -> Floats:
 
 @lru_cache(maxsize=16)
 def _low_pass(step: int) -> Floats:
-    taps: Floats = signal.firwin(12 * step + 1, 0.8 / step, window=("kaiser", 7.0))
-    return taps
+    """The taps, a row for each block of `step` samples."""
+    taps = signal.firwin(2 * _REACH * step + 1, 0.8 / step, window=("kaiser", 7.0))
+    return np.append(taps, np.zeros(step - 1)).reshape(-1, step)

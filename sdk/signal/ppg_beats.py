@@ -6,7 +6,7 @@ from glucopulse.sdk.arrays import Floats, Mask
 from glucopulse.sdk.signal import detection
 from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections
 from glucopulse.sdk.signal.filters import band_pass, running_median
-from glucopulse.sdk.signal.samples import excerpts, pieces, runs, unit_rows
+from glucopulse.sdk.signal.samples import excerpts, median, pieces, runs, span, unit_rows
 
 _BAND_HZ = (0.5, 7.0)
 _SHORTEST_BEAT_S = 0.22
@@ -18,7 +18,7 @@ _LARGE, _CLEAR, _FAINT = 0.7, 0.25, 0.12
 
 def uprightness(x: Floats, rate_hz: float) -> float:
     """Positive if the pulses point up: they rise faster than they fall, to narrow peaks."""
-    return float(np.median(_lopsidedness(pieces(band_pass(x, rate_hz, *_BAND_HZ), 2.5 * rate_hz))))
+    return median(_lopsidedness(pieces(band_pass(x, rate_hz, *_BAND_HZ), 2.5 * rate_hz)))
 
 
 def detect(x: Floats, rate_hz: float) -> Detections:
@@ -35,20 +35,17 @@ def detect(x: Floats, rate_hz: float) -> Detections:
     shares = rises / detection.usual_size(times_s, rises)
 
     slope = np.gradient(wave)
-    back = np.arange(-round(0.4 * rate_hz), 1)
+    back = span(rate_hz, 0.4, 0)
     upstrokes = np.where(tops[:, None] + back >= feet[:, None], excerpts(slope, tops, back), 0)
     steepest = tops + back[np.argmax(upstrokes, axis=1)]
 
-    def shapes(before_s: float, after_s: float) -> Floats:
-        span = np.arange(-round(before_s * rate_hz), round(after_s * rate_hz) + 1)
-        return unit_rows(excerpts(slope, steepest, span))
-
-    fronts = shapes(0.15, 0.3)
+    fronts = unit_rows(excerpts(slope, steepest, span(rate_hz, 0.15, 0.3)))
     template = unit_rows(np.median(fronts[shares >= min(_LARGE, shares.max())], axis=0))
     chosen = _choose(times_s, rises, wave[tops], shares, np.clip(fronts @ template, 0, 1))
-    clarity = detection.likeness(shapes(0.25, 0.55)[chosen], reach=3)
-    around = np.arange(-round(rate_hz), round(rate_hz))
-    clarity[_swells(times_s[chosen], excerpts(wave, tops[chosen], around))] *= 0.7
+    clarity = detection.likeness(
+        excerpts(slope, steepest[chosen], span(rate_hz, 0.25, 0.55)), reach=3
+    )
+    clarity[_swells(times_s[chosen], excerpts(wave, tops[chosen], span(rate_hz, 1, 1)))] *= 0.7
     return Detections(times_s[chosen], rises[chosen], clarity)
 
 
@@ -64,8 +61,10 @@ def _swells(times_s: Floats, surroundings: Floats) -> Mask:
     """Slow noise has rounded swells that look alike, but it is both irregular and symmetric."""
     if len(times_s) < 5:
         return np.zeros(len(times_s), bool)
-    unsteadiness = np.pad(np.abs(np.diff(np.log(np.diff(times_s)))), 1, mode="edge")
-    irregular = running_median(unsteadiness, 25) > 0.1
+    changes = np.abs(np.diff(np.log(np.diff(times_s))))
+    irregular = running_median(changes, 25).take(np.arange(len(times_s)) - 1, mode="clip") > 0.1
+    if not irregular.any():
+        return irregular
     return irregular & (running_median(_lopsidedness(surroundings), 25) < 0.35)
 
 

@@ -116,4 +116,6 @@ def _mark_clear_beats(good: Mask, beats: Beats, good_clarity: float) -> None:
     starts_s = np.maximum(np.append(0, middles_s), times_s - reach_s)
     stops_s = np.minimum(np.append(middles_s, np.inf), times_s + reach_s)
     starts, stops = (np.ceil(s[clear] * beats.rate_hz).astype(np.intp) for s in (starts_s, stops_s))
-    paint(good, starts, stops, True)
+    joined = starts[1:] <= stops[:-1]
+    if len(starts):
+        paint(good, starts[np.append(True, ~joined)], stops[np.append(~joined, True)], True)

@@ -39,7 +39,8 @@ def bridge(x: Floats) -> Floats:
 
 def runs(mask: Mask) -> tuple[Indices, Indices]:
     """Where each run of True starts, and where it stops."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.concatenate(([False], mask, [False]))
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[0::2], edges[1::2]
 
 
@@ -73,15 +74,27 @@ def pieces(x: Floats, length: float) -> Floats:
     return x[: len(x) // width * width].reshape(-1, width)
 
 
+def median(values: Floats) -> float:
+    """As `np.median`, at a fifth of its cost on the few dozen values that beats give."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def usual_swing(x: Floats, rate_hz: float) -> float:
     """How far the signal typically ranges within a heartbeat or two."""
-    return float(np.median(np.ptp(pieces(x, 1.5 * rate_hz), axis=1)))
+    return median(np.ptp(pieces(x, 1.5 * rate_hz), axis=1))
 
 
 def converter_step(x: Floats) -> float:
     """The least change from one sample to the next; infinite if there is none."""
-    changes = np.abs(np.diff(x))
-    return float(np.min(changes, where=changes > 0, initial=np.inf))
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(np.diff(x))
+    return float(changes[changes > 0].min(initial=np.inf))
+
+
+def span(rate_hz: float, before_s: float, after_s: float) -> Indices:
+    """The offsets of the samples around a moment."""
+    return np.arange(-round(before_s * rate_hz), round(after_s * rate_hz) + 1)
 
 
 def excerpts(x: Floats, centres: Indices, offsets: Indices) -> Floats:
@@ -91,7 +104,7 @@ def excerpts(x: Floats, centres: Indices, offsets: Indices) -> Floats:
 
 def unit_rows(rows: Floats) -> Floats:
     """Rows with mean 0 and length 1, so that the product of two is their correlation."""
-    centred = rows - rows.mean(axis=-1, keepdims=True)
-    lengths = np.linalg.norm(centred, axis=-1, keepdims=True)
+    centred = rows - rows.sum(axis=-1, keepdims=True) / rows.shape[-1]
+    lengths = np.sqrt(np.einsum("...i,...i", centred, centred))[..., None]
     units: Floats = centred / np.where(lengths > 0, lengths, 1)
     return units

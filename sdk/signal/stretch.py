@@ -108,6 +108,4 @@ def _stretch(
         found = found.only((first <= found.peaks) & (found.peaks < first + length))
         beats.append(replace(found, times_s=found.times_s - first / rate_hz))
     channels = tuple(recording.channels[column] for column in columns)
-    return Stretch(
-        replace(part, channels=channels, values=np.stack(waves, axis=1)), tuple(beats), first
-    )
+    return Stretch(replace(part, channels=channels, values=np.stack(waves).T), tuple(beats), first)
