@@ -3,6 +3,7 @@
 import importlib
 import os
 import pkgutil
+import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -68,4 +69,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The console script."""
+    # A polite kill gets the same clean-up as Ctrl-C: devices stopped, recordings saved.
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs inherit "ignore".
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     sys.exit(run(sys.argv[1:]))
