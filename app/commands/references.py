@@ -7,14 +7,12 @@ from typing import Annotated
 import typer
 
 from glucopulse.app import options, output
-from glucopulse.app.sources import Reading
+from glucopulse.app.sources import Reading, open_references
 from glucopulse.sdk import (
-    Address,
     GlucoseUnit,
     Reference,
     ReferenceLog,
     ReferenceRange,
-    open_device,
 )
 
 app = typer.Typer()
@@ -40,7 +38,7 @@ def references(
     zone = None if tz is None else parse_zone(tz)
     reading = Reading(tz=tz, date_order=date_order, unit=GlucoseUnit.parse(unit) if unit else None)
     first = options.parse_time(since, tz, date_order)
-    log, emulated = asyncio.run(_read(Address.parse(source), reading, first))
+    log, emulated = asyncio.run(_read(source, reading, first))
     for note in log.notes:
         output.warn(note)
     if as_json:
@@ -58,13 +56,8 @@ def references(
         output.say(output.EMULATED)
 
 
-async def _read(
-    address: Address, reading: Reading, since: datetime | None
-) -> tuple[ReferenceLog, bool]:
-    arguments = reading.for_driver(address, "tz", "date_order", "unit")
-    if address.scheme == "file":
-        arguments["references_only"] = True
-    async with open_device(address, **arguments) as device:
+async def _read(source: str, reading: Reading, since: datetime | None) -> tuple[ReferenceLog, bool]:
+    async with open_references(source, reading) as device:
         return await device.references(since), device.emulated
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.channels import Channel, ChannelKind, recognise_channel
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.dates import DAY_S, UNIX_SECONDS
 from glucopulse.sdk.files.signals import Request, Signals, unnamed_channels
 from glucopulse.sdk.files.text import words
 from glucopulse.sdk.files.timebase import apply_times
@@ -21,7 +22,7 @@ _UNITS_PER_SECOND = {
     "ns|nano ?(s|secs?|seconds?)": 1e9,
     "min(s|utes?)?": 1 / 60,
 }
-_GUESSES = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "days": 1 / 86_400}
+_GUESSES = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "days": 1 / DAY_S}
 _TIME = re.compile(
     r"((elapsed|sample|device|relative|unix|epoch) )?"
     r"(t|time ?(stamps?)?|ts|elapsed|date ?time|zeit|temps|tiempo|tempo|tijd)?( in)? ?"
@@ -34,7 +35,6 @@ _NAME_AND_UNIT = re.compile(
     r"(.+?) ?[(\[]([mµμu]?V|volts?|a\.?u\.?|adc|counts?|[µμu]S|bpm|%)[)\]]", re.IGNORECASE
 )
 _PLAUSIBLE_HZ = (9.9, 10_001)
-_UNIX_SECONDS = (5e8, 5e9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,16 +89,20 @@ def from_columns(
     name, notes = request.path.name, []
     labels = list(names or [""] * values.shape[1])
     keep = list(range(len(labels)))
-    for column in reversed(keep):
-        is_counter = _COUNTER.fullmatch(words(labels[column])) and (names or column == 0)
-        leads = column == 0 and channel_named(labels[0]).kind is ChannelKind.OTHER
-        if len(keep) > 1 and (is_counter or (leads and not time)) and counts_up(values[:, column]):
-            keep.remove(column)
-            if time is None and not (np.diff(values[:, column]) == 1).all():
-                time = TimeColumn(
-                    values[:, column], request.rate_hz if names and is_counter else None
-                )
-                notes.append(f"Column {column + 1} of {name} only rises, so it was taken for time.")
+    for column in reversed(range(len(labels))):
+        is_counter = bool(names and _COUNTER.fullmatch(words(labels[column])))
+        may_be_time = column == 0 and channel_named(labels[0]).kind is ChannelKind.OTHER
+        if len(keep) == 1 or not (is_counter or may_be_time) or not counts_up(values[:, column]):
+            continue
+        keep.remove(column)
+        steps = np.diff(values[:, column])
+        if time or (steps == 1).all() or not np.isfinite(steps).all():
+            continue
+        if not (is_counter and np.median(steps) == 1):
+            time = TimeColumn(values[:, column])
+            notes.append(f"Column {column + 1} of {name} only rises, so it was taken for time.")
+        elif request.rate_hz:  # The counter shows where rows are missing.
+            time = TimeColumn(values[:, column], request.rate_hz)
     if names is None:
         channels, note = unnamed_channels(len(keep), request.path)
         notes.append(note)
@@ -132,35 +136,34 @@ def _without_sparse(
 
 def _apply(signals: Signals, time: TimeColumn, request: Request) -> None:
     first = float(time.values[0])
-    per_second = time.per_second or next(
-        (
-            n
-            for n in (1.0, 1e3, 1e6, 1e9)
-            if _UNIX_SECONDS[0] < first / n < _UNIX_SECONDS[1] and n > 1
-        ),
-        None,
-    )
-    per_second = per_second or _guess_unit(time.values, request, signals.notes)
+    # A device's microseconds since it started can be as large as a Unix time in seconds.
+    unix_unit = next((n for n in (1e3, 1e6, 1e9) if _is_unix_time(first / n)), None)
+    per_second = time.per_second or unix_unit or _guess_unit(time.values, request, signals.notes)
     signals.start = time.start
-    if time.start is None and _UNIX_SECONDS[0] < first / per_second < _UNIX_SECONDS[1]:
+    if time.start is None and _is_unix_time(first / per_second):
         signals.start = datetime.fromtimestamp(first / per_second, UTC)
     seconds = time.values if per_second == 1 else (time.values - first) / per_second
     apply_times(signals, seconds, request.path.name)
 
 
+def _is_unix_time(seconds: float) -> bool:
+    return UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1]
+
+
 def _guess_unit(times: Floats, request: Request, notes: list[str]) -> float:
     """The one unit that gives a rate at which pulses are sampled."""
     steps = np.abs(np.diff(times[:10_000]))
-    step = float(steps[steps <= 1000 * np.median(steps[steps > 0])].mean()) if steps.any() else 1.0
-    if np.median(steps) == 1 == np.round(step):
+    if not steps.any():
+        return 1.0
+    step = float(steps[steps <= 1000 * np.median(steps[steps > 0])].mean())
+    if (steps == 1).mean() > 0.95:
         if request.rate_hz:
             return request.rate_hz
-        if not _UNIX_SECONDS[0] < times[0]:
-            raise InputError(
-                f"The time in {request.path} rises by 1 a row, which could be samples or "
-                "milliseconds. Give --rate, or name the column time_ms.",
-                reason="no-rate",
-            )
+        raise InputError(
+            f"The time in {request.path} rises by 1 a row, which could be samples or "
+            "milliseconds. Give --rate, or name the column time_ms.",
+            reason="no-rate",
+        )
     low, high = (request.rate_hz / 30, request.rate_hz * 30) if request.rate_hz else _PLAUSIBLE_HZ
     for unit, per_second in _GUESSES.items():
         if low <= per_second / step <= high:

@@ -11,6 +11,8 @@ from glucopulse.sdk.files.numbers import parse_number
 from glucopulse.sdk.files.text import words
 
 DAY_S = 86_400
+UNIX_SECONDS = (5e8, 5e9)
+"""The span, 1985 to 2128, within which a number can be a Unix time."""
 # English, German, French, Spanish, Italian, Dutch, Portuguese and the Scandinavian languages.
 _MONTHS = [
     re.compile(beginnings)
@@ -44,7 +46,7 @@ _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d):?(\d
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,4})[.日일]?")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _SPREADSHEET_DAYS = (20_000, 80_000)
-_UNIX_SECONDS = (5e8, 5e9)
+_LONGEST_CELL = 80
 _YEARS = range(1900, 2200)
 
 
@@ -74,6 +76,8 @@ class Stamp:
 
 def parse_stamp(cell: str) -> Stamp | None:
     """A date, a time of day or both; also a spreadsheet's day number or a Unix time."""
+    if len(cell) > _LONGEST_CELL:
+        return None
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().replace("\u2212", "-").split())
     if compact := _COMPACT.match(text):
         year, month, day, hour, minute, second = compact.groups()
@@ -119,7 +123,7 @@ def _numeric_stamp(number: float) -> Stamp | None:
         day = _SPREADSHEET_EPOCH + timedelta(days)
         return Stamp(Day(day, day), seconds)
     for per_second in (1, 1000):
-        if _UNIX_SECONDS[0] < number / per_second < _UNIX_SECONDS[1]:
+        if UNIX_SECONDS[0] < number / per_second < UNIX_SECONDS[1]:
             whole_days, rest = divmod(number / per_second, DAY_S)
             day = _UNIX_EPOCH + timedelta(whole_days)
             return Stamp(Day(day, day), rest, timedelta())
@@ -139,7 +143,7 @@ def _parse_day(text: str) -> Day | None:
         return Day(dmy, mdy, True, len(numbers[3]) == 2) if dmy or mdy else None
     parts = re.findall(r"\d+|[a-z]{3,}", words(text))
     names, digits = [p for p in parts if p.isalpha()], [p for p in parts if p.isdigit()]
-    if len(names) != 1 or len(digits) != 2 or len(text) > 40:
+    if len(names) != 1 or len(digits) != 2:
         return None
     month = next((n for n, name in enumerate(_MONTHS, 1) if name.match(names[0])), 0)
     day_text, year_text = reversed(digits) if len(digits[0]) == 4 else digits

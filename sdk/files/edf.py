@@ -112,7 +112,7 @@ def write_edf(recording: Recording, path: Path, *, bits: int) -> list[str]:
         data_record_duration=rate.denominator,
         annotations=annotations,
     ).write(path)
-    note = f"The format has {bits} bits a sample, so {', '.join(rounded)} had to be rounded."
+    note = f"The format has {bits} bits a sample, so these were rounded: {'; '.join(rounded)}."
     return [f"{note} CSV keeps every value."] if rounded else []
 
 

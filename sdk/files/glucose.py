@@ -12,7 +12,7 @@ from glucopulse.sdk.files.text import name_lines, quoted, words
 from glucopulse.sdk.units import LARGEST_MMOL_L, POSSIBLE_MG_DL, GlucoseUnit, checked_mg_dl
 
 _UNITS = {
-    GlucoseUnit.MG_DL: r"mg ?(per )?dl|mg 100 ?ml|мг дл",
+    GlucoseUnit.MG_DL: r"mg ?(per )?d ?l|mg 100 ?ml|мг дл",
     GlucoseUnit.MMOL_L: r"mmol( ?(per )?l)?|ммоль л",
 }
 UNIT = f"({'|'.join(_UNITS.values())})"
@@ -30,7 +30,7 @@ _RANGE_WORDS = {
     ReferenceRange.HIGH: "high|hi|hoch|haute?|elevee?|alt[oa]|hoog|hogt?|høyt?|højt?|korkea|wysoki"
     "|vysok[aey]|высоки[ий]|高値?",
 }
-_VALUE_AND_UNIT = re.compile(r"(.*\d) ?([(\[]?m.*)", re.IGNORECASE)
+_VALUE_AND_UNIT = re.compile(r"(.{0,30}\d) ?([(\[]?m.*)", re.IGNORECASE)
 _LOWEST_ON_METERS_MG_DL = 20
 _LOWEST_TYPICAL_MMOL_L = 2.5
 
@@ -66,7 +66,7 @@ class GlucoseColumn:
     ) -> None:
         self._column = column
         self._unit_column = table.header.find("(glucose )?units?|einheit|unite|unidad")
-        name = table.header.names[column]
+        name = self._name = table.header.names[column]
         self._place = f"the column {name} of {table.path}"
         found = [(row.line, *self._split(row)) for row in rows]
         bare = {line: value for line, value, own in found if value and value > 0 and not own}
@@ -82,8 +82,8 @@ class GlucoseColumn:
             return value, unit or self._unit
         if cell := row.given(self._column):
             fault = "is out of the meter's range" if out_of_range(cell) else "is not a number"
-            raise InputError(f"The glucose value {quoted(cell)} {fault}.", reason="unreadable")
-        raise InputError("The glucose value is missing.", reason="no-value")
+            raise InputError(f"{quoted(cell)} under {self._name} {fault}.", reason="unreadable")
+        raise InputError(f"The value under {self._name} is missing.", reason="no-value")
 
     def mg_dl(self, row: Row) -> float:
         """A row's value, refused if it is impossible or stands out as one in the other unit."""

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
+from glucopulse.sdk.files.text import words
 from glucopulse.sdk.units import POSSIBLE_MG_DL
 
 _KINDS = {"sgv": ReferenceKind.SENSOR, "mbg": ReferenceKind.BLOOD}
@@ -36,8 +37,8 @@ def parse_entries(entries: Iterable[Any]) -> ReferenceLog:
 
 def _reading(entry: Mapping[str, Any]) -> Reference | str:
     """The reading, or the reason to skip the entry."""
-    field = entry.get("type") or next((name for name in _KINDS if name in entry), None)
-    if not isinstance(field, str) or field not in _KINDS:
+    field = words(str(entry.get("type") or "")) or next((f for f in _KINDS if f in entry), "")
+    if field not in _KINDS:
         return "not-glucose"
     kind, value, time = _KINDS[field], _number(entry.get(field)), _time(entry)
     if value is None or time is None:

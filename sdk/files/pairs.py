@@ -14,9 +14,9 @@ from glucopulse.sdk.files.tables import (
     Header,
     Row,
     Table,
+    read_labels,
     read_table,
     table_texts,
-    unify_spellings,
 )
 from glucopulse.sdk.files.times import TimeReader, Zone
 from glucopulse.sdk.study import RowProblem
@@ -92,10 +92,8 @@ def _estimate(column: GlucoseColumn, row: Row) -> float:
 
 
 def _subjects(table: Table, rows: list[Row]) -> tuple[str, ...] | None:
-    column = table.only_column("subject", SUBJECT)
-    names = [row[column] for row in rows]
-    usual = unify_spellings(names)
-    return tuple(usual[name] for name in names) if any(names) else None
+    names = tuple(read_labels(rows, table.only_column("subject", SUBJECT)).values())
+    return names if any(names) else None
 
 
 def _times(table: Table, rows: list[Row], reader: TimeReader) -> tuple[datetime, ...] | None:

@@ -1,6 +1,7 @@
 """A recording's time column that holds dates or times of day."""
 
 import math
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.files.columns import TimeColumn
 from glucopulse.sdk.files.dates import DAY_S, Stamp, parse_stamp
-from glucopulse.sdk.files.sample_layout import as_clock
+from glucopulse.sdk.files.sample_cells import as_clock
 from glucopulse.sdk.files.signals import Request
+
+_SECONDS = re.compile(r"(.*?\d:\d\d:)(\d\d(?:\.\d+)?)(?![\d,])(.*)")
 
 
 class SampleDates:
@@ -18,13 +21,24 @@ class SampleDates:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._first: tuple[str, Stamp] | None = None
+        self._minutes: dict[tuple[str, str], float] = {}
 
     def seconds(self, cell: str) -> float:
         """The cell's time, or NaN."""
-        stamp = parse_stamp(as_clock(cell.strip()))
+        match = _SECONDS.fullmatch(cell)
+        if match is None or self._first is None:
+            return self._parse(cell)
+        # Thousands of rows share all but their seconds.
+        key = match[1], match[3]
+        if key not in self._minutes:
+            self._minutes[key] = self._parse("00".join(key))
+        return self._minutes[key] + float(match[2])
+
+    def _parse(self, cell: str) -> float:
+        stamp = parse_stamp(as_clock(cell))
         if stamp is None or stamp.seconds is None:
             return math.nan
-        self._first = self._first or (cell, stamp)
+        self._first = self._first or (as_clock(cell), stamp)
         first, days = self._first[1].day, 0
         if first and stamp.day and stamp.day != first:
             # A recording spans two days at most, so the nearest reading of the date is right.

@@ -5,7 +5,6 @@ The text is read in blocks. numpy parses a clean block; only one that it refuses
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TextIO
@@ -17,14 +16,9 @@ from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.columns import TimeColumn, from_columns, time_unit
 from glucopulse.sdk.files.numbers import find_decimal_mark, is_missing
+from glucopulse.sdk.files.sample_cells import parse_sample
 from glucopulse.sdk.files.sample_dates import SampleDates
-from glucopulse.sdk.files.sample_layout import (
-    ONE_COLUMN,
-    SampleLayout,
-    find_delimiter,
-    find_layout,
-    parse_sample,
-)
+from glucopulse.sdk.files.sample_layout import ONE_COLUMN, SampleLayout, find_delimiter, find_layout
 from glucopulse.sdk.files.signals import Request, Signals
 from glucopulse.sdk.files.tables import split_line
 from glucopulse.sdk.files.text import Text, name_lines
@@ -116,7 +110,7 @@ def _count_lines(text: Text, layout: SampleLayout, request: Request) -> int:
             unbroken = 0 if found else unbroken + len(block)
             _check_line(unbroken, text)
             rows = lines - layout.skip - 1
-            limits.check_recording(rows, len(layout.numeric), rate_hz, f"Part of {text.path}")
+            limits.check_recording(rows, len(layout.numeric), rate_hz, f"Even in part, {text.path}")
     return lines
 
 
@@ -177,6 +171,8 @@ class _Parser:
     def _quickly(self, text: str, lines: list[str]) -> Floats | None:
         layout = self._layout
         delimiter = layout.delimiter
+        if not text.strip():
+            return None
         if delimiter != " " and text.count(delimiter) != len(lines) * (layout.width - 1):
             return None
         if delimiter == " " and len(text.split()) != len(lines) * layout.width:
@@ -199,16 +195,15 @@ class _Parser:
     def _load(self, lines: list[str]) -> Floats | None:
         delimiter = self._layout.delimiter
         try:
-            with warnings.catch_warnings(action="ignore"):  # It warns of a block of blank lines.
-                return np.loadtxt(
-                    lines,
-                    delimiter=None if delimiter == " " else delimiter,
-                    comments=None,
-                    quotechar='"',
-                    usecols=self._columns,
-                    converters={self._columns[-1]: self.dates.seconds} if self.dates else None,
-                    ndmin=2,
-                )
+            return np.loadtxt(
+                lines,
+                delimiter=None if delimiter == " " else delimiter,
+                comments=None,
+                quotechar='"',
+                usecols=self._columns,
+                converters={self._columns[-1]: self.dates.seconds} if self.dates else None,
+                ndmin=2,
+            )
         except ValueError:
             return None
 
@@ -217,7 +212,8 @@ class _Parser:
         rows: list[list[float]] = []
         for number, line in enumerate(lines, first_line):
             cells = split_line(line, layout.delimiter)
-            if not any(cells):
+            # pandas writes a missing value in a lone column as two quotation marks.
+            if not any(cells) and line != '""':
                 if layout.time is None and len(cells) == layout.width:
                     self._blank_run.append(number)
             elif (row := self._row(cells, number)) is None:

@@ -17,9 +17,9 @@ from glucopulse.sdk.files.tables import (
     Row,
     Table,
     find_header,
+    read_labels,
     read_table,
     table_texts,
-    unify_spellings,
 )
 from glucopulse.sdk.files.text import name_lines, quoted
 from glucopulse.sdk.files.times import TimeCell, TimeReader, Zone
@@ -107,8 +107,8 @@ class _RowReader:
             )
         self._glucose_column = column
         self._glucose = None if column is None else GlucoseColumn(table, column, table.rows)
-        self._subjects = unify_spellings([row[self._subject] for row in table.rows])
-        self._labels = unify_spellings([row[self._label] for row in table.rows])
+        self._subjects = read_labels(table.rows, self._subject)
+        self._labels = read_labels(table.rows, self._label)
         if self._subject is None:
             table.notes.append(f"{table.path.name} has no subject column, so it is one person's.")
         self._default_rate_hz = self._checked_default(rate_hz)
@@ -143,13 +143,13 @@ class _RowReader:
     def read(self, row: Row) -> StudyRow:
         self._table.check_width(row)
         recording = _locate(self._table.path.parent, row[self._recording])
-        subject = _ONE_PERSON if self._subject is None else self._subjects[row[self._subject]]
+        subject = _ONE_PERSON if self._subject is None else self._subjects[row.line]
         if not subject:
             raise InputError("The subject is missing.")
         time = self._times.get(row.line)
         if isinstance(time, InputError):
             raise time
-        label = self._labels[row[self._label]] or None
+        label = self._labels[row.line] or None
         glucose = None
         needs_value = self._needs_references and label is None
         if self._glucose and (row.given(self._glucose_column) or needs_value):

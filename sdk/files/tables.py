@@ -2,25 +2,27 @@
 
 import csv
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TypeAlias
+from unicodedata import normalize
 
 from glucopulse.sdk import limits
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike, readable_file
-from glucopulse.sdk.files.numbers import is_missing
+from glucopulse.sdk.files.dates import parse_stamp
+from glucopulse.sdk.files.numbers import is_missing, parse_number
 from glucopulse.sdk.files.text import Text, clean, name_lines, texts_of, words
 from glucopulse.sdk.files.times import TimeCell
 
 DELIMITERS = ("\t", ";", ",", "|")
 _TITLE_ROWS = 60
 _SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average|median", re.IGNORECASE)
-_UNIT_CELL = re.compile(r"[(\[]?\D{1,24}[)\]]?")
-_UNIT = re.compile(r"mg ?/? ?dl|mmol|hz|mmhg|^[(\[].*[)\]]$", re.IGNORECASE)
+_UNIT = re.compile(r"-|[(\[].*[)\]]|mg ?/? ?dl|mmol ?/? ?l?|d?l|hz|mmhg", re.IGNORECASE)
+_DATE_AND_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d|\d{4}).*:")
 _DATE = r"date|datum|fecha|data|day|tag|dato"
 _TIME = (
     r"((measurement|measured|reading|device|display|local|sample|recording|start) ?)?"
@@ -101,20 +103,28 @@ class Table:
 
     def time_text(self, row: Row, columns: Sequence[int]) -> str:
         """A row's date and time as one text."""
-        *date, time = [row.given(column) for column in columns] or [""]
-        if date and not re.search(r"\d[-/.]\d+[-/.]\d.*:|\d{4}.*:", time):
+        *date, time = [row.given(column)[:100] for column in columns] or [""]
+        if date and not _DATE_AND_TIME.search(time):
             # A workbook gives a date as its midnight.
             time = f"{date[0].removesuffix('T00:00:00')} {time}".strip()
         in_utc = any("utc" in self.header.keys[column].split() for column in columns)
-        return (
-            f"{time} UTC"
-            if in_utc and re.search(r"(?<![+-])\b\d+:\d\d[\d:.]*$|T[\d:.]+$", time)
-            else time
-        )
+        if in_utc and (stamp := parse_stamp(time)) and ":" in time and stamp.offset is None:
+            return f"{time} UTC"
+        return time
 
     def time_cell(self, row: Row, columns: Sequence[int], series: object = None) -> TimeCell:
         """A row's date and time, for a `TimeReader`."""
         return TimeCell(row.line, self.time_text(row, columns), series)
+
+
+@dataclass(frozen=True)
+class FoundHeader:
+    """Where a table begins: its sheet, its separator, and the row that gave the header."""
+
+    text: Text
+    delimiter: str
+    row: Row
+    header: Header
 
 
 Recogniser: TypeAlias = Callable[[Row], Header | None]
@@ -132,14 +142,14 @@ def read_table(texts: list[Text], recognise: Recogniser, wanted: str) -> Table:
     found = find_header(texts, recognise)
     if found is None:
         raise InputError(f"{file} has no header row with {wanted}.", reason="missing-column")
-    text, delimiter, first, header = found
+    text, first, header = found.text, found.row, found.header
     with text.open() as stream:
-        rows = [r for r in _rows(stream, delimiter, file) if r.line >= first.line]
+        rows = [r for r in _rows(stream, found.delimiter, file) if r.line >= first.line]
     if header.names == first.cells:
         rows = rows[1:]
     if rows and _holds_units(rows[0]):
         units = rows.pop(0)
-        header = Header([f"{name} {units[n]}".strip() for n, name in enumerate(header.names)])
+        header = Header([_with_unit(name, units[n]) for n, name in enumerate(header.names)])
     table = Table(file, header, rows, list(text.notes))
     summaries = []
     while rows and _SUMMARY.fullmatch(next(filter(None, rows[-1].cells)).rstrip(":")):
@@ -151,19 +161,19 @@ def read_table(texts: list[Text], recognise: Recogniser, wanted: str) -> Table:
     return table
 
 
-def find_header(texts: list[Text], recognise: Recogniser) -> tuple[Text, str, Row, Header] | None:
-    """The sheet, separator and row at which `recognise` first finds a header."""
+def find_header(texts: list[Text], recognise: Recogniser) -> FoundHeader | None:
+    """Where `recognise` first finds a header. Each separator is tried, so none is guessed."""
     for text in texts:
         lines = text.head()[: 10 * _TITLE_ROWS]
         found = [
-            (text, delimiter, row, header)
+            FoundHeader(text, delimiter, row, header)
             for delimiter in DELIMITERS
             if any(delimiter in line for line in lines)
             for row in islice(_rows(lines, delimiter, None), _TITLE_ROWS)
             if (header := recognise(row))
         ]
         if found:
-            return min(found, key=lambda candidate: candidate[2].line)
+            return min(found, key=lambda candidate: candidate.row.line)
     return None
 
 
@@ -207,18 +217,30 @@ def _rows(lines: Iterable[str], delimiter: str, path: Path | None) -> Iterator[R
 
 def _holds_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
-    return all(map(_UNIT_CELL.fullmatch, cells)) and any(map(_UNIT.search, cells))
+    has_digits = any(character.isdigit() for cell in cells for character in cell)
+    return not has_digits and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
 
 
-def unify_spellings(labels: Sequence[str]) -> dict[str, str]:
-    """Map labels that differ only in letter case or a closing point to their usual spelling."""
-    groups: dict[str, dict[str, int]] = {}
-    for label in labels:
-        key = re.sub(r"(?<=\d)[.,]0$|\.$", "", unicodedata.normalize("NFKC", label).casefold())
-        counts = groups.setdefault(key, {})
-        counts[label] = counts.get(label, 0) + 1
-    return {
-        label: max(counts, key=lambda spelling: (counts[spelling], spelling == key))
-        for key, counts in groups.items()
-        for label in counts
+def _with_unit(name: str, unit: str) -> str:
+    """Only a glucose unit matters, and only where the name lacks one."""
+    is_wanted = re.search("(?i)mg|mmol", unit) and not re.search("(?i)mg|mmol", name)
+    return f"{name} {unit}" if is_wanted else name
+
+
+def read_labels(rows: Sequence[Row], column: int | None) -> dict[int, str]:
+    """A column of names by line. Those that differ only in case or a closing point become one."""
+    labels = {row.line: _label(row[column]) for row in rows}
+    keys = {
+        label: normalize("NFKC", label).casefold().removesuffix(".") for label in labels.values()
     }
+    counts = Counter(labels.values())
+    ranked = sorted(counts, key=lambda label: (counts[label], label == keys[label]))
+    usual = {keys[label]: label for label in ranked}
+    return {line: usual[keys[label]] for line, label in labels.items()}
+
+
+def _label(cell: str) -> str:
+    if re.fullmatch(r"\d+[.,]0|[\d.]+E\+\d\d?", cell):  # A spreadsheet made a number of it.
+        return f"{parse_number(cell) or 0:.15g}"
+    # "NA" can be initials, and "none" a class.
+    return "" if is_missing(cell) and cell.lower() not in ("na", "none") else cell

@@ -74,10 +74,8 @@ def _uneven(seconds: Floats) -> _Grid:
     steps = np.diff(seconds)
     if bursts := _bursts(seconds, steps):
         return bursts
-    typical = np.median(steps[steps > 0])
-    period = steps[np.abs(steps - typical) <= 0.501 * typical].sum() / max(
-        np.count_nonzero(np.abs(steps - typical) <= 0.501 * typical), 1
-    ) or float(typical)
+    typical = np.quantile(steps[steps > 0], 0.5, method="lower")
+    period = steps[np.abs(steps - typical) <= 0.501 * typical].mean()
     slots = np.concatenate([[0.0], np.cumsum(np.round(steps / period))])
     rounded = _even(seconds, _LINE_TOLERANCE)
     # Times that are rounded to nearly the period look like a few rows missing in every ten.
