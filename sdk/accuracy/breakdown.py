@@ -61,7 +61,7 @@ def ablation(
     chosen = np.ones(len(answers), dtype=bool) if answered is None else answered
     weights = class_weights(trial.references[chosen]) if trial.classes else 1.0
     full, simpler = (weights * trial.errors(a)[chosen] for a in (trial.estimates, answers))
-    chance = chance_of_gain(full, simpler, groups.numbers[chosen])
+    chance = chance_of_gain(full, simpler, groups.bundles[chosen])
     return Ablation(len(full), 100 * float(simpler.mean()), 100 * float(full.mean()), chance)
 
 

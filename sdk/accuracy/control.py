@@ -70,7 +70,8 @@ def _either_side(count: int, step: int) -> Indices:
 
 def _nearest_in_hour(candidates: Indices, hours: Floats, wanted: Floats) -> Indices:
     distinct, first = np.unique(hours[candidates], return_index=True)
-    sides = (np.searchsorted(distinct, wanted) - [[1], [0]]) % len(distinct)
+    after = np.searchsorted(distinct, wanted)
+    sides = np.stack([after - 1, after]) % len(distinct)
     apart = np.abs((distinct[sides] - wanted + _DAY_H / 2) % _DAY_H - _DAY_H / 2)
     nearest: Indices = candidates[first[np.where(apart[0] < apart[1], *sides)]]
     return nearest

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
 from glucopulse.sdk.accuracy.breakdown import Ablation, Part, ablation, by_day, by_range
-from glucopulse.sdk.accuracy.finding import Finding, find
+from glucopulse.sdk.accuracy.finding import Finding, best_baseline, find
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import Groups, independent_groups
 from glucopulse.sdk.accuracy.scores import ClassScores, ValueScores, score_classes, score_values
@@ -68,7 +68,7 @@ class Evaluation:
     @property
     def best_baseline(self) -> str:
         """The name of the baseline with the least error."""
-        return min(self.trial.baselines, key=lambda name: self.finding.comparisons[name].error_pct)
+        return best_baseline(self.finding.comparisons)
 
     @cached_property
     def ablations(self) -> dict[str, Ablation]:

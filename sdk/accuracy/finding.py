@@ -52,7 +52,7 @@ def find(trial: Trial, groups: Groups, *, by_person: bool) -> Finding:
     if errors.mean() > (1 - _LEAST_GAIN_ON_CONTROL) * rivals[SHIFTED].mean():
         comparisons[SHIFTED] = replace(comparisons[SHIFTED], beaten=False)
 
-    best = min(trial.baselines, key=lambda name: comparisons[name].error_pct)
+    best = best_baseline(comparisons)
     error_pct, best_pct = 100 * float(errors.mean()), comparisons[best].error_pct
     if trial.classes:
         figures = f"Balanced accuracy is {100 - error_pct:.1f}%, against {100 - best_pct:.1f}%"
@@ -67,12 +67,18 @@ def find(trial: Trial, groups: Groups, *, by_person: bool) -> Finding:
     reasons.append(
         doubt
         or f"Its lead over every baseline and the shifted control is beyond chance across "
-        f"{groups.count} {groups.kind}."
+        f"{groups.kind} ({groups.count} tested)."
     )
     if groups.note:
         reasons.append(groups.note)
     headline = _NOT_SHOWN if doubt else "Better than every guess without the sensor."
     return Finding(not doubt, headline, tuple(reasons), comparisons)
+
+
+def best_baseline(comparisons: Mapping[str, Comparison]) -> str:
+    """The name of the baseline with the least error; of equals, the first."""
+    names = (name for name in comparisons if name != SHIFTED)
+    return min(names, key=lambda name: round(comparisons[name].error_pct, 9))
 
 
 def compare(errors: Floats, rival: Floats, groups: Groups) -> Comparison:
@@ -81,7 +87,7 @@ def compare(errors: Floats, rival: Floats, groups: Groups) -> Comparison:
     def wins(within: Groups) -> int:
         return int(np.sum(np.bincount(within.numbers, rival - errors) > 1e-9))
 
-    chance = chance_of_gain(errors, rival, groups.numbers)
+    chance = chance_of_gain(errors, rival, groups.bundles)
     steady = groups.coarser is None or wins(groups.coarser) == groups.coarser.count
     return Comparison(
         100 * float(rival.mean()), wins(groups), chance, chance <= SIGNIFICANT and steady
@@ -109,7 +115,7 @@ def _doubt(
             return f"It leads the {name} baseline in only some of the {groups.coarser.kind}."
         return (
             f"Its lead over the {name} baseline could be chance (p = {comparison.chance:.2f}; "
-            f"ahead in {comparison.ahead_in} of {groups.count} {groups.kind})."
+            f"{groups.kind} won: {comparison.ahead_in} of {groups.count})."
         )
     return _second_measure_doubt(trial)
 

@@ -15,7 +15,7 @@ FEWEST_GROUPS = 5
 """With fewer, even a gain in every group is luck more than one time in twenty."""
 _ENOUGH_BLOCKS = 8
 _RESAMPLES = 2000
-_MOST_RESAMPLED = 1000
+_MOST_BUNDLES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Groups:
         A NaN leaves its measurement out. Each bound is wrong with probability `tail`.
         """
         present = ~np.isnan(values)
-        bundles, size = self._bundles[present], self._draws.shape[1]
+        bundles, size = self.bundles[present], self._draws.shape[1]
         counts = np.bincount(bundles, minlength=size)
         used = np.count_nonzero(counts)
         if used < 2:
@@ -55,13 +55,13 @@ class Groups:
         return float(low), float(high)
 
     @cached_property
-    def _bundles(self) -> Indices:
-        # Bundles of independent groups are independent too, and they bound the work.
-        return self.numbers % _MOST_RESAMPLED
+    def bundles(self) -> Indices:
+        """The groups merged into at most a thousand, still independent, to bound the work."""
+        return self.numbers % _MOST_BUNDLES
 
     @cached_property
     def _draws(self) -> Floats:
-        size = min(self.count, _MOST_RESAMPLED)
+        size = min(self.count, _MOST_BUNDLES)
         rng = np.random.default_rng(self.seed)
         return rng.multinomial(size, np.full(size, 1 / size), _RESAMPLES).astype(np.float64)
 

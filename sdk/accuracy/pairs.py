@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glucopulse.sdk.accuracy.evaluation import Evaluation, unit_warnings
-from glucopulse.sdk.accuracy.finding import Finding, compare
+from glucopulse.sdk.accuracy.finding import Finding, best_baseline, compare
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups, independent_groups, numbered
 from glucopulse.sdk.accuracy.trial import Trial
@@ -20,7 +20,7 @@ _AS_INDEPENDENT = (
 )
 _UNKNOWN_ORIGIN = (
     "Pairs cannot show whether the estimates were made on held-out days or people. "
-    "`glucopulse evaluate` does."
+    "The evaluate command makes sure of that."
 )
 
 
@@ -53,9 +53,15 @@ def evaluate_pairs(
 
 
 def _constants(references: Floats, subjects: Sequence[str]) -> dict[str, Floats]:
+    # MARD punishes guessing high more than low, so its best constant lies below the median.
+    rising = np.sort(references)
+    weights = np.cumsum(1 / rising)
     constants = {
         "mean": np.full(len(references), references.mean()),
         "median": np.full(len(references), np.median(references)),
+        "best-constant": np.full(
+            len(references), rising[np.searchsorted(weights, weights[-1] / 2)]
+        ),
     }
     person_of = numbered(subjects)
     sizes = np.bincount(person_of)
@@ -71,7 +77,7 @@ def _find(trial: Trial, groups: Groups) -> Finding:
         name: compare(errors, trial.errors(guess), groups)
         for name, guess in trial.baselines.items()
     }
-    best = min(comparisons, key=lambda name: comparisons[name].error_pct)
+    best = best_baseline(comparisons)
     mard_pct, best_pct = 100 * float(errors.mean()), comparisons[best].error_pct
     beaten = all(comparison.beaten for comparison in comparisons.values())
     if beaten:
@@ -80,6 +86,6 @@ def _find(trial: Trial, groups: Groups) -> Finding:
         headline = "Not shown to beat a constant answer: the lead could be chance."
     else:
         headline = "No better than a constant answer."
-    figures = f"MARD is {mard_pct:.1f}%. Always answering the {best} would score {best_pct:.1f}%."
+    figures = f"MARD is {mard_pct:.1f}%. A constant answer would score {best_pct:.1f}% ({best})."
     reasons = tuple(filter(None, [figures, groups.note, _UNKNOWN_ORIGIN]))
     return Finding(beaten, headline, reasons, comparisons)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -51,20 +50,24 @@ def evaluate_study(
         study = read_study(study, tz=tz, date_order=date_order)
     study = _checked(study, split, method)
     work: dict[str, Any] = {"jobs": jobs, "dask": dask, "progress": progress}
-    extract = partial(extract_study, study, cache=cache, tz=tz, date_order=date_order, **work)
-    score = partial(evaluate_examples, split=split, pool=pool, seed=seed, **work)
+    reading: dict[str, Any] = {"cache": cache, "tz": tz, "date_order": date_order, **work}
+    fitting: dict[str, Any] = {"pool": pool, "seed": seed, **work}
 
-    extraction = extract(method)
+    extraction = extract_study(study, method, **reading)
     try:
-        evaluation = score(extraction.examples, method, intervals=intervals)
+        evaluation = evaluate_examples(
+            extraction.examples, method, split, intervals=intervals, **fitting
+        )
     except InputError as error:
         raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
 
     variants, warnings = {}, [*study.notes, *extraction.warnings, *evaluation.warnings]
     for name, variant in method.ablations().items() if ablations else ():
         try:
-            other = extract(variant)
-            trial = score(other.examples, variant, intervals=False).trial
+            other = extract_study(study, variant, **reading)
+            trial = evaluate_examples(
+                other.examples, variant, split, intervals=False, **fitting
+            ).trial
             variants[name] = _beside(evaluation, extraction, trial, other)
         except (InputError, UnusableSignalError) as error:
             warnings.append(f"The ablation {name} could not be run. {error}")

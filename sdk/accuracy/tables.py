@@ -158,7 +158,7 @@ def _class_summary(scores: Mapping[str, ClassScores]) -> Table:
         ]
         for name, s in scores.items()
     ]
-    columns = ["Answer from", "Balanced accuracy", "Accuracy", "95% CI"]
+    columns = ["Answer from", "Balanced accuracy", "Accuracy", "95% CI of accuracy"]
     note = "Balanced accuracy counts every class the same, however rare it is."
     return Table("Beside baselines that use no sensor", columns, rows, note)
 
@@ -169,7 +169,7 @@ def _chance(evaluation: Evaluation) -> Table:
         [
             name,
             _merit(evaluation, c.error_pct),
-            f"{c.ahead_in} of {groups.count} {groups.kind}",
+            f"{c.ahead_in} of {groups.count}",
             _p(c.chance),
             "yes" if c.beaten else "no",
         ]
@@ -178,7 +178,7 @@ def _chance(evaluation: Evaluation) -> Table:
     note = "p is how often luck alone would give such a lead."
     if evaluation.method:
         note += " The shifted control is the model's own answers from another day or person."
-    columns = ["Rival", _measure(evaluation), "Model ahead in", "p", "Beaten"]
+    columns = ["Rival", _measure(evaluation), f"{groups.kind.capitalize()} won", "p", "Beaten"]
     return Table("Is the gain beyond chance?", columns, rows, note)
 
 

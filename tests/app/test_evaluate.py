@@ -165,7 +165,7 @@ def test_accuracy_gives_zones_and_what_a_constant_would_score(cli, tmp_path):
     keys = ("line", "clarke", "parkes1", "parkes2", "dts")
     assert [[pair[key] for key in keys] for pair in found["pairs"]] == [[2, *"BBAB"], [4, *"ECCD"]]
     assert "Line 3:" in result.err
-    assert "Always answering the mean would score 37.5%" in cli("accuracy", pairs).out
+    assert "A constant answer would score 25.0%" in cli("accuracy", pairs).out
 
 
 def test_accuracy_of_a_single_pair_in_mmol(cli, tmp_path):

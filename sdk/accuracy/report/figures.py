@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from glucopulse.sdk.accuracy.evaluation import Evaluation
@@ -20,7 +21,7 @@ from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.units import GlucoseUnit
 
 _BLUE, _GREY, _INK, _AMBER = "#1d6fb8", "#a9b2bd", "#1c2430", "#9a5b00"
-_ZONE_COLOURS = dict(zip(ZONES, (_BLUE, "#e0a100", "#e2691a", "#c62839", "#5d1049"), strict=True))
+_ZONE_COLOURS = (_BLUE, "#e0a100", "#e2691a", "#c62839", "#5d1049")
 _STYLE = {
     "font.size": 9,
     "text.color": _INK,
@@ -83,7 +84,7 @@ def _canvas(width_in: float, height_in: float) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot()
 
 
-def _dots(axes: Axes, x: Floats, y: Floats, colour: str, **more: Any) -> None:
+def _dots(axes: Axes, x: Floats, y: Floats, colour: str | Floats, **more: Any) -> None:
     size = float(np.clip(250 / np.sqrt(max(len(x), 1)), 3, 16))
     many = len(x) > _MOST_VECTOR_POINTS
     axes.scatter(x, y, size, colour, alpha=0.75, linewidths=0, zorder=3, rasterized=many, **more)
@@ -125,17 +126,18 @@ def _grid(grid: Grid, trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
         if vertices[-1].max() >= 500:
             vertices[-1] += 20 * (vertices[-1] - vertices[-2])
         axes.plot(*vertices.T / scale, color="#566170", linewidth=0.8)
-    for zone, place in _zone_centres(grid):
-        axes.text(*place / scale, zone, ha="center", va="center", color="#566170", size=11)
+    for zone, (x, y) in _zone_centres(grid):
+        axes.text(
+            x / scale, y / scale, zone, ha="center", va="center", color=_INK, size=11, zorder=4
+        )
     zones = grid.zones(trial.references, trial.estimates)
-    for zone, colour in _ZONE_COLOURS.items():
-        inside = zones == zone
-        _dots(axes, trial.references[inside] / scale, trial.estimates[inside] / scale, colour)
+    colours = to_rgba_array(_ZONE_COLOURS)[np.searchsorted(ZONES, zones)]
+    _dots(axes, trial.references / scale, trial.estimates / scale, colours)
     axes.set(xlim=(0, top / scale), ylim=(min(0, trial.estimates.min()) / scale, top / scale))
     axes.set(title=grid.title, xlabel=f"Reference, {unit}", ylabel=f"Estimate, {unit}")
     axes.spines[:].set_visible(True)
-    shares = [f"{z} {100 * np.mean(zones == z):.1f}%" for z in ZONES if np.any(zones == z)]
-    return figure, f"{grid.title} error grid: {', '.join(shares)}."
+    counts = [f"{np.sum(zones == z)} in {z}" for z in ZONES if np.any(zones == z)]
+    return figure, f"{grid.title} error grid: {', '.join(counts)}."
 
 
 def _zone_centres(grid: Grid) -> list[tuple[str, Floats]]:

@@ -34,6 +34,12 @@ def test_a_constant_answer_looks_good_and_is_called_out():
     assert evaluation.finding.headline == "No better than a constant answer."
 
 
+def test_guessing_low_does_not_beat_a_constant():
+    evaluation = evaluate_pairs(np.linspace(50, 400, 500), np.full(500, 150))
+    assert evaluation.finding.comparisons["median"].beaten
+    assert not evaluation.beats_baselines
+
+
 def test_knowing_only_the_person_does_not_beat_a_constant():
     rng = np.random.default_rng(0)
     levels = np.repeat(rng.uniform(80, 200, 8), 10)
