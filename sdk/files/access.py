@@ -13,7 +13,7 @@ from glucopulse.sdk.errors import GlucopulseError, InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def readable_file(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> Path:
+def readable_file(path: PathLike, limit: int | None = None) -> Path:
     """The path of a file that exists, can be opened, holds something and is within `limit`."""
     file = Path(path)
     try:
@@ -33,7 +33,7 @@ def readable_file(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> Path:
         ) from error
     if status.st_size == 0:
         raise InputError(f"{file} is empty. Export or copy it again.", reason="empty-file")
-    limits.check_bytes(status.st_size, limit, str(file))
+    limits.check_bytes(status.st_size, limit or limits.MAX_FILE_BYTES, str(file))
     return file
 
 

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from bioread.data_reader import DataReader
+from bioread.file_revisions import V_400B
 from bioread.reader import Reader
 
 from glucopulse.sdk import limits
@@ -38,6 +39,8 @@ def read_acq(request: Request) -> Signals:
             DataReader(stream, file, reader.data_start_offset).read_data()
         labels = [(channel.name, channel.units) for channel in channels]
         signals = on_one_grid(labels, [channel.data for channel in channels], rates)
+        if reader.file_revision < V_400B and not file.is_compressed:
+            _drop_ragged_end(signals, channels, path.name)
         # AcqKnowledge marks the start of each segment; later markers may have been added by hand.
         markers = file.event_markers or []
         starts = [m for m in markers if m.type_code == "apnd"]
@@ -49,6 +52,19 @@ def read_acq(request: Request) -> Signals:
                 "one start time."
             )
     return signals
+
+
+def _drop_ragged_end(signals: Signals, channels: list[Any], name: str) -> None:
+    """Where a slow channel lacks its last sample, a version 3 file's other bytes are out of step."""
+    dividers = [channel.frequency_divider for channel in channels]
+    whole = min(c.point_count * c.frequency_divider for c in channels) // min(dividers)
+    ragged = len(signals.values) - whole
+    if 1 < ragged <= max(dividers) // min(dividers):
+        signals.values[whole:] = np.nan
+        signals.notes.append(
+            f"The last {ragged} samples of {name} count as lost, because AcqKnowledge 3 stores "
+            "the end of channels with mixed rates unreliably."
+        )
 
 
 def _unpack(file: Any, stream: BinaryIO) -> None:

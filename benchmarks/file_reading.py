@@ -1,0 +1,63 @@
+"""Reading and writing CSV recordings, beside pandas, up to ten times the usual size.
+
+The largest file takes 2 GB of disk and 3 GB of memory. `--quick` leaves it out.
+"""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas
+
+from benchmarks.measure import best_seconds, peak_bytes
+from glucopulse.sdk import Recording
+from glucopulse.sdk.channels import recognise_channel
+from glucopulse.sdk.files import read_recording, write_recording
+
+_CASES = [
+    ("1 min, 4 channels, 200 Hz", 1, 4, 200),
+    ("15 min, 2 channels, 1000 Hz", 15, 2, 1000),
+    ("150 min, 2 channels, 1000 Hz", 150, 2, 1000),
+    ("1500 min, 2 channels, 1000 Hz", 1500, 2, 1000),
+]
+_SMALL_BYTES = 2**22
+
+
+def _once(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def _write(path: Path, minutes: int, width: int, rate_hz: int) -> float:
+    values = np.random.default_rng(0).uniform(1000, 60_000, (minutes * 60 * rate_hz, width))
+    channels = tuple(recognise_channel(f"ppg{number}") for number in range(width))
+    recording = Recording(channels, np.round(values, out=values), rate_hz)
+    return _once(partial(write_recording, recording, path))
+
+
+def main() -> None:
+    """Print a row for each size."""
+    print("| Recording | File | Write | Read | Time / pandas | Peak memory | Memory / pandas |")
+    print("|---|---|---|---|---|---|---|")
+    for name, *shape in _CASES[: -1 if "--quick" in sys.argv else None]:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "recording.csv"
+            write_s = _write(path, *shape)
+            size = path.stat().st_size
+            readers = partial(read_recording, path), partial(pandas.read_csv, path, dtype=float)
+            ours_s, peer_s = map(best_seconds if size < _SMALL_BYTES else _once, readers)
+            ours_bytes, peer_bytes = map(peak_bytes, readers)
+        print(
+            f"| {name} | {size / 1e6:.1f} MB | {write_s:.3g} s | {ours_s:.3g} s "
+            f"| {ours_s / peer_s:.2f} | {ours_bytes / 1e6:.0f} MB | {ours_bytes / peer_bytes:.2f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
