@@ -1,0 +1,34 @@
+"""Image files."""
+
+import random
+
+from glucopulse.protocols.mcuboot import HEADER_BYTES, Image, build_image, parse_image
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.access import PathLike, readable_file
+
+_LARGEST_IMAGE_BYTES = 16 * 2**20
+_SAMPLE_MARK = b"glucopulse sample image: not a program"
+
+
+def read_image(path: PathLike) -> Image:
+    """Read an MCUboot image, refusing one that is damaged or too large for any meter."""
+    data = readable_file(path, _LARGEST_IMAGE_BYTES).read_bytes()
+    try:
+        return parse_image(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}", reason=error.reason) from None
+
+
+def sample_image(version: str, body_bytes: int = 8192) -> bytes:
+    """A well-formed image for the emulator. It holds no program, so no real meter is sent it."""
+    if not len(_SAMPLE_MARK) <= body_bytes <= _LARGEST_IMAGE_BYTES:
+        raise InputError(
+            f"A sample image's body takes {len(_SAMPLE_MARK)} to {_LARGEST_IMAGE_BYTES:,} bytes."
+        )
+    filling = random.Random(version).randbytes(body_bytes - len(_SAMPLE_MARK))
+    return build_image(version, _SAMPLE_MARK + filling)
+
+
+def is_sample(image: Image) -> bool:
+    """Whether `sample_image` made it."""
+    return image.data.startswith(_SAMPLE_MARK, HEADER_BYTES)
