@@ -44,6 +44,8 @@ class BleLink:
         self.capture = capture
         self.system_pairs = client_backend is None
         """Whether the system may encrypt the link on its own, even if we do not ask."""
+        self.advertised: frozenset[str] = frozenset()
+        """The services that the device advertised when it was last found."""
         self._service = normalize_uuid_str(service)
         self._client_backend = client_backend
         self._scanner_backend = scanner_backend
@@ -175,6 +177,7 @@ class BleLink:
                     names = (device.address, device.name, advertisement.local_name)
                     if wanted in (name.casefold() for name in names if name):
                         self._was_found = True
+                        self.advertised = frozenset(advertisement.service_uuids)
                         return device
         # A device that was here may come back; one that never was is most likely misnamed.
         raise (LinkLostError if self._was_found else DeviceError)(

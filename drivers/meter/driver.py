@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
-from datetime import timedelta
 from typing import Any
 
 from glucopulse.drivers.ble import BleDriver
@@ -60,6 +59,8 @@ class MeterDriver(BleDriver):
         """Pair, read the description, and restore what a restart would have cleared."""
         await self.link.connect()
         self._state = None
+        if self._stream:
+            self._stream.on_new_link()
         await self.session.open()
         description = Description.from_bytes(await self.session.describe())
         # After a lost link, another meter must not get this one's settings.
@@ -136,9 +137,7 @@ class MeterDriver(BleDriver):
         self._settings[type(setting), setting.channel] = setting
 
     async def _set_clock(self) -> None:
-        now = self.clock.now().astimezone()
-        offset_min = (now.utcoffset() or timedelta()) // timedelta(minutes=1)
-        await self.session.request(SetClock(int(now.timestamp()) % 2**32, offset_min))
+        await self.session.request(SetClock.at(self.clock.now()))
         self._clock_set_at = self.clock.elapsed()
 
     async def _poll(self) -> None:

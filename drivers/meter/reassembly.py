@@ -26,7 +26,10 @@ class _Run:
 
 
 class Reassembler:
-    """One stream. Rows count on from `first_row` and never wrap; indices are as on the wire."""
+    """One stream. Indices are as on the wire; rows never wrap.
+
+    Rows count from 0 or, after a restart, from an estimated `first_row`.
+    """
 
     def __init__(
         self, description: Description, first_index: int, first_row: int = 0, now: float = 0
@@ -37,6 +40,7 @@ class Reassembler:
         """The meter is known to have sent `known_rows` by this time."""
         self.repairs = 0
         """Frames so far that filled part of a hole."""
+        self._follows_a_guess = first_row > 0
         self._description = description
         self._row_bytes = description.sample_bytes
         self._index_of_row_0 = first_index - first_row
@@ -114,7 +118,9 @@ class Reassembler:
         del run.data[: stop * size - run.start]
         run.start, self.next_row = stop * size, stop
         values = self._description.decode_values(data).reshape(stop - first, -1)
-        return Block(values, first, marked_at - (marked_rows - stop) / self._description.rate_hz)
+        arrived = marked_at - (marked_rows - stop) / self._description.rate_hz
+        exact, self._follows_a_guess = not self._follows_a_guess, False
+        return Block(values, first, arrived, exact=exact)
 
     def hole(self) -> range:
         """The rows that hold up the stream, once `take` has nothing. Empty if none are overdue."""

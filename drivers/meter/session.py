@@ -24,7 +24,6 @@ from glucopulse.sdk.errors import DeviceError, LinkLostError, ProtocolError
 _SHORTEST_WAIT_S = 0.003
 _LONGEST_BACK_OFF_S = 0.25
 _FEWEST_TRIES = 8
-_RESULT_NAMES = {int(result): result.name.lower().replace("_", " ") for result in Result}
 
 
 @dataclass
@@ -56,7 +55,7 @@ class Session:
 
     async def open(self) -> None:
         """Start listening on a new connection."""
-        await self._link.subscribe(DATA_UUID, self._on_data)
+        await self._link.subscribe(DATA_UUID, self.receive)
 
     async def describe(self) -> bytes:
         """The meter's description, put together from its pages."""
@@ -74,7 +73,7 @@ class Session:
         reply = await self.exchange(lambda token: encode_command(command, token), on_reply)
         if reply.result != Result.OK:
             raise DeviceError(
-                f"The meter refused {command}: {_RESULT_NAMES.get(reply.result, reply.result)}. "
+                f"The meter refused {command}: {reply.outcome}. "
                 "Restart it; if that does not help, check its firmware.",
                 reason="command-refused",
             )
@@ -120,7 +119,8 @@ class Session:
                     await event.wait()
         return event.is_set()
 
-    def _on_data(self, data: bytes) -> None:
+    def receive(self, data: bytes) -> None:
+        """Take one notification."""
         try:
             packet = decode_packet(data)
         except ProtocolError:

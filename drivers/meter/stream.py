@@ -30,6 +30,7 @@ class Stream:
         self._number = secrets.randbelow(2**32 - 1) + 1
         self._rows: Reassembler | None = None
         self._interrupted = False
+        self._frames_are_ours = False
         self._news = asyncio.Event()
         self._statuses: deque[Status] = deque(maxlen=_MOST_STATUSES)
         self._rejected = 0
@@ -46,9 +47,13 @@ class Stream:
         """The poll that says how far we have read."""
         return Poll(self._rows.index_of(self._rows.next_row) if self._rows else 0)
 
+    def on_new_link(self) -> None:
+        """Trust no frame until a poll shows that nobody has started another stream meanwhile."""
+        self._frames_are_ours = False
+
     def on_frame(self, frame: Frame | None) -> None:
         """Take a frame, or None for a damaged packet."""
-        if self._rows is None:
+        if self._rows is None or not self._frames_are_ours:
             return
         if frame is None or not self._rows.add(frame, self._clock.elapsed()):
             self._rejected += 1
@@ -64,7 +69,8 @@ class Stream:
         rows = self._rows
         if rows is None or self._interrupted:
             return
-        if progress.stream != self._number or not progress.state.streaming:
+        self._frames_are_ours = progress.stream == self._number and progress.state.streaming
+        if not self._frames_are_ours:
             self._interrupted = True
             rows.give_up_before(rows.known_rows)
         else:
@@ -108,7 +114,7 @@ class Stream:
                 Status(StatusKind.NOTICE, "The meter restarted. The gap's length is an estimate.")
             )
         self._rows = Reassembler(self._description, reply.index(), first_row, now)
-        self._interrupted = False
+        self._interrupted, self._frames_are_ours = False, True
 
     async def _mend(self, rows: Reassembler, hole: range) -> None:
         """Ask for a hole, unless an earlier request for it is still being served."""

@@ -23,18 +23,20 @@ from glucopulse.emulators.ble.radio import Adapter, Radio, RemoteRadio
 
 T = TypeVar("T")
 
-_LARGEST_MTU = 517
 _Field = core.AdvertisingData.Type
 
 
 class Computer:
     """The host's side of a radio: its address and its bonds, which outlast each connection.
 
-    With `reported_mtu` it misstates the MTU, as BlueZ does.
+    It asks for `mtu`. With `reported_mtu` it misstates the outcome, as BlueZ does.
     """
 
-    def __init__(self, radio: Radio | RemoteRadio, reported_mtu: int | None = None) -> None:
+    def __init__(self, radio: Radio | RemoteRadio, mtu: int, reported_mtu: int | None) -> None:
         self.radio = radio
+        self.mtu = mtu
+        self.failure: BaseException | None = None
+        """Why the emulator broke down. The next scan raises it, so that no driver waits in vain."""
         self.reported_mtu = reported_mtu
         self.address = hci.Address(secrets.token_bytes(5) + b"\xf1")
         self.bonds = MemoryKeyStore()
@@ -116,6 +118,8 @@ class _Scanner(BaseBleakScanner):
         self._stack = _Stack(self.computer)
 
     async def start(self) -> None:
+        if self.computer.failure:
+            raise self.computer.failure
         self.seen_devices = {}
         self._stack = _Stack(self.computer)
         try:
@@ -169,7 +173,7 @@ class _Client(BaseBleakClient):
             )
             peer = Peer(await stack.run(device.connect(hci.Address(self.address), timeout=None)))
             self._peer = None if stack.ended else peer
-            await stack.run(peer.request_mtu(_LARGEST_MTU))
+            await stack.run(peer.request_mtu(self.computer.mtu))
             if pair:
                 await self.pair()
             self.services = await stack.run(self._discover(peer))

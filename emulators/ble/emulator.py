@@ -27,6 +27,7 @@ class BleEmulator(PersonEmulator):
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
+        self._mtu = address.integer("mtu", 517, at_least=23, at_most=517)
         self._reported_mtu = address.integer("reported_mtu", 0, at_most=517) or None
         self._computer: Computer | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -37,19 +38,28 @@ class BleEmulator(PersonEmulator):
         """Build the device, and `spawn` whatever it does of its own accord."""
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Run something until the emulator stops. If it fails, `stop` raises that failure."""
+        """Run something until the emulator stops. If it raises, the emulator fails."""
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._on_task_done)
         return task
+
+    def fail(self, error: BaseException) -> None:
+        """Break down: the link drops, and both the driver and `stop` raise this error."""
+        self._failure = self._failure or error
+        if self._computer:
+            self._computer.failure = self._failure
+            self.peripheral.set_reachable(False)
 
     async def start(self, *, shared: bool) -> Address:
         """Switch the device on, or find the one that `attach` names."""
         if "attach" in self.address.options:
             return await self._attach(shared)
         self.peripheral = self.create_peripheral()
+        if self._failure:
+            raise self._failure
         self.spawn(self.peripheral.run())
-        self._computer = Computer(self.peripheral.radio, self._reported_mtu)
+        self._computer = Computer(self.peripheral.radio, self._mtu, self._reported_mtu)
         target = self.peripheral.address.to_string(with_type_qualifier=False)
         if not shared:
             return Address(self.scheme, target)
@@ -74,7 +84,7 @@ class BleEmulator(PersonEmulator):
 
     async def _attach(self, shared: bool) -> Address:
         match = _ATTACH.fullmatch(self.address.options["attach"])
-        others = set(self.address.options) - {"attach", "reported_mtu"}
+        others = set(self.address.options) - {"attach", "mtu", "reported_mtu"}
         if match is None or int(match[1]) > 0xFFFF or shared or others:
             raise InputError(
                 "Use an address with attach= exactly as `glucopulse emulate` printed it. "
@@ -82,10 +92,10 @@ class BleEmulator(PersonEmulator):
             )
         radio = RemoteRadio(int(match[1]))
         (await radio.plug_in(lambda: None)).unplug()
-        self._computer = Computer(radio, self._reported_mtu)
+        self._computer = Computer(radio, self._mtu, self._reported_mtu)
         return Address(self.scheme, match[2])
 
     def _on_task_done(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
-        if not task.cancelled():
-            self._failure = self._failure or task.exception()
+        if not task.cancelled() and (error := task.exception()):
+            self.fail(error)

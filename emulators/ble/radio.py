@@ -102,7 +102,8 @@ class VirtualController(Controller):
         """Leave the air, ending any connection."""
         self.drop_links()
         self.pending_le_connection = None
-        for advertiser in (self.le_legacy_advertiser, *self.advertising_sets.values()):
+        self.le_legacy_advertiser.stop()
+        for advertiser in self.advertising_sets.values():
             advertiser.stop()
         self._air.controllers.discard(self)
 
@@ -144,7 +145,7 @@ class Radio:
     """The air around one emulated device."""
 
     def __init__(self) -> None:
-        self.air = LocalLink()
+        self.air = LocalLink()  # type: ignore[no-untyped-call]
         self._server: asyncio.Server | None = None
         self._sockets: set[_Socket] = set()
 

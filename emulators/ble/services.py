@@ -23,9 +23,12 @@ def characteristic(
     permissions = _Allow.READABLE | _Allow.WRITEABLE
     if protected:
         permissions |= _Allow.READ_REQUIRES_ENCRYPTION | _Allow.WRITE_REQUIRES_ENCRYPTION
-    value = CharacteristicValue(
-        read=lambda _: read() if read else b"", write=lambda _, data: write(data) if write else None
-    )
+
+    async def on_write(_: object, data: bytes) -> None:
+        if write and (pending := write(data)):
+            await pending
+
+    value = CharacteristicValue(read=lambda _: read() if read else b"", write=on_write)
     flags = Characteristic.Properties.from_string(",".join(filter(None, names)))
     return Characteristic(uuid, flags, permissions, value)
 

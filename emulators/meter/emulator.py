@@ -15,9 +15,12 @@ from glucopulse.emulators.ble import (
     characteristic,
     device_information,
 )
+from glucopulse.emulators.meter.c_firmware import CFirmware
+from glucopulse.emulators.meter.defects import DEFECTS, NO_PAIRING, NO_WRITE
 from glucopulse.emulators.meter.firmware import Firmware, PythonFirmware
 from glucopulse.emulators.meter.optics import Optics
 from glucopulse.emulators.meter.screen import Screen
+from glucopulse.emulators.meter.update_service import UpdateService
 from glucopulse.protocols.meter import (
     COMMAND_UUID,
     DATA_UUID,
@@ -48,12 +51,16 @@ class MeterEmulator(BleEmulator):
     options = (
         BleEmulator.options
         | Optics.options
+        | UpdateService.options
         | {"true_rate", "drift_ppm", "first_index", "burst", "battery", "disconnect_every"}
+        | {"core", "defect"}
     )
     fault_kinds = frozenset(
         {"drop-link", "out-of-range", "finger-off", "silent", "button", "clock-reset", "restart"}
     )
     description: Description
+    _clock_setting: tuple[SetClock, float] | None
+    _next_index: int
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
@@ -66,7 +73,12 @@ class MeterEmulator(BleEmulator):
         self._charge = address.integer("battery", 100, at_most=100)
         self._disconnect_every_s = address.number("disconnect_every", 0)
         self._disconnects = 0
-        self._data = characteristic(DATA_UUID, properties="NOTIFY")
+        self._core = address.choice("core", ("python", "c"), "python")
+        self._defect = address.choice("defect", ("none", *DEFECTS), "none")
+        if self._core == "c" and self._defect != "none":
+            raise InputError("Defects are built into the Python meter. Leave out core=c.")
+        self._protected = self._defect != NO_PAIRING
+        self._data = characteristic(DATA_UUID, properties="NOTIFY", protected=self._protected)
         self._running: Firmware | None = None
         self._measuring: asyncio.Task[None] | None = None
         self._host_spoke = asyncio.Event()
@@ -75,6 +87,7 @@ class MeterEmulator(BleEmulator):
         """Build the meter and boot it."""
         self._optics = Optics(self.address, self.person, self.replayed_recording())
         self.description = self._optics.description
+        self.updates = UpdateService(self)
         true_rate_hz = self.address.number("true_rate", 0, at_least=1, at_most=1e5)
         self._rate_hz = (true_rate_hz or self.description.rate_hz) * self._crystal
         peripheral = Peripheral(self.description.serial, self.services(), self.address)
@@ -85,11 +98,14 @@ class MeterEmulator(BleEmulator):
     def services(self) -> list[Service]:
         """The GATT table. Extend it to give the meter another service."""
         meter = self.description
-        commands = characteristic(COMMAND_UUID, write=self._on_command)
+        commands = characteristic(COMMAND_UUID, write=self._on_command, protected=self._protected)
+        if self._defect == NO_WRITE:
+            commands.properties = commands.Properties.WRITE_WITHOUT_RESPONSE
         return [
             Service(SERVICE_UUID, [commands, self._data]),
             device_information(meter.model, meter.serial, lambda: self.description.firmware),
             battery(self._battery),
+            *self.updates.services(),
         ]
 
     async def stop(self) -> None:
@@ -121,9 +137,9 @@ class MeterEmulator(BleEmulator):
         self._transmit()
 
     def reboot(self, firmware: str | None = None) -> None:
-        """Restart, with another firmware version if one is given. Only the bonds survive."""
+        """Restart, with another firmware version if one is given. Bonds and slots survive."""
         self._firmware.close()
-        self.description = replace(self.description, firmware=firmware or self.description.firmware)
+        self.description = replace(self.description, firmware=self.updates.boot(firmware))
         self.set_sampling(False)
         self.peripheral.drop_link()
         self.peripheral.set_reachable(True)
@@ -156,10 +172,14 @@ class MeterEmulator(BleEmulator):
     def _boot(self) -> None:
         self._optics.reset()
         self._screen = Screen()
-        self._clock_setting: tuple[SetClock, float] | None = None
+        self._clock_setting = None
         self._next_index = self._released = self._first_index
         self._ticked_ms = self._uptime_ms()
-        self._running = PythonFirmware(self.description, self, self._first_index)
+        if self._core == "c":
+            self._running = CFirmware(self.description, self, self._first_index, self.fail)
+        else:
+            firmware = DEFECTS.get(self._defect, PythonFirmware)
+            self._running = firmware(self.description, self, self._first_index)
 
     def _uptime_ms(self) -> int:
         return round(1000 * self.clock.elapsed() * self._crystal)
@@ -175,7 +195,7 @@ class MeterEmulator(BleEmulator):
 
     def _on_command(self, packet: bytes) -> None:
         self._host_spoke.set()
-        if self._silent():
+        if self._silent() or self.updates.bootloader.silent:
             return
         for arrived in self.peripheral.disturbed(packet):
             self._catch_up()

@@ -71,7 +71,7 @@ class PythonFirmware:
         self.state = State(False, True, False, UNKNOWN_BATTERY, 0)
         self.stream = 0
         self.first_index = first_index
-        self._described = description.to_bytes()
+        self.described = description.to_bytes()
         self._size = description.sample_bytes
         self._buffer = bytearray()
         self._head = self._live = first_index * self._size
@@ -99,7 +99,7 @@ class PythonFirmware:
         meter = self.description
         match command:
             case Describe(offset):
-                return offset <= len(self._described)
+                return offset <= len(self.described)
             case Start(stream):
                 return stream != 0
             case SetLed(channel, current):
@@ -139,7 +139,7 @@ class PythonFirmware:
             case Show():
                 self._remaining_ms = 1000 * command.valid_for_s
                 label = bytes(self._label[: command.label_length])
-                self.board.show(command if command.valid_for_s else None, label)
+                self.board.show(*((command, label) if command.valid_for_s else (None, b"")))
 
     def packets(self, size: int) -> list[bytes]:
         ready: list[Reply | State | Frame] = []
@@ -224,8 +224,8 @@ class PythonFirmware:
     def _payload(self, command: Command | None, size: int) -> bytes:
         match command:
             case Describe(offset):
-                page = self._described[offset : offset + size - PAGE_OVERHEAD]
-                return len(self._described).to_bytes(2, "little") + page
+                page = self.described[offset : offset + size - PAGE_OVERHEAD]
+                return len(self.described).to_bytes(2, "little") + page
             case Start():
                 return self.first_index.to_bytes(4, "little")
             case Resend():

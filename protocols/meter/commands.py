@@ -1,6 +1,7 @@
 """From the host to the meter. Each command fits the 20 bytes that every link carries."""
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -101,6 +102,12 @@ class SetClock:
 
     unix_time: int
     utc_offset_min: int
+
+    @classmethod
+    def at(cls, time: datetime) -> "SetClock":
+        """The command for a moment, in this computer's time zone."""
+        offset = time.astimezone().utcoffset() or timedelta()
+        return cls(int(time.timestamp()) % 2**32, offset // timedelta(minutes=1))
 
 
 @dataclass(frozen=True)

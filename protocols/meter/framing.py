@@ -18,7 +18,7 @@ def seal(body: bytes) -> bytes:
 def unseal(packet: bytes) -> bytes:
     """Check and remove the CRC. Every body has at least two bytes."""
     body = packet[:-CRC_BYTES]
-    if len(body) < 2 or seal(body) != packet:
+    if len(body) < 2 or crc16_ccitt_false(body) != packet[-2] | packet[-1] << 8:
         raise ProtocolError("A packet fails its CRC.", reason="bad-crc", data=packet)
     return body
 

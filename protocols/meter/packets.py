@@ -1,10 +1,11 @@
 """From the meter to the host: sample frames, changes of state, and replies."""
 
+import struct
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-from construct import Int8ul, Int16ul, Int32ul, Struct
+from construct import ConstructError, Int8ul, Int16ul, Int32ul, Struct
 
 from glucopulse.protocols.meter.framing import CRC_BYTES, seal, unseal
 from glucopulse.sdk.errors import ProtocolError
@@ -12,10 +13,12 @@ from glucopulse.sdk.errors import ProtocolError
 _FRAME, _STATE, _REPLY = 0x01, 0x02, 0x03
 _STREAMING, _FINGER_ON, _CLOCK_SET = 0x01, 0x02, 0x04
 
-_FRAME_HEADER = Struct("type" / Int8ul, "index" / Int32ul, "channel" / Int8ul).compile()
-_REPLY_HEADER = Struct("type" / Int8ul, "token" / Int8ul, "result" / Int8ul).compile()
-_STATE_FIELDS = Struct("flags" / Int8ul, "battery" / Int8ul, "presses" / Int8ul).compile()
-_PROGRESS = Struct("stream" / Int32ul, "oldest" / Int32ul, "sent" / Int32ul).compile()
+_FRAME_HEADER = Struct("type" / Int8ul, "index" / Int32ul, "channel" / Int8ul)
+# Frames are nearly all the traffic, so their header is handed to the far quicker `struct`.
+_FAST_HEADER = struct.Struct("<" + "".join(field.fmtstr[1:] for field in _FRAME_HEADER.subcons))
+_REPLY_HEADER = Struct("type" / Int8ul, "token" / Int8ul, "result" / Int8ul)
+_STATE_FIELDS = Struct("flags" / Int8ul, "battery" / Int8ul, "presses" / Int8ul)
+_PROGRESS = Struct("stream" / Int32ul, "oldest" / Int32ul, "sent" / Int32ul)
 _FRAME_HEADER_BYTES: int = _FRAME_HEADER.sizeof()
 _REPLY_HEADER_BYTES: int = _REPLY_HEADER.sizeof()
 _STATE_BYTES: int = _STATE_FIELDS.sizeof()
@@ -91,6 +94,12 @@ class Reply:
     result: int
     payload: bytes = b""
 
+    @property
+    def outcome(self) -> str:
+        """The result in words."""
+        known = self.result in list(Result)
+        return Result(self.result).name.lower().replace("_", " ") if known else str(self.result)
+
     def index(self) -> int:
         """For a start, the first sample; for a resend, the oldest one held."""
         return int(_parse(Int32ul, self.payload))
@@ -112,7 +121,7 @@ def encode_packet(packet: Packet) -> bytes:
     """The bytes of one notification."""
     match packet:
         case Frame():
-            return seal(_FRAME_HEADER.build(vars(packet) | {"type": _FRAME}) + packet.values)
+            return seal(_FAST_HEADER.pack(_FRAME, packet.index, packet.channel) + packet.values)
         case State():
             return seal(bytes([_STATE]) + packet.to_bytes())
         case Reply():
@@ -123,8 +132,10 @@ def decode_packet(data: bytes) -> Packet | None:
     """Read one notification. None stands for a type that a later version may define."""
     body = unseal(data)
     if body[0] == _FRAME:
-        header = _parse(_FRAME_HEADER, body)
-        return Frame(header["index"], header["channel"], body[_FRAME_HEADER_BYTES:])
+        if len(body) < _FRAME_HEADER_BYTES:
+            raise _too_short(body)
+        _, index, channel = _FAST_HEADER.unpack_from(body)
+        return Frame(index, channel, body[_FRAME_HEADER_BYTES:])
     if body[0] == _REPLY:
         header = _parse(_REPLY_HEADER, body)
         return Reply(header["token"], header["result"], body[_REPLY_HEADER_BYTES:])
@@ -132,16 +143,15 @@ def decode_packet(data: bytes) -> Packet | None:
 
 
 def _parse(layout: Any, data: bytes) -> Any:
-    if len(data) < _SIZES[layout]:
-        raise ProtocolError(
-            "The meter sent a message that is too short. Check its firmware.",
-            reason="bad-length",
-            data=data,
-        )
-    return layout.parse(data)
+    try:
+        return layout.parse(data)
+    except ConstructError:
+        raise _too_short(data) from None
 
 
-_SIZES = {
-    layout: layout.sizeof()
-    for layout in (_FRAME_HEADER, _REPLY_HEADER, _STATE_FIELDS, _PROGRESS, Int16ul, Int32ul)
-}
+def _too_short(data: bytes) -> ProtocolError:
+    return ProtocolError(
+        "The meter sent a message that is too short. Check its firmware.",
+        reason="bad-length",
+        data=data,
+    )

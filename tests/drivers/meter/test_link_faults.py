@@ -7,7 +7,9 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from glucopulse.drivers.meter import MeterDriver
 from glucopulse.drivers.meter.session import Session
+from glucopulse.protocols.meter import Start
 from glucopulse.sdk import (
     Address,
     DeviceError,
@@ -136,7 +138,7 @@ async def test_the_same_meter_under_a_new_address_is_the_same_meter():
 async def test_a_restart_leaves_a_gap_and_the_stream_goes_on():
     recording, events, device = await record("faults=restart@3", 8)
     (gap,) = gaps(events)
-    assert gap.index == 300
+    assert (gap.index, gap.exact) == (300, False)
     assert 0 < recording.lost_samples == gap.count < 100
     assert "restarted" in statuses(events, StatusKind.NOTICE)[0].detail
     assert device.emulator.time_of_day is not None
@@ -206,3 +208,21 @@ async def test_other_processes_get_every_sample(tmp_path):
     with pytest.raises(DeviceError, match="No emulator answers"):
         async with open_device(address):
             pass
+
+
+async def test_a_stream_that_another_host_started_meanwhile_is_not_taken_for_ours():
+    async with open_device("emu://meter?speed=0&faults=drop-link@2") as device:
+        samples_at_break = None
+        async for event in device.events():
+            if isinstance(event, Status) and event.kind is StatusKind.LINK_LOST:
+                other = MeterDriver(
+                    device.driver.address, device.clock, **device.emulator.driver_arguments()
+                )
+                await other.connect()
+                await other.session.request(Start(7))
+                await other.disconnect()
+                samples_at_break = 200
+            elif samples_at_break and not isinstance(event, Status):
+                break
+    assert isinstance(event, Gap)
+    assert (event.index, event.exact) == (samples_at_break, False)
