@@ -1,19 +1,22 @@
 """Reading and writing CSV recordings, beside pandas, up to ten times the usual size.
 
-The largest file takes 2 GB of disk and 3 GB of memory. `--quick` leaves it out.
+The largest file takes 2 GB of disk and 3 GB of memory. `--quick` leaves it out. Linux only.
 """
 
+import multiprocessing
+import resource
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
 import pandas
 
-from benchmarks.measure import best_seconds, peak_bytes
+from benchmarks.measure import best_seconds
 from glucopulse.sdk import Recording
 from glucopulse.sdk.channels import recognise_channel
 from glucopulse.sdk.files import read_recording, write_recording
@@ -31,6 +34,22 @@ def _once(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
     return time.process_time() - start
+
+
+def _peak_growth(work: Callable[[], object]) -> int:
+    """Resident memory, in a forked process: tracing would slow the parsers and miss pandas'."""
+
+    def measure(send: Connection) -> None:
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        work()
+        send.send(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+
+    receive, send = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.get_context("fork").Process(target=measure, args=(send,))
+    process.start()
+    kibibytes: int = receive.recv()
+    process.join()
+    return max(kibibytes, 1) * 1024
 
 
 def _write(path: Path, minutes: int, width: int, rate_hz: int) -> float:
@@ -51,10 +70,11 @@ def main() -> None:
             size = path.stat().st_size
             readers = partial(read_recording, path), partial(pandas.read_csv, path, dtype=float)
             ours_s, peer_s = map(best_seconds if size < _SMALL_BYTES else _once, readers)
-            ours_bytes, peer_bytes = map(peak_bytes, readers)
+            ours_bytes, peer_bytes = (_peak_growth(reader) for reader in readers)
         print(
             f"| {name} | {size / 1e6:.1f} MB | {write_s:.3g} s | {ours_s:.3g} s "
-            f"| {ours_s / peer_s:.2f} | {ours_bytes / 1e6:.0f} MB | {ours_bytes / peer_bytes:.2f} |",
+            f"| {ours_s / peer_s:.2f} | {ours_bytes / 1e6:.0f} MB "
+            f"| {ours_bytes / peer_bytes:.2f} |",
             flush=True,
         )
 

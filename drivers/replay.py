@@ -144,7 +144,7 @@ def _blocks(recording: Recording) -> Iterator[tuple[float, Block]]:
 
     for begin, end in runs:
         yield from (block(first, min(first + size, end)) for first in range(begin, end, size))
-    if len(values) and not present[-1]:
+    if len(values) and np.isnan(values[-1]).all():
         yield block(len(values), len(values))
 
 

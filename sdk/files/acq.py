@@ -55,7 +55,7 @@ def read_acq(request: Request) -> Signals:
 
 
 def _drop_ragged_end(signals: Signals, channels: list[Any], name: str) -> None:
-    """Where a slow channel lacks its last sample, a version 3 file's other bytes are out of step."""
+    """Where a slow channel lacks its last sample, version 3 puts the others out of step."""
     dividers = [channel.frequency_divider for channel in channels]
     whole = min(c.point_count * c.frequency_divider for c in channels) // min(dividers)
     ragged = len(signals.values) - whole

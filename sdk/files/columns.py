@@ -65,7 +65,7 @@ def counts_up(values: Floats) -> bool:
     """Whether values rise as only times or a counter do."""
     head = values[:2000]
     steps = np.diff(head)
-    return len(head) > 2 and bool((steps >= 0).all()) and np.count_nonzero(steps) > len(steps) / 3
+    return bool(len(head) > 2 and (steps >= 0).all() and (steps > 0).mean() > 1 / 3)
 
 
 def channel_named(name: str) -> Channel:

@@ -93,7 +93,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     match = _CLOCK.search(text)
     if match is None:
         only_day = _parse_day(text)
-        return only_day and Stamp(only_day, None)
+        return Stamp(only_day, None) if only_day else None
     seconds, date_text = _seconds(match), text[: match.start()]
     whole_day = _parse_day(date_text) if date_text.strip() else None
     if seconds is None or (date_text.strip() and whole_day is None):
@@ -137,7 +137,7 @@ def _parse_day(text: str) -> Day | None:
         first, middle, last = map(int, numbers.groups())
         if len(numbers[1]) == 4:
             day = _date(first, middle, last)
-            return day and Day(day, day)
+            return Day(day, day) if day else None
         year = _year(numbers[3])
         dmy, mdy = _date(year, middle, first), _date(year, first, middle)
         return Day(dmy, mdy, True, len(numbers[3]) == 2) if dmy or mdy else None
@@ -148,7 +148,7 @@ def _parse_day(text: str) -> Day | None:
     month = next((n for n, name in enumerate(_MONTHS, 1) if name.match(names[0])), 0)
     day_text, year_text = reversed(digits) if len(digits[0]) == 4 else digits
     day = _date(_year(year_text), month, int(day_text))
-    return day and Day(day, day)
+    return Day(day, day) if day else None
 
 
 def _year(text: str) -> int:

@@ -46,7 +46,7 @@ def read_recording(
         found = _distinct(_with_lone_pulse(signals.channels, channels, notes))
         recording = Recording(found, signals.values, _rate(signals, rate_hz, file), signals.start)
         notes += times.notes
-    limits.check_recording(*recording.values.shape, recording.rate_hz, str(file))
+    limits.check_recording(len(signals.values), len(signals.channels), recording.rate_hz, str(file))
     for column in recording.values.T:
         column[np.isinf(column)] = np.nan
     return replace(recording, channels=with_kinds(recording.channels, channels), notes=tuple(notes))

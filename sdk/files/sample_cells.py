@@ -31,7 +31,8 @@ def is_dated(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number or a time."""
-    return parse_sample(cell) is not None or is_dated(cell)
+    is_plain = cell.removeprefix("-").replace(".", "", 1).isdecimal()
+    return is_plain or parse_sample(cell) is not None or is_dated(cell)
 
 
 def is_text(cell: str) -> bool:

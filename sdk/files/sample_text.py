@@ -6,10 +6,12 @@ The text is read in blocks. numpy parses a clean block; only one that it refuses
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import TextIO
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from glucopulse.sdk import limits
 from glucopulse.sdk.arrays import Floats
@@ -24,6 +26,8 @@ from glucopulse.sdk.files.tables import split_line
 from glucopulse.sdk.files.text import Text, name_lines
 
 _BLOCK_CHARACTERS = 2**19
+# Before 2.3, numpy cuts the decimals off a number that it reads as an integer.
+_INTEGERS_ARE_CHECKED = np.lib.NumpyVersion(np.__version__) >= "2.3.0"
 _LONGEST_BLANK_RUN = 3
 _MOST_STRAY_SHARE = 0.2
 
@@ -193,19 +197,26 @@ class _Parser:
         return None if layout.time is not None and np.isnan(block[:, -1]).any() else block
 
     def _load(self, lines: list[str]) -> Floats | None:
-        delimiter = self._layout.delimiter
-        try:
-            return np.loadtxt(
-                lines,
-                delimiter=None if delimiter == " " else delimiter,
-                comments=None,
-                quotechar='"',
-                usecols=self._columns,
-                converters={self._columns[-1]: self.dates.seconds} if self.dates else None,
-                ndmin=2,
-            )
-        except ValueError:
-            return None
+        delimiter = None if self._layout.delimiter == " " else self._layout.delimiter
+        first = lines[0].split(delimiter)
+        # Whole numbers parse three times as fast, and most sensors give nothing else.
+        whole = [c < len(first) and first[c].lstrip("-").isdecimal() for c in self._columns]
+        whole = [is_whole and _INTEGERS_ARE_CHECKED for is_whole in whole]
+        whole[-1] &= self.dates is None
+        for types in dict.fromkeys([tuple(whole), (False,) * len(whole)]):
+            with suppress(ValueError):
+                rows = np.loadtxt(
+                    lines,
+                    [("", np.int64 if is_whole else np.float64) for is_whole in types],
+                    comments=None,
+                    delimiter=delimiter,
+                    converters={self._columns[-1]: self.dates.seconds} if self.dates else None,
+                    usecols=self._columns,
+                    ndmin=1,
+                    quotechar='"',
+                )
+                return structured_to_unstructured(rows, np.float64)
+        return None
 
     def _line_by_line(self, lines: list[str], first_line: int) -> Floats:
         layout = self._layout

@@ -151,7 +151,7 @@ def read_table(texts: list[Text], recognise: Recogniser, wanted: str) -> Table:
         units = rows.pop(0)
         header = Header([_with_unit(name, units[n]) for n, name in enumerate(header.names)])
     table = Table(file, header, rows, list(text.notes))
-    summaries = []
+    summaries: list[int] = []
     while rows and _SUMMARY.fullmatch(next(filter(None, rows[-1].cells)).rstrip(":")):
         summaries.insert(0, rows.pop().line)
     if summaries:

@@ -254,13 +254,14 @@ def _folds_by_order(series: dict[int, datetime], repeated: dict[int, datetime]) 
     if clear and 0.1 < backwards < 0.9:
         return {}
     indices = list(reversed(repeated) if backwards > 0.5 else repeated)
-    folds = {}
+    folds: dict[int, int] = {}
     for _, group in groupby(indices, key=lambda index: repeated[index].date()):
         run = list(group)
         turns = [n for n, (a, b) in enumerate(pairwise(run), 1) if repeated[b] <= repeated[a]]
-        if len(turns) == 1 and (
-            len(run) == 2 or repeated[run[turns[0]]] < repeated[run[turns[0] - 1]]
-        ):
+        if len(turns) != 1:
+            continue
+        # In a longer run, a time that merely comes twice is a repeated row.
+        if len(run) == 2 or repeated[run[turns[0]]] < repeated[run[turns[0] - 1]]:
             folds |= {index: int(n >= turns[0]) for n, index in enumerate(run)}
     return folds
 

@@ -35,7 +35,7 @@ def read_sheets(path: Path) -> dict[str, str]:
         ):
             for sheet in book.worksheets:
                 # Some programs state a wrong size, which would cut rows off.
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
                 if sheet.sheet_state == "visible":
                     sheets[sheet.title] = _as_text(sheet.iter_rows(values_only=True), path)
     if filled := {name: text for name, text in sheets.items() if text.strip()}:
@@ -44,7 +44,8 @@ def read_sheets(path: Path) -> dict[str, str]:
 
 
 def _as_text(rows: Iterable[tuple[object, ...]], path: Path) -> str:
-    table, cells, width = [], 0, 1
+    table: list[list[str]] = []
+    cells, width = 0, 1
     for row in rows:
         cells += len(row) + 1
         width = max(width, len(row))
