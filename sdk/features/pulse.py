@@ -133,7 +133,7 @@ def _r_coefficients(names: Sequence[str], heights: Floats, raws: Floats) -> dict
 
 
 def _smooth(beats: Floats) -> Floats:
-    """Each row as one period, closed on itself, with only the harmonics that any sample rate holds."""
+    """Each row closed on itself, with only the harmonics that any sample rate holds."""
     closed = beats[:, :-1] - (beats[:, -1:] - beats[:, :1]) * np.arange(_PHASES) / _PHASES
     smooth: Floats = fft.irfft(fft.rfft(closed)[:, : _HARMONICS + 1], _BEAT_POINTS)
     return smooth

@@ -42,7 +42,7 @@ _ECG_BAND_HZ = (0.5, 40.0)
 def aot_vmd(x: ArrayLike, rate_hz: float, *, beats_s: Floats | None = None) -> Floats:
     """The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN.
 
-    `beats_s` saves finding the beats, where another channel of the same pulse has given their times.
+    `beats_s` saves finding the beats, where another channel has given their times.
     """
 
     def clean(spectrum: Floats, start_s: float, seconds: float) -> Floats:

@@ -41,7 +41,7 @@ def decimate(x: Floats, rate_hz: float, least_hz: float) -> tuple[Floats, int]:
 
 
 def running_median(values: Floats, size: int) -> Floats:
-    """The median of the odd number `size` of values around each, or of all where there are fewer."""
+    """The median of the `size` values (an odd count) around each, or of all if fewer."""
     if len(values) <= size:
         return np.full(len(values), median(values) if len(values) else np.nan)
     half = size // 2
