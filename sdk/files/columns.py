@@ -34,6 +34,7 @@ _COMMON_NAMES = re.compile(r"(ppg|ecg|ekg|pleth|red|ir|green) ?\d?")
 _NAME_AND_UNIT = re.compile(
     r"(.+?) ?[(\[]([mµμu]?V|volts?|a\.?u\.?|adc|counts?|[µμu]S|bpm|%)[)\]]", re.IGNORECASE
 )
+_LARGEST_TIME = 1e20
 _PLAUSIBLE_HZ = (9.9, 10_001)
 
 
@@ -136,14 +137,24 @@ def _without_sparse(
 
 def _apply(signals: Signals, time: TimeColumn, request: Request) -> None:
     first = float(time.values[0])
+    if not -_LARGEST_TIME < time.values.min() <= time.values.max() < _LARGEST_TIME:
+        raise InputError(
+            f"The time in {request.path} is impossibly large. Correct or remove that column.",
+            reason="bad-times",
+        )
     # A device's microseconds since it started can be as large as a Unix time in seconds.
     unix_unit = next((n for n in (1e3, 1e6, 1e9) if _is_unix_time(first / n)), None)
     per_second = time.per_second or unix_unit or _guess_unit(time.values, request, signals.notes)
     signals.start = time.start
-    if time.start is None and _is_unix_time(first / per_second):
+    if time.start is None and per_second >= 1 and _is_unix_time(first / per_second):
         signals.start = datetime.fromtimestamp(first / per_second, UTC)
     seconds = time.values if per_second == 1 else (time.values - first) / per_second
     apply_times(signals, seconds, request.path.name)
+    if signals.rate_hz and signals.rate_hz < _PLAUSIBLE_HZ[0]:
+        signals.notes.append(
+            f"The times in {request.path.name} give only {signals.rate_hz:g} Hz. If they are "
+            "milliseconds, name the column time_ms."
+        )
 
 
 def _is_unix_time(seconds: float) -> bool:

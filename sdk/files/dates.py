@@ -41,7 +41,7 @@ _CLOCK = re.compile(
     r" ?(?P<utc>z|utc|gmt)?"
     r" ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?$"
 )
-_DOTTED_CLOCK = re.compile(r"(^| )(\d{1,2})\.(\d\d)$|( )(\d{1,2})\.(\d\d)\.(\d\d)$")
+_DOTTED_CLOCK = re.compile(r"(?:^| )(\d{1,2})\.(\d\d)( ?[ap]m)?$| (\d{1,2})\.(\d\d)\.(\d\d)$")
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d):?(\d\d)?)?(?!\d)")
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,4})[.日일]?")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
@@ -88,7 +88,7 @@ def parse_stamp(cell: str) -> Stamp | None:
         if (number := parse_number(text)) is not None:
             return _numeric_stamp(number)
         if dotted := _DOTTED_CLOCK.search(text):
-            clock = ":".join(filter(None, dotted.group(2, 3, 5, 6, 7)))
+            clock = ":".join(filter(None, dotted.group(1, 2, 4, 5, 6))) + (dotted[3] or "")
             text = f"{text[: dotted.start()]} {clock}"
     match = _CLOCK.search(text)
     if match is None:

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
+from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.events import ReferenceKind, ReferenceRange
 from glucopulse.sdk.files.dates import parse_stamp
 from glucopulse.sdk.files.glucose import GLUCOSE, UNIT, out_of_range, unit_in
@@ -197,6 +198,15 @@ class Plain(Layout):
         first_of_kind = {stated or self.kinds[column]: column for column in reversed(filled)}
         end = out_of_range(row[self.range_column])
         return (Slot(column, kind, range=end) for kind, column in first_of_kind.items())
+
+    def check_one_value(self, row: Row, header: Header) -> None:
+        """Refuse a row with two values for its one time, as "before" and "after" columns give."""
+        filled = [(kind, unit_in(header.names[c])) for c, kind in self.kinds.items() if row[c]]
+        if len(set(filled)) < len(filled):
+            raise InputError(
+                "The row has several glucose values but one time. Give each value its own row.",
+                reason="ambiguous-column",
+            )
 
 
 def _kind(key: str) -> ReferenceKind | None:

@@ -31,6 +31,7 @@ _RANGE_WORDS = {
     "|vysok[aey]|высоки[ий]|高値?",
 }
 _VALUE_AND_UNIT = re.compile(r"(.{0,30}\d) ?([(\[]?m.*)", re.IGNORECASE)
+_REMARKS = "notes?|comments?|remarks?|notiz(en)?|kommentar"
 _LOWEST_ON_METERS_MG_DL = 20
 _LOWEST_TYPICAL_MMOL_L = 2.5
 
@@ -74,6 +75,8 @@ class GlucoseColumn:
         self._mostly_whole = sum(v.is_integer() for v in bare.values()) >= 0.6 * len(bare)
         if bare:
             self._check(bare, table.notes)
+        if self._unit is GlucoseUnit.MMOL_L and column + 1 in table.header.find_all(_REMARKS):
+            self._check_unsplit(rows)
 
     def number(self, row: Row) -> tuple[float, GlucoseUnit]:
         """A row's value as it is written, and its unit."""
@@ -125,6 +128,17 @@ class GlucoseColumn:
             f"No unit is stated for {self._place}; values around {typical:g} were read as {unit}."
         )
         return unit
+
+    def _check_unsplit(self, rows: list[Row]) -> None:
+        """An unquoted decimal comma puts the decimals under the remarks beside the value."""
+        for row in rows:
+            text = f"{row[self._column]},{row[self._column + 1]}"
+            if re.fullmatch(r"\d+,\d\d?", text):
+                raise InputError(
+                    f"Line {row.line} has {text} in {self._place} and the next, which could be one "
+                    "value with a decimal comma. Write decimals with a point.",
+                    reason="ambiguous-number",
+                )
 
     def _check(self, values: dict[int, float], notes: list[str]) -> None:
         typical = median(values.values())

@@ -144,7 +144,10 @@ def _rate(signals: Signals, given_hz: float | None, path: Path) -> float:
 def _with_lone_pulse(
     channels: list[Channel], given: Mapping[str, str] | None, notes: list[str]
 ) -> list[Channel]:
-    if len(channels) > 1 or given or not _is_unrecognised(channels[0]):
+    if given or not all(map(_is_unrecognised, channels)):
+        return channels
+    if len(channels) > 1:
+        notes.append("No channel is named as PPG or ECG. Rename one, or give --channel NAME=ppg.")
         return channels
     notes.append(f"The only channel, {channels[0].name}, was taken for PPG.")
     return [replace(channels[0], kind=ChannelKind.PPG)]

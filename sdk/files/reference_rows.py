@@ -43,7 +43,7 @@ def read_rows(table: Table, times: TimeReader, unit: GlucoseUnit | None) -> Refe
     entries = [_entries(section, layout, tally) for section, layout in sections]
     # Rows of insulin or food can show the date order too.
     others = [
-        TimeCell(row.line, section.time_text(row, layout.time_columns), row.line)
+        section.time_cell(row, layout.time_columns, row.line)
         for section, layout in sections
         for row in section.rows
         if row.line in tally.other_lines
@@ -92,9 +92,9 @@ def _entries(table: Table, layout: Layout, tally: "_Tally") -> list[_Entry]:
         if not slots:
             tally.other_lines.add(row.line)
         for slot in slots:
-            text = table.time_text(row, layout.time_columns)
             series = (slot.column, slot.kind, slot.series)
-            entries.append(_Entry(row, slot, TimeCell(row.line, text, series, slot.counter)))
+            time = table.time_cell(row, layout.time_columns, series, slot.counter)
+            entries.append(_Entry(row, slot, time))
     subject = table.header.find(SUBJECT)
     if isinstance(layout, Plain) and len({e.row[subject].casefold() for e in entries} - {""}) > 1:
         raise InputError(
@@ -109,6 +109,7 @@ def _reading(
 ) -> Reference:
     if isinstance(layout, Plain):
         table.check_width(entry.row)
+        layout.check_one_value(entry.row, table.header)
     if isinstance(time, InputError):
         raise time
     kind = entry.slot.kind or ReferenceKind.BLOOD

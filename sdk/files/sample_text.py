@@ -88,7 +88,7 @@ def _turned(text: Text, head: list[str]) -> Text:
     longest = max(line.count(delimiter) for line in lines)
     lines = [line for line in lines if line.count(delimiter) > longest / 2]
     limits.check_recording(longest, len(lines), None, str(text.path))
-    rows = [split_line(line.rstrip(f"{delimiter} "), delimiter) for line in lines]
+    rows = [split_line(line.lstrip("[ ").rstrip(f"]{delimiter} "), delimiter) for line in lines]
     if len({len(row) for row in rows}) > 1:
         raise InputError(
             f"The rows of {text.path} differ in length. Give each channel a column of its own.",

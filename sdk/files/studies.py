@@ -22,7 +22,7 @@ from glucopulse.sdk.files.tables import (
     table_texts,
 )
 from glucopulse.sdk.files.text import name_lines, quoted
-from glucopulse.sdk.files.times import TimeCell, TimeReader, Zone
+from glucopulse.sdk.files.times import TimeReader, Zone
 from glucopulse.sdk.study import RowProblem, Study, StudyRow
 
 _RECORDING = ("recordings?", "(recording|ppg|signal|data)? ?(file ?(name|path)?|path)|datei")
@@ -134,7 +134,7 @@ class _RowReader:
         self._meal = table.only_column("(last )?meal ?time( utc)?|last meal")
         meal_columns = [] if self._meal is None else [self._meal]
         cells = [table.time_cell(row, columns, row[self._subject]) for row in table.rows]
-        meals = [TimeCell(r.line, table.time_text(r, meal_columns), r.line) for r in table.rows]
+        meals = [table.time_cell(row, meal_columns, row.line) for row in table.rows]
         cells, meals = [c for c in cells if c.text], [c for c in meals if c.text]
         read = times.read(cells + meals, needs_clock=not self._needs_references)
         self._times = {cell.line: time for cell, time in zip(cells, read, strict=False)}

@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TypeAlias
@@ -13,7 +14,6 @@ from unicodedata import normalize
 from glucopulse.sdk import limits
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike, readable_file
-from glucopulse.sdk.files.dates import parse_stamp
 from glucopulse.sdk.files.numbers import is_missing, parse_number
 from glucopulse.sdk.files.text import Text, clean, name_lines, texts_of, words
 from glucopulse.sdk.files.times import TimeCell
@@ -64,6 +64,11 @@ class Header:
         """The first column that fits the earliest pattern that any fits."""
         return next((column for p in patterns for column in self.find_all(p)), None)
 
+    @cached_property
+    def zone_column(self) -> int | None:
+        """The column that gives each row's time zone."""
+        return self.find("time ?zone|tz|utc offset|zeitzone")
+
     def time_columns(self) -> list[int]:
         """The column with date and time, or the one with the date and the one with the time."""
         found = self.find(f"({_DATE}){_TIME_HINT}"), self.find(f"({_TIME}){_TIME_HINT}")
@@ -106,15 +111,20 @@ class Table:
         *date, time = [row.given(column)[:100] for column in columns] or [""]
         if date and not _DATE_AND_TIME.search(time):
             # A workbook gives a date as its midnight.
-            time = f"{date[0].removesuffix('T00:00:00')} {time}".strip()
-        in_utc = any("utc" in self.header.keys[column].split() for column in columns)
-        if in_utc and (stamp := parse_stamp(time)) and ":" in time and stamp.offset is None:
-            return f"{time} UTC"
+            time = f"{date[0].removesuffix('00:00:00').rstrip('T')} {time}".strip()
         return time
 
-    def time_cell(self, row: Row, columns: Sequence[int], series: object = None) -> TimeCell:
+    def time_cell(
+        self,
+        row: Row,
+        columns: Sequence[int],
+        series: Hashable = None,
+        counter: float | None = None,
+    ) -> TimeCell:
         """A row's date and time, for a `TimeReader`."""
-        return TimeCell(row.line, self.time_text(row, columns), series)
+        in_utc = any("utc" in self.header.keys[column].split() for column in columns)
+        zone = "UTC" if in_utc else row.given(self.header.zone_column)
+        return TimeCell(row.line, self.time_text(row, columns), series, counter, zone)
 
 
 @dataclass(frozen=True)

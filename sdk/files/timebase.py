@@ -16,6 +16,8 @@ _LINE_TOLERANCE = 0.6
 _LONGEST_BRIDGE_S = 0.1
 _LONGEST_BURST_S = 2.5
 _LONGEST_STEP_BACK_S = 0.5
+_COARSE_SHARE = 0.15
+_JITTER_S = 0.01
 _UNEVEN_TOLERANCE = 0.05
 
 
@@ -77,9 +79,9 @@ def _uneven(seconds: Floats) -> _Grid:
     typical = np.quantile(steps[steps > 0], 0.5, method="lower")
     period = steps[np.abs(steps - typical) <= 0.501 * typical].mean()
     slots = np.concatenate([[0.0], np.cumsum(np.round(steps / period))])
-    rounded = _even(seconds, _LINE_TOLERANCE)
+    rounded = _even(seconds, max(_LINE_TOLERANCE, _JITTER_S / period))
     # Times that are rounded to nearly the period look like a few rows missing in every ten.
-    if rounded is None or 0 < slots[-1] - len(steps) < 0.02 * len(steps):
+    if rounded is None or 0 < (np.diff(slots) != 1).mean() < 0.02:
         period, worst = _fit_line(seconds, slots)
         if worst <= _SLOT_TOLERANCE * period:
             return _Grid(_simplest_rate(period, worst, slots[-1]), slots)
@@ -102,7 +104,7 @@ def _even(seconds: Floats, tolerance: float) -> _Grid | None:
 def _bursts(seconds: Floats, steps: Floats) -> _Grid | None:
     """Even spacing for rows that were stamped in batches: on arrival, or by a coarse clock."""
     short = steps <= _LONGEST_BURST_S
-    between = steps > 8 * np.median(steps)
+    between = steps > (0 if (steps == 0).mean() > _COARSE_SHARE else 8 * np.median(steps))
     if (
         np.count_nonzero(between & short) < 3
         or steps[between & short].sum() < 0.8 * steps[short].sum()

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from itertools import groupby, pairwise
 from typing import TypeAlias
@@ -61,13 +61,15 @@ class TimeCell:
     """A date and time as a table has it.
 
     Cells of one `series` were written in order, and a `counter` runs in seconds along a series.
-    Either may tell the two passes of the hour apart that repeats when clocks go back.
+    Either may tell the two passes of the hour apart that repeats when clocks go back. `zone` is
+    from a column of its own.
     """
 
     line: int
     text: str
     series: Hashable = None
     counter: float | None = None
+    zone: str = ""
 
 
 class TimeReader:
@@ -99,6 +101,13 @@ class TimeReader:
         """For each cell an instant with a fixed offset, or the reason why there is none."""
         stamps = [parse_stamp(cell.text) for cell in cells]
         order = self._date_order(cells, stamps)
+        if (
+            needs_clock
+            and len(cells) > 1
+            and not any(s and (s.seconds or s.offset) for s in stamps)
+        ):
+            # A spreadsheet gives dates alone as their midnights.
+            stamps = [stamp and replace(stamp, seconds=None) for stamp in stamps]
         if not needs_clock and any(stamp and stamp.seconds is None for stamp in stamps):
             self.notes.append(f"Dates without a time in {self._name} were read as midnight.")
         times = [
@@ -133,7 +142,10 @@ class TimeReader:
                 reason="unreadable-time",
             )
         day: date = getattr(stamp.day, order)
-        zone = self.zone if stamp.offset is None else timezone(stamp.offset)
+        if stamp.offset is not None:
+            zone: tzinfo = timezone(stamp.offset)
+        else:
+            zone = parse_zone(cell.zone) if cell.zone else self.zone
         time = datetime(day.year, day.month, day.day, tzinfo=zone)
         time += timedelta(seconds=stamp.seconds or 0)
         if stamp.offset is not None:
@@ -204,9 +216,9 @@ class TimeReader:
                     time.replace(fold=folds[index])
                     if index in folds
                     else InputError(
-                        f"{quoted(cells[index].text)} came twice in {self.zone}, where the clocks "
-                        "went back then, and the file does not show which is meant. Add its UTC "
-                        "offset, like +01:00.",
+                        f"{quoted(cells[index].text)} came twice in {time.tzinfo}, where the "
+                        "clocks went back then, and the file does not show which is meant. Add "
+                        "its UTC offset, like +01:00.",
                         reason="ambiguous-time",
                     )
                 )

@@ -162,7 +162,8 @@ def test_the_skipped_hour_is_reported_and_its_neighbours_stay(write):
     assert log.skipped == {"nonexistent-time": 1}
 
 
-def test_a_column_named_utc_is_not_local_time(write):
+def test_a_zone_in_the_table_comes_before_the_option(write):
+    assert typed(write, ["2024-03-14 03:00,-05:00,100"], "time,tz,BG").readings[0].time == EIGHT
     assert typed(write, ["2024-03-14 08:00,100"], "Time (UTC),BG").readings[0].time == EIGHT
 
 
@@ -191,6 +192,9 @@ def test_units_of_a_typed_table(write, header, value, mg_dl, notes):
         ("time,glucose_mmol_l", ["T,5,6"], None, "more cells"),
         ("time,glucose_mg_dl", ["08:00,100"], None, "has no date"),
         ("time,glucose_mg_dl", ["2024-03-14,100"], None, "no time of day"),
+        ("time,glucose_mmol_l,note", ["T,5,6"], None, "decimal comma"),
+        ("time,before (mg/dL),after (mg/dL)", ["T,90,150"], None, "several glucose values"),
+        ("time,glucose_mg_dl", ["45365,99", "45366,99"], None, "no time of day"),
         ("time,weight", ["T,80"], None, "no header row"),
         ("time,glucose_mg_dl,subject", ["T,80,A", "T,90,B"], None, "several people"),
     ],

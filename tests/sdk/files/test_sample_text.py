@@ -49,6 +49,7 @@ def test_a_resaved_recording_equals_the_clean_one(write, resaving):
         table("who,ppg", ["Ada"] * 600, PULSE),
         "\t".join(map(str, PULSE)) + "\t",
         ",".join(map(str, PULSE)),
+        str(PULSE.tolist()),
         " ".join(map(str, PULSE)).replace(".", ","),
         "ppg;" + ";".join(map(str, PULSE)).replace(".", ","),
     ],
@@ -158,6 +159,7 @@ def clock_times(form, rate_hz=200, start=START):
         ("time_s", COUNT / 202.3, 202.3),
         ("time_s", COUNT / 100 + np.random.default_rng(0).uniform(0, 0.004, 600), 100),
         ("time_s", COUNT // 50 / 2 + COUNT % 50 * 1e-5, 100),
+        ("time_ms", (COUNT * 10 // 15.625 * 15.625).astype(int), 100),
         ("time", clock_times("%H:%M:%S.%f"), 200),
         ("time", clock_times("%Y-%m-%d %H:%M:%S", 50), 50),
     ],
@@ -200,6 +202,11 @@ def test_a_recording_runs_on_through_a_change_of_the_clocks(write):
     assert (recording.start, len(recording.values)) == (start, 600)
 
 
+def test_spreadsheet_days_give_a_rate_but_no_start(write):
+    recording = read_recording(write(table("time,ppg", 45365.5 + COUNT / 200 / 86400, PULSE)))
+    assert (recording.rate_hz, recording.start) == (200, None)
+
+
 def test_a_time_that_could_be_a_counter_asks(write):
     path = write(table("time,ppg", COUNT, PULSE))
     with pytest.raises(InputError, match="samples or milliseconds"):
@@ -213,6 +220,12 @@ def test_missing_rows_do_not_shift_later_samples(write):
     assert (recording.rate_hz, recording.lost_samples) == (200, 100)
     np.testing.assert_array_equal(recording.values[kept, 0], PULSE[kept])
     assert len(recording.notes) == 2
+
+
+def test_a_repeated_row_counts_once(write):
+    rows = np.sort([*COUNT, 5])
+    recording = read_recording(write(table("time_s,ppg", rows / 200, PULSE[rows])))
+    np.testing.assert_array_equal(recording.values[:, 0], PULSE)
 
 
 def test_uneven_samples_are_interpolated(write):
