@@ -1,0 +1,180 @@
+"""One emulated device in a test: set up, given faults, then opened."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, asynccontextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import pytest
+
+from glucopulse.sdk import (
+    Address,
+    BlockingDevice,
+    Clock,
+    Device,
+    InputError,
+    open_blocking,
+    open_device,
+)
+from glucopulse.sdk.opening import create_emulator, serve_emulator
+
+if TYPE_CHECKING:
+    from glucopulse.emulators.meter import Screen
+
+T = TypeVar("T")
+
+
+class Emulation:
+    """What a fixture such as `emulated_meter` gives. Nothing runs until it is opened.
+
+    With `hardware`, that address is opened instead, and whatever needs an emulator skips the test.
+    """
+
+    def __init__(self, kind: str, clock: Clock, hardware: str | None = None) -> None:
+        self.clock = clock
+        self.hardware = hardware
+        self._settings = Address("emu", kind)
+        self._faults: list[str] = []
+        self._running: tuple[Any, asyncio.AbstractEventLoop] | None = None
+        self._cleanup = ExitStack()
+
+    @property
+    def address(self) -> str:
+        """For code that opens an address itself. Each opening starts a fresh emulator."""
+        pace = {"speed": f"{self.clock.speed:g}", "start": self.clock.now().isoformat()}
+        return self.hardware or str(self._scripted().with_options(**pace))
+
+    def set(self, **options: object) -> Self:
+        """Set emulator options, such as `mtu=23` or `drop=0.05`, before opening."""
+        self._require_emulator()
+        if self._running:
+            raise InputError("The emulator runs already. Set its options before opening it.")
+        if options.keys() & {"speed", "start"}:
+            raise InputError("Give speed and start to the marker `emulated_clock`.")
+        options = dict(options)
+        if script := options.pop("faults", None):
+            self._faults.append(str(script))
+        self._settings = self._settings.with_options(**options)
+        self._check()
+        return self
+
+    def fault(self, kind: str, *, at: float = 0, duration: float | None = None) -> Self:
+        """Schedule a fault, before or after opening. `at` counts from the emulator's start."""
+        self._require_emulator()
+        self._faults.append(f"{kind}@{at:f}" + (f"+{duration:f}" if duration else ""))
+        self._check()
+        if self._running:
+            self.call(lambda emulator: emulator.faults.add(kind, at=at, duration=duration))
+        return self
+
+    def clear_faults(self) -> None:
+        """End and forget every fault."""
+        self._faults.clear()
+        if self._running:
+            self.call(lambda emulator: emulator.faults.clear())
+
+    @asynccontextmanager
+    async def open(self, **arguments: Any) -> AsyncIterator[Device]:
+        """The real driver on this emulator, for an async test."""
+        async with open_device(self._target(), clock=self._own_clock(), **arguments) as device:
+            await self._adopt(device.emulator)
+            try:
+                yield device
+            finally:
+                self._running = None
+
+    @cached_property
+    def device(self) -> BlockingDevice:
+        """The real driver on this emulator, for a plain test. Open until the test ends."""
+        opening = open_blocking(self._target(), clock=self._own_clock())
+        blocking = self._cleanup.enter_context(opening)
+        blocking.run(self._adopt(blocking.device.emulator))
+        return blocking
+
+    def serve(self) -> str:
+        """Run the emulator until the test ends, and return an address that any process can open."""
+        if self.hardware:
+            return self.hardware
+        emulator = create_emulator(Address.parse(self._target()), self.clock)
+        address, over = Future[str](), Future[None]()
+
+        async def run() -> None:
+            try:
+                async with serve_emulator(emulator) as shared:
+                    await self._adopt(emulator)
+                    address.set_result(shared)
+                    await asyncio.wrap_future(over)
+            except Exception as error:
+                if address.done():
+                    raise
+                address.set_exception(error)
+
+        running = self._cleanup.enter_context(ThreadPoolExecutor(1)).submit(asyncio.run, run())
+        self._cleanup.callback(running.result)
+        self._cleanup.callback(over.set_result, None)
+        return address.result()
+
+    def call(self, action: Callable[[Any], T]) -> T:
+        """Hand the running emulator to a function, on the emulator's own thread."""
+        self._require_emulator()
+        if self._running is None:
+            raise InputError("The emulator is not running. Use `device`, `open` or `serve` first.")
+        emulator, loop = self._running
+        if loop is _running_loop():
+            return action(emulator)
+
+        async def act() -> T:
+            return action(emulator)
+
+        return asyncio.run_coroutine_threadsafe(act(), loop).result()
+
+    def close(self) -> None:
+        """Stop whatever `device` or `serve` started. The fixtures do this."""
+        self._running = None
+        self.__dict__.pop("device", None)
+        self._cleanup.close()
+
+    async def _adopt(self, emulator: object) -> None:
+        self._running = None if self.hardware else (emulator, asyncio.get_running_loop())
+
+    def _scripted(self) -> Address:
+        return self._settings.with_options(faults=",".join(self._faults) or None)
+
+    def _target(self) -> str:
+        if self._running:
+            raise InputError("The emulator runs already. Use one of `device`, `open` and `serve`.")
+        return self.hardware or str(self._scripted())
+
+    def _own_clock(self) -> Clock | None:
+        return None if self.hardware else self.clock
+
+    def _check(self) -> None:
+        """So that a mistyped option or fault fails on its own line of the test."""
+        create_emulator(self._scripted(), self.clock)
+
+    def _require_emulator(self) -> None:
+        if self.hardware:
+            pytest.skip(f"needs an emulator, and {self.hardware} stands in for it")
+
+
+class MeterEmulation(Emulation):
+    """The emulated meter, with its screen and button."""
+
+    @property
+    def display(self) -> "Screen":
+        """What the screen shows now."""
+        screen: Screen = self.call(lambda meter: meter.display)
+        return screen
+
+    def press_button(self) -> None:
+        """Press the measure button."""
+        self.call(lambda meter: meter.press_button())
+
+
+def _running_loop() -> asyncio.AbstractEventLoop | None:
+    try:
+        return asyncio.get_running_loop()
+    except RuntimeError:
+        return None
