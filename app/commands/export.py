@@ -81,7 +81,7 @@ def _read(model: str) -> bytes:
 
 def _check_target(out: Path, model: Path) -> None:
     """Conversion is slow, so a path that cannot work is refused first."""
-    if out.is_dir() or not out.parent.is_dir():
+    if (out.exists() and not out.is_file()) or not out.parent.is_dir():
         raise InputError(f"Cannot write {out}. Give --out a file name in a folder that exists.")
     if out.exists() and model.exists() and out.samefile(model):
         raise InputError(f"{out} is the model itself, which would be lost. Choose another --out.")

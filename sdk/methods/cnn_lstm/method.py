@@ -35,8 +35,8 @@ class CnnLstm(NetworkClassifier):
 
     Departures: the R peak's place in the 700 samples is ours. Beats are levelled and scaled by the
     recording's typical beat, so units and gain do not matter. Pooled lengths are what the layers
-    give, where table 3 is off by one. The dense layers read the mean of the LSTM's outputs, which
-    trains in fewer steps than the last alone. Classes are balanced by drawing inside the training
+    give, where table 3 is off by one. The dense layers read the mean of the LSTM's outputs; the
+    paper does not say which it uses. Classes are balanced by drawing inside the training
     set, not by copying beats beforehand, and their true shares are restored in the scores.
     Training is shorter, with larger steps, and stops early on a validation split. A recording's
     beats are pooled.

@@ -12,7 +12,6 @@ from glucopulse.sdk.methods.base import Example, GlucoseClass, Method
 from glucopulse.sdk.methods.networks.classifier import NetworkClassifier, classes_between
 from glucopulse.sdk.methods.networks.network import Rows
 from glucopulse.sdk.methods.networks.training import check_settings
-from glucopulse.sdk.methods.stacking import check_choices
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.units import MG_DL_PER_MMOL_L
 
@@ -53,7 +52,7 @@ class DccNet(NetworkClassifier):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_settings(self, window_s=(_MIN_SECONDS, 30), width=(2, 64))
-        check_choices(self, encoders=("both", "residual", "causal"))
+        self.check_choices(encoders=("both", "residual", "causal"))
 
     def ablations(self) -> Mapping[str, Method]:
         """The paper's table VII."""

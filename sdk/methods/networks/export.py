@@ -1,13 +1,10 @@
 """Converting a model's networks to one TFLite flatbuffer, and checking it against torch."""
 
 import io
-import os
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +12,7 @@ from glucopulse.sdk.arrays import nest
 from glucopulse.sdk.errors import GlucopulseError, InputError
 from glucopulse.sdk.extras import import_extra
 from glucopulse.sdk.methods.model_file import ModelFile
+from glucopulse.sdk.methods.networks.litert import STDERR, STDOUT, descriptor_muted
 from glucopulse.sdk.methods.networks.network import (
     ExportedNetwork,
     NetworkModel,
@@ -66,8 +64,7 @@ def _checked(source: ModelFile, content: bytes, quantize: bool) -> Export:
     state, differences = source.model.state(), {}
     for prefix, network in _networks_of(source).items():
         exported = ExportedNetwork(flatbuffer, prefix)
-        with _silenced():
-            gap = exported.run(network.probes) - network.run(network.probes)
+        gap = exported.run(network.probes) - network.run(network.probes)
         differences[prefix] = float(np.abs(gap / network.weights["scale"]).max())
         for name in nest(prefix, network.state()):
             del state[name]
@@ -116,18 +113,13 @@ def _quantized(content: bytes) -> bytes:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Drop the converter's chatter. Its native code writes straight to the descriptors."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    """Drop the converter's chatter, from Python and from native code."""
     sink = io.StringIO()
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            for descriptor in saved:
-                os.dup2(nowhere.fileno(), descriptor)
-        with redirect_stdout(sink), redirect_stderr(sink), warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        for descriptor, copy in saved.items():
-            os.dup2(copy, descriptor)
-            os.close(copy)
+    with (
+        descriptor_muted(STDOUT),
+        descriptor_muted(STDERR),
+        redirect_stdout(sink),
+        redirect_stderr(sink),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield

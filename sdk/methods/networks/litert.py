@@ -1,7 +1,10 @@
 """Running a TFLite flatbuffer under ai-edge-litert, or under tflite-runtime where that is there."""
 
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
 
@@ -12,13 +15,16 @@ from glucopulse.sdk.errors import InputError, MissingExtraError
 from glucopulse.sdk.extras import import_extra
 
 Runner: TypeAlias = Callable[[NDArray[np.float32]], NDArray[np.float32]]
+STDOUT, STDERR = 1, 2
 
 
 def litert_runner(flatbuffer: bytes, signature: str) -> Runner:
     """Run one signature. It takes one input at a time, so memory does not grow with the batch."""
     runtime = _runtime()
     try:
-        interpreter = runtime.Interpreter(model_content=flatbuffer, num_threads=1)
+        with descriptor_muted(STDERR):  # It announces its delegate there.
+            interpreter = runtime.Interpreter(model_content=flatbuffer, num_threads=1)
+            interpreter.allocate_tensors()
         invoke = interpreter.get_signature_runner(signature)
         (input_name,) = invoke.get_input_details()
     except (RuntimeError, ValueError) as error:
@@ -36,6 +42,19 @@ def litert_runner(flatbuffer: bytes, signature: str) -> Runner:
         return np.concatenate([output for result in results for output in result.values()])
 
     return run
+
+
+@contextmanager
+def descriptor_muted(descriptor: int) -> Iterator[None]:
+    """Drop what native code writes, which bypasses `sys.stdout` and `sys.stderr`."""
+    saved = os.dup(descriptor)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), descriptor)
+        yield
+    finally:
+        os.dup2(saved, descriptor)
+        os.close(saved)
 
 
 def _runtime() -> ModuleType:

@@ -61,7 +61,9 @@ def run_module(module: nn.Module, rows: NDArray[np.float32]) -> NDArray[np.float
     """The outputs for any number of inputs, a batch at a time."""
     module.eval()
     with torch.no_grad(), threads_for(module):
-        return torch.cat([module(batch) for batch in torch.tensor(rows).split(_BATCH)]).numpy()
+        return torch.cat(
+            [module(batch) for batch in torch.split(torch.tensor(rows), _BATCH)]
+        ).numpy()
 
 
 @contextmanager

@@ -104,7 +104,7 @@ def train_network(
             "are held out to decide when to stop. Add recordings.",
             reason="too-few-pairs",
         )
-    start = start_from and as_trained(start_from)
+    start = as_trained(start_from) if start_from else None
     import_extra("torch", "train")
     from glucopulse.sdk.methods.networks.loop import fit
 
