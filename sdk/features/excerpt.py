@@ -13,7 +13,7 @@ _SEARCHED_S = 900.0
 
 
 def middle_stretch(recording: Recording, columns: Sequence[int], max_seconds: float) -> Stretch:
-    """`usable_stretch` of the middle 15 minutes, which a longer recording's reference stands for."""
+    """`usable_stretch` of the middle 15 minutes, which a long recording's time stands for."""
     searched = round(_SEARCHED_S * recording.rate_hz)
     first = max((len(recording.values) - searched) // 2, 0)
     return usable_stretch(recording.cut(first, first + searched), columns, max_seconds=max_seconds)

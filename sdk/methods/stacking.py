@@ -1,10 +1,10 @@
 """What methods share whose fusion is fitted to their own out-of-fold estimates."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from glucopulse.sdk.arrays import Indices
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods.base import Example, Method
+from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.folds import held_out_splits
 
 _FOLDS = 3
@@ -20,13 +20,3 @@ def inner_splits(examples: Sequence[Example]) -> list[tuple[Indices, Indices]]:
             reason="too-few",
         )
     return [split for split in held_out_splits(examples, _FOLDS) if len(split[0]) > 1]
-
-
-def check_choices(method: Method, **choices: Collection[str]) -> None:
-    """Refuse a setting that is not one of its choices."""
-    for setting, allowed in choices.items():
-        if (value := getattr(method, setting)) not in allowed:
-            raise InputError(
-                f"The setting {setting} of {method.name} must be one of {', '.join(allowed)}, "
-                f"not {value!r}."
-            )

@@ -8,6 +8,7 @@ from glucopulse.sdk.arrays import Floats
 NORMS = ("l1", "l2", "linf")
 TARGETS = ("features", "references", "both", "none")
 _DEGREE = 3
+_OPTIONS = {"presolve": False}
 
 
 def smooth_rows(features: Floats, glucose: Floats, norm: str, target: str) -> tuple[Floats, Floats]:
@@ -48,18 +49,20 @@ def _cubics(x: Floats) -> Floats:
 
 def _least_absolute(basis: Floats, y: Floats) -> Floats:
     """The dual programme has four constraints, where the paper's form has two for every row."""
-    dual = linprog(-y, A_eq=basis.T, b_eq=np.zeros(basis.shape[1]), bounds=(-1, 1))
+    dual = linprog(
+        -y, A_eq=basis.T, b_eq=np.zeros(basis.shape[1]), bounds=(-1, 1), options=_OPTIONS
+    )
     coefficients: Floats = -dual.eqlin.marginals
     return coefficients
 
 
 def _least_maximum(basis: Floats, y: Floats) -> Floats:
-    margin = np.ones((len(y), 1))
-    solution = linprog(
-        np.append(np.zeros(basis.shape[1]), 1),
-        A_ub=np.block([[basis, -margin], [-basis, -margin]]),
-        b_ub=np.concatenate([y, -y]),
-        bounds=(None, None),
+    """The dual again: weights on the rows above and below the cubic, which add up to 1."""
+    dual = linprog(
+        np.concatenate([-y, y]),
+        A_eq=np.vstack([np.hstack([basis.T, -basis.T]), np.ones(2 * len(y))]),
+        b_eq=np.append(np.zeros(basis.shape[1]), 1),
+        options=_OPTIONS,
     )
-    coefficients: Floats = solution.x[:-1]
+    coefficients: Floats = -dual.eqlin.marginals[:-1]
     return coefficients

@@ -18,7 +18,7 @@ from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.sff_wcim.fusion import OUTPUTS, Fusion, recent_outputs
 from glucopulse.sdk.methods.sff_wcim.panel import MODEL_NAMES, Panel, Shapes
 from glucopulse.sdk.methods.sff_wcim.sizes import SIZES
-from glucopulse.sdk.methods.stacking import check_choices, inner_splits
+from glucopulse.sdk.methods.stacking import inner_splits
 from glucopulse.sdk.progress import Progress, no_progress
 from glucopulse.sdk.recording import Recording
 
@@ -51,6 +51,7 @@ class SffWcim(Method):
 
     name: ClassVar[str] = "sff-wcim"
     needs: ClassVar[tuple[tuple[ChannelKind, ...], ...]] = (_KINDS["ecg"], _KINDS["ppg"])
+    remembers: ClassVar[int] = OUTPUTS - 1
 
     signals: str = "auto"
     ecg_channel: str = ""
@@ -60,7 +61,7 @@ class SffWcim(Method):
     memory_s: float = 300.0
 
     def __post_init__(self) -> None:
-        check_choices(self, signals=("auto", *_KINDS), size=SIZES)
+        self.check_choices(signals=("auto", *_KINDS), size=SIZES)
         check_settings(self, epochs=(1, 1000), memory_s=(0, 3600))
 
     def check_channels(self, channels: Sequence[Channel]) -> None:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pywt
-from scipy import signal
+from scipy import fft, signal
 
 from glucopulse.sdk.arrays import Arrays, Floats
 from glucopulse.sdk.errors import UnusableSignalError
@@ -31,6 +31,8 @@ STATISTICS = (
 THINNING = 16
 """The two statistics that compare all pairs of states take every 16th sample."""
 
+# More than level 7's wavelet spans.
+_MARGIN = 1024
 _FEWEST_BEATS = 6
 _SLOWEST_WINDOW_S = 30.0
 _CYCLE_BEFORE_PEAK = 0.36
@@ -61,8 +63,7 @@ def window_features(recording: Recording, columns: list[int], size: Size, most: 
         wave = fir_filtered(wave)
         # A fixed delay after the R peak leaves the pulse's arrival time in its shape.
         delay_s = _PULSE_DELAY_S if number else 0.0
-        spans = [slice(round(times[0] * rate_hz), round(times[-1] * rate_hz)) for times in windows]
-        statistics.append([band_statistics(wave[span]) for span in spans])
+        statistics.append([_band_statistics(wave, times * rate_hz) for times in windows])
         cycles.append([_cycles(wave, (times + delay_s) * rate_hz, size) for times in windows])
     return {"statistics": np.hstack(statistics), "cycles": np.stack(cycles, 1).astype(np.float32)}
 
@@ -75,15 +76,15 @@ def fir_filtered(wave: Floats) -> Floats:
     return filtered
 
 
-def wavelet_bands(window: Floats) -> list[Floats]:
-    """The window itself, then what each of db4's detail levels 1 to 7 adds to it."""
-    _, *details = pywt.mra(np.array(window), "db4", LEVELS, transform="dwt", mode="symmetric")
-    return [window, *details[::-1]]
+def wavelet_bands(wave: Floats, first: int, length: int) -> list[Floats]:
+    """A window of the wave, then what each of db4's detail levels 1 to 7 adds to it.
 
-
-def band_statistics(window: Floats) -> Floats:
-    """The ten `STATISTICS` of each of the window's eight bands in turn."""
-    return np.concatenate([signal_statistics(band) for band in wavelet_bands(window)])
+    The transform takes in a margin, since the kink at a cut would outweigh all else in the finest
+    levels. A wave from `fir_filtered` is smooth when mirrored, so its own ends make no kink.
+    """
+    wide = np.pad(wave, _MARGIN, mode="reflect")[first : first + length + 2 * _MARGIN]
+    _, *details = pywt.mra(wide, "db4", LEVELS, transform="dwt", mode="symmetric")
+    return [band[_MARGIN:-_MARGIN] for band in (wide, *details[::-1])]
 
 
 def signal_statistics(x: Floats) -> list[float]:
@@ -99,6 +100,12 @@ def signal_statistics(x: Floats) -> list[float]:
         recurrence.kolmogorov_entropy(x[::THINNING]),
         amplitude.shannon_entropy(x),
     ]
+
+
+def _band_statistics(wave: Floats, peaks: Floats) -> Floats:
+    # A few samples more make the spectra several times quicker.
+    bands = wavelet_bands(wave, round(peaks[0]), fft.next_fast_len(round(peaks[-1] - peaks[0])))
+    return np.concatenate([signal_statistics(band) for band in bands])
 
 
 @cache
