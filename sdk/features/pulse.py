@@ -10,7 +10,7 @@ entropy. Departures:
 - Added: heart rate, the second and third harmonics, and the height of the reflected wave.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations
 
@@ -25,7 +25,7 @@ from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.average_beat import line_up, sample_at
 from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd
 from glucopulse.sdk.signal.filters import band_pass, decimate
-from glucopulse.sdk.signal.samples import median, unit_rows
+from glucopulse.sdk.signal.samples import median, pieces, unit_rows
 from glucopulse.sdk.signal.stretch import usable_stretch
 
 _DENOISERS = ("aot-vmd", "vmd")
@@ -46,37 +46,37 @@ def pulse_features(
 ) -> dict[str, float]:
     """Features of the PPG channels, or of these columns, by name, or `UnusableSignalError`.
 
-    They come from the longest usable stretch, of at most five minutes. `denoiser` is `aot-vmd` or
+    They come from the good parts of at most five minutes. `denoiser` is `aot-vmd` or
     `vmd`. The names are the same for the same channels in any order.
     """
     if denoiser not in _DENOISERS:
         raise InputError(f"There is no denoiser {denoiser!r}. Choose {' or '.join(_DENOISERS)}.")
-    stretch = usable_stretch(recording, _ppg_columns(recording, columns))
+    stretch = usable_stretch(recording, _ppg_columns(recording, columns), across_gaps=True)
     names = [channel.name for channel in stretch.recording.channels]
-    raws = np.ascontiguousarray(stretch.recording.values.T)
-    lead = int(np.argmax([median(beats.clarity) for beats in stretch.beats]))
-    heart_hz = (stretch.beats[lead].heart_rate_bpm or 60) / 60
+    scales = np.ptp(stretch.recording.values, axis=0)
+    raws = (stretch.recording.values / scales).T
+    by_clarity = np.argsort([-median(beats.clarity) for beats in stretch.beats]).tolist()
+    heart_hz = (stretch.beats[by_clarity[0]].heart_rate_bpm or 60) / 60
 
     reduced = [decimate(raw - raw.mean(), recording.rate_hz, _WORKING_RATE_HZ) for raw in raws]
-    rate_hz = recording.rate_hz / reduced[0][1]
-    waves = np.stack([wave for wave, _ in reduced])
+    waves, step = np.stack([wave for wave, _ in reduced]), reduced[0][1]
+    rate_hz = recording.rate_hz / step
     filtered = np.stack([band_pass(w, rate_hz, 0.6 * heart_hz, 8 * heart_hz, 3) for w in waves])
-    # A nearly symmetric pulse can be judged upside down in one channel alone.
-    signs = np.where(filtered @ filtered[lead] < 0, -1, 1)[:, None]
-    waves, filtered = signs * waves, signs * filtered
+    heights, shapes = np.empty(len(names)), np.empty((len(names), _BEAT_POINTS))
+    for group, signs in _in_step(filtered[:, stretch.good[::step]], by_clarity, rate_hz):
+        pulses = signs * filtered[group]
+        peaks = line_up(unit_rows(pulses).sum(axis=0), stretch.beats[group[0]].times_s * rate_hz)
+        places = _beat_places(peaks)
+        heights[group], weights = _pulse_heights(sample_at(pulses, places))
+        denoise = plain_vmd if denoiser == "vmd" else partial(aot_vmd, beats_s=peaks / rate_hz)
+        denoised = np.stack([denoise(wave, rate_hz) for wave in signs * waves[group]])
+        shapes[group] = unit_rows(_smooth(weights @ sample_at(denoised, places)))
 
-    peaks = line_up(unit_rows(filtered).sum(axis=0), stretch.beats[lead].times_s * rate_hz)
-    places = _beat_places(peaks)
-    heights, weights = _pulse_heights(sample_at(filtered, places))
-    denoise = plain_vmd if denoiser == "vmd" else partial(aot_vmd, beats_s=peaks / rate_hz)
-    denoised = np.stack([denoise(wave, rate_hz) for wave in waves])
-    shapes = unit_rows(_smooth(weights @ sample_at(denoised, places)))
-
-    features = _r_coefficients(names, heights, raws)
+    features = _r_coefficients(names, heights, raws.compress(stretch.good, axis=1), scales)
     for measure in _MEASURES:
         for name, shape in zip(names, shapes, strict=True):
             features[f"{measure.__name__}/{name}"] = measure(shape)
-    return features | _beat_shape(shapes.mean(axis=0)) | {"heart_rate_bpm": 60 * heart_hz}
+    return features | _beat_shape(shapes) | {"heart_rate_bpm": 60 * heart_hz}
 
 
 def _ppg_columns(recording: Recording, columns: Sequence[int] | None) -> list[int]:
@@ -91,6 +91,25 @@ def _ppg_columns(recording: Recording, columns: Sequence[int] | None) -> list[in
             reason="wrong-channels",
         )
     return sorted(columns, key=lambda c: (channels[c].wavelength_nm or 0, channels[c].name))
+
+
+def _in_step(
+    pulses: Floats, by_clarity: list[int], rate_hz: float
+) -> Iterator[tuple[list[int], Floats]]:
+    """Groups of channels that beat together, the clearest first, and a column of signs for each.
+
+    Usually there is one, but some files join wavelengths that were recorded at different moments.
+    The signs mend a nearly symmetric pulse that was judged upside down in one channel alone.
+    """
+    units = unit_rows(np.stack([pieces(pulse, 2 * rate_hz) for pulse in pulses]))
+    left = by_clarity
+    while left:
+        match = (units * units[left[0]]).sum(axis=2)
+        signs = np.where(match.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+        together = (signs * match > 0.7).mean(axis=1) > 0.85
+        group = [left[0], *(channel for channel in left[1:] if together[channel])]
+        yield group, signs[group]
+        left = [channel for channel in left if channel not in group]
 
 
 def _beat_places(peaks: Floats) -> Floats:
@@ -121,13 +140,17 @@ def _pulse_heights(beats: Floats) -> tuple[Floats, Floats]:
     return np.abs(heights @ weights), weights
 
 
-def _r_coefficients(names: Sequence[str], heights: Floats, raws: Floats) -> dict[str, float]:
-    """(AC/DC) over (AC/DC). A channel that swings through zero has no DC, so AC over AC is used."""
-    has_level = (raws.min(axis=1) > 0) | (raws.max(axis=1) < 0)
+def _r_coefficients(
+    names: Sequence[str], heights: Floats, raws: Floats, scales: Floats
+) -> dict[str, float]:
+    """(AC/DC) over (AC/DC). A channel that swings around zero has no DC, so AC over AC is used."""
     levels = np.abs(raws.mean(axis=1))
+    has_level = levels > raws.std(axis=1)
     ratios = {}
     for a, b in combinations(range(len(names)), 2):
-        level_ratio = levels[a] / levels[b] if has_level[a] and has_level[b] else 1
+        level_ratio = (
+            levels[a] / levels[b] if has_level[a] and has_level[b] else scales[b] / scales[a]
+        )
         ratios[f"r/{names[a]}/{names[b]}"] = float(heights[a] / heights[b] / level_ratio)
     return ratios
 
@@ -139,12 +162,14 @@ def _smooth(beats: Floats) -> Floats:
     return smooth
 
 
-def _beat_shape(beat: Floats) -> dict[str, float]:
-    spectrum = fft.rfft(beat)
-    fine = fft.irfft(spectrum, 1000)
-    from_peak = (np.roll(fine, -np.argmax(fine)) - fine.min()) / np.ptp(fine)
+def _beat_shape(shapes: Floats) -> dict[str, float]:
+    """Three measures of the average beat, each a mean over the channels."""
+    spectra = fft.rfft(shapes)
+    fine = fft.irfft(spectra, 1000)
+    after_peak = (np.argmax(fine, axis=1)[:, None] + np.arange(200, 450)) % 1000
+    reflections = np.take_along_axis(fine, after_peak, axis=1).mean(axis=1) - fine.min(axis=1)
     return {
-        "second_harmonic": float(abs(spectrum[2] / spectrum[1])),
-        "third_harmonic": float(abs(spectrum[3] / spectrum[1])),
-        "reflection_height": float(from_peak[200:450].mean()),
+        "second_harmonic": float(np.abs(spectra[:, 2] / spectra[:, 1]).mean()),
+        "third_harmonic": float(np.abs(spectra[:, 3] / spectra[:, 1]).mean()),
+        "reflection_height": float((reflections / np.ptp(fine, axis=1)).mean()),
     }

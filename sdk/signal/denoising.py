@@ -72,9 +72,12 @@ def denoise_recording(recording: Recording, *, progress: Progress = no_progress)
 
 def _filter_ecg(x: ArrayLike, rate_hz: float) -> Floats:
     samples = _long_enough(x, rate_hz)
-    return np.where(
-        np.isfinite(samples), band_pass(bridge(samples), rate_hz, *_ECG_BAND_HZ), np.nan
-    )
+    result = np.empty(len(samples))
+    for window, part in windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz):
+        filtered = band_pass(bridge(samples[window]), rate_hz, *_ECG_BAND_HZ)
+        result[part] = filtered[part.start - window.start : part.stop - window.start]
+    result[~np.isfinite(samples)] = np.nan
+    return result
 
 
 def _long_enough(x: ArrayLike, rate_hz: float) -> Floats:
@@ -100,7 +103,7 @@ def _in_windows(
         if not (scale := np.ptp(wave)):
             continue
         seconds = len(wave) / rate_hz
-        spectrum = fft.dct((wave - wave.mean()) / scale, norm="ortho")
+        spectrum = fft.dct((wave - wave[0]) / scale, norm="ortho")
         spectrum = clean(
             spectrum[: round(_WORKING_RATE_HZ * seconds)], window.start / rate_hz, seconds
         )

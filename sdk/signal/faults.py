@@ -50,7 +50,7 @@ def _window_faults(
     before = x.take(starts - 1 - reach, mode="clip") - x[starts]
     after = x.take(stops + reach, mode="clip") - x[starts]
     flat = stops - starts >= _FLAT_S * rate_hz
-    cut_off = (before * after > 0) & (np.minimum(abs(before), abs(after)) > cliff)
+    cut_off = ((before > 0) == (after > 0)) & (np.minimum(abs(before), abs(after)) > cliff)
     clipped = cut_off & ~flat
     if limits:
         clipped |= (x[starts] <= limits[0]) | (x[starts] >= limits[1])

@@ -84,5 +84,6 @@ def _judge(recording: Recording, column: int) -> str:
 
 def _is_moving(x: Floats, rate_hz: float) -> bool:
     """Whether the level wanders by much more than the noise on it."""
+    x = x / (np.abs(x).max() or 1)
     levels = pieces(x, rate_hz / 4).mean(axis=1)
     return bool(levels.std() > max(3 * np.abs(np.diff(x)).mean(), _UNSTEADY_LEVEL * abs(x.mean())))

@@ -16,6 +16,7 @@ MIN_SECONDS = 8.0
 
 _LONGEST_PAUSE_S = 3.0
 _JOLT = 3.0
+_FAULT_EDGE_S = 0.5
 
 _ADVICE = {
     "lost": "{share:.0%} of the samples were lost. Check the link or cable and record again.",
@@ -92,7 +93,9 @@ def check_quality(
     _mark_clear_beats(good, beats, detector.good_clarity)
     shares = {}
     for fault, (starts, stops) in find_faults(samples, rate_hz, limits).items():
-        paint(good, starts, stops, False)
+        # The jump into a long fault and out of it can pass for a beat.
+        edge = np.minimum((stops - starts) // 3, round(_FAULT_EDGE_S * rate_hz))
+        paint(good, starts - edge, stops + edge, False)
         shares[fault] = min((stops - starts).sum() / len(samples), 1)
     shares["lost"] = 1 - np.isfinite(samples).mean()
     clean = longest_run(good)

@@ -84,3 +84,21 @@ def test_wrong_channels_and_denoisers_are_refused():
         pulse_features(recording(ecg=ppg()))
     with pytest.raises(InputError, match="aot-vmd or vmd"):
         pulse_features(light(), "wavelet")
+
+
+@pytest.mark.parametrize("filler", [0, 65535, np.nan])
+def test_the_good_parts_on_both_sides_of_a_bad_one_are_used(filler):
+    raw = light(60)
+    raw.values[3500:, 0] = 3e4 + 1.2 * (raw.values[3500:, 0] - 3e4)
+    raw.values[2500:3500] = filler
+    features = pulse_features(raw)
+    assert features["r/660nm/940nm"] == pytest.approx(0.55, abs=0.005)
+    assert features["heart_rate_bpm"] == pytest.approx(72, abs=0.5)
+
+
+def test_a_wavelength_recorded_at_another_moment_is_measured_on_its_own_beats(usual):
+    raw = light()
+    raw.values[:, 1] = light(bpm=75).values[:, 1]
+    features = pulse_features(raw)
+    assert some(features, TRUE_R) == pytest.approx(TRUE_R, rel=0.01)
+    assert features["skewness/850nm"] == pytest.approx(usual["skewness/850nm"], abs=0.01)
