@@ -98,4 +98,6 @@ def _instead(kind: str, numbers: Indices, coarser: Groups) -> Groups:
         f"Too few {coarser.kind} were tested ({coarser.count}; {FEWEST_GROUPS} are needed), so "
         f"{kind} count as independent instead. That is weaker evidence."
     )
+    if coarser.kind == "days" and coarser.count == 1:
+        note += " One day cannot tell glucose from the daily routine."
     return Groups(kind, numbers, coarser, note, coarser.seed)

@@ -30,6 +30,7 @@ def test_only_the_control_catches_a_sensor_that_reads_date_and_hour():
 def test_falling_back_to_blocks_is_said():
     finding = Scenario("glucose", days=3).evaluate(0).finding
     assert "Too few days were tested (2;" in finding.reasons[-1]
+    assert "One day cannot tell" in Scenario("glucose", days=2).evaluate(0).groups.note
 
 
 def test_three_people_without_times_cannot_show_a_gain():
