@@ -1,0 +1,64 @@
+"""The `wizard` command."""
+
+import asyncio
+import io
+import os
+import sys
+import threading
+import webbrowser
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from glucopulse.app import options, output
+from glucopulse.sdk import Clock, InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def wizard(
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Use the emulated meter and CGM, and skip through time.")
+    ] = False,
+    profile: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose. By default, the last one used.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 0,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+    seed: options.Seed = 0,
+    effect: Annotated[
+        float, typer.Option(min=0, max=3, help="Demo: how strongly glucose shows. Try 0.")
+    ] = 1,
+    as_json: options.AsJson = False,
+) -> None:
+    """The calibration wizard and daily display, in a browser. Prints the link to open."""
+    if not demo and (seed, effect) != (0, 1):
+        raise InputError("--seed and --effect set up the demo's virtual person. Add --demo.")
+    from glucopulse.app.wizard.demo import DemoWorld
+    from glucopulse.app.wizard.household import Household
+    from glucopulse.app.wizard.server import Server
+    from glucopulse.app.wizard.world import World
+    from glucopulse.calibration import Store
+
+    world = DemoWorld(seed, effect) if demo else World(Store(), Clock())
+    server = Server(Household(world, profile), port)
+    if as_json:
+        output.print_json({"address": server.address, "port": server.port, "demo": demo})
+    else:
+        print(server.address, flush=True)
+    output.warn("Open that link, and keep it to yourself. Ctrl-C stops; nothing is lost.")
+    if not no_browser and _has_screen():
+        threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+    sys.stdin = io.StringIO()  # A feed must ask for its login on the page, not in this terminal.
+    with suppress(KeyboardInterrupt):
+        asyncio.run(server.serve())
+
+
+def _has_screen() -> bool:
+    """Without one, `webbrowser` would start a text browser in this terminal."""
+    desktops = ("win32", "darwin")
+    return sys.platform in desktops or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))

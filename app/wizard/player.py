@@ -1,0 +1,89 @@
+"""The demo's shortcuts through time. Each does what a patient user would have done."""
+
+from datetime import datetime, timedelta
+
+from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.app.wizard.references import Source
+from glucopulse.app.wizard.session import Session
+from glucopulse.app.wizard.steps import Step
+from glucopulse.calibration.pairing import CGM_LAG
+from glucopulse.emulators.meter import MeterEmulator
+from glucopulse.sdk import Reference, ReferenceKind
+
+_CGM_CAUGHT_UP = CGM_LAG + timedelta(minutes=6)
+_DAILY_STEP = timedelta(minutes=15)
+_DAILY_STEPS = 12
+
+
+class Player:
+    """Plays the user's part in one session."""
+
+    def __init__(self, session: Session, world: DemoWorld) -> None:
+        self._session = session
+        self._world = world
+
+    @property
+    def meter(self) -> MeterEmulator | None:
+        """The emulated meter, once it is connected."""
+        device = self._session.sensor.device
+        return device.emulator if device and isinstance(device.emulator, MeterEmulator) else None
+
+    async def skip(self) -> None:
+        """Go to the next moment of the day, first measuring if one is due; later, to a value."""
+        if self._session.step is Step.DAILY:
+            await self._estimate_later()
+            return
+        if self._session.plan().due:
+            await self._measure()
+        await self._go_to_next_moment()
+
+    async def play(self) -> None:
+        """Take all the measurements that the day lacks; in daily use, those of three hours."""
+        if self._session.step is Step.DAILY:
+            for _ in range(_DAILY_STEPS):
+                await self._estimate_later()
+            return
+        # Bounded, or a meter that gives nothing usable would be tried for ever.
+        for _ in range(2 * len(self._session.plan().upcoming)):
+            if not self._session.plan().upcoming:
+                break
+            await self._go_to_next_moment()
+            await self._measure()
+        await self._go_to_next_moment()
+        self._session.worker.tell("The day is complete.")
+
+    async def skip_day(self) -> None:
+        """Let 24 hours pass with no measurement."""
+        await self._go_to(self._world.clock.now() + timedelta(days=1))
+
+    def set_in_range(self, in_range: bool) -> None:
+        """Carry the meter out of reach, or bring it back."""
+        if meter := self.meter:
+            meter.faults.clear()
+            meter.peripheral.set_reachable(in_range)
+            if not in_range:
+                meter.faults.add("out-of-range")
+                meter.peripheral.drop_link()
+
+    async def _estimate_later(self) -> None:
+        await self._go_to(self._world.clock.now() + _DAILY_STEP)
+        await self._session.measure()
+
+    async def _measure(self) -> None:
+        await self._session.measure()
+        references, now = self._session.references, self._world.clock.now()
+        if references.source is Source.TYPED:
+            stick = Reference(now, self._world.finger_stick(now), ReferenceKind.BLOOD)
+            self._session.calibration.add_references([stick])
+        await references.fetch_if_wanted()
+
+    async def _go_to_next_moment(self) -> None:
+        upcoming = self._session.plan().upcoming
+        await self._go_to(
+            upcoming[0].time if upcoming else self._world.clock.now() + _CGM_CAUGHT_UP
+        )
+
+    async def _go_to(self, time: datetime) -> None:
+        self._world.skip_to(time)
+        await self._session.references.fetch_if_wanted()
+        self._session.changed()

@@ -1,0 +1,141 @@
+"""The person's source of reference values. A password stays in memory or in the keyring."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import Any
+
+from glucopulse.app.wizard.world import Link, World
+from glucopulse.calibration import Calibration
+from glucopulse.calibration.journal import entries
+from glucopulse.calibration.live import fetch_references
+from glucopulse.sdk import Address, GlucopulseError, InputError, LinkLostError
+
+_FETCH_EVERY = timedelta(minutes=2)
+
+
+class Source(StrEnum):
+    """The kinds of reference."""
+
+    ACCOUNT = "account"
+    BLUETOOTH = "bluetooth"
+    TYPED = "typed"
+    EXPORT = "export"
+
+
+class References:
+    """`problem` says why nothing is arriving. With `needs_login`, nothing more is asked for."""
+
+    def __init__(self, calibration: Calibration, world: World, changed: Callable[[], None]) -> None:
+        self.problem: str | None = None
+        self.notes: list[str] = []
+        self._calibration = calibration
+        self._world = world
+        self._changed = changed
+        self._link: Link | None = None
+        self._turn = asyncio.Lock()
+        self._fetched: datetime | None = None
+        self.choice: dict[str, Any] = calibration.preferences.get("reference") or {}
+        # A saved username keeps the driver from taking another person's login from the keyring.
+        self._login: Mapping[str, str] | None = self.choice.get("login")
+        self.needs_login = self.source is Source.ACCOUNT and self._login is None
+        self.needs_login &= not world.knows_logins
+
+    @property
+    def source(self) -> Source | None:
+        """The kind that this person chose."""
+        return Source(self.choice["source"]) if self.choice else None
+
+    @property
+    def finger_sticks(self) -> bool:
+        """Whether each reference costs a finger stick."""
+        return self.source is Source.TYPED or "glucometer" in self.choice.get("address", "")
+
+    async def choose(
+        self, source: Source, address: str, login: Mapping[str, str], *, remember: bool
+    ) -> None:
+        """Test the connection, where there is one, and keep the choice if it works."""
+        choice: dict[str, Any] = {"source": source}
+        async with self._turn:
+            await self.close()
+            self.notes = []
+            if source in (Source.ACCOUNT, Source.BLUETOOTH):
+                choice["address"] = address
+                try:
+                    await self._fetch(address, login)
+                except BaseException:
+                    await self.close()
+                    raise
+            await self.forget_login()
+            if source is Source.ACCOUNT:
+                choice |= await self._kept(address, login, remember)
+            self.choice, self._login, self.problem, self.needs_login = choice, login, None, False
+            self._calibration.set_preferences(reference=choice)
+
+    async def fetch_if_wanted(self, *, at_once: bool = False) -> None:
+        """Fetch new readings if it is time to. A failure is only reported."""
+        async with self._turn:
+            if not self._wanted(at_once):
+                return
+            try:
+                await self._fetch(self.choice["address"], self._login)
+                self.problem = None
+            except GlucopulseError as error:
+                self.problem = str(error)
+                if not isinstance(error, LinkLostError):
+                    await self.close()
+                    # Repeating a refused login would only bring a lockout nearer.
+                    self.needs_login = self.source is Source.ACCOUNT
+        self._changed()
+
+    async def forget_login(self) -> None:
+        """Take this person's login out of the keyring, if it was put there."""
+        if self.choice.get("remembered"):
+            try:
+                await asyncio.to_thread(self._world.keep_login, self.choice["address"], None)
+            except InputError as error:
+                self.notes.append(str(error))
+
+    async def close(self) -> None:
+        """Release the feed or meter."""
+        link, self._link = self._link, None
+        if link:
+            await link.close()
+
+    def _wanted(self, at_once: bool) -> bool:
+        now = self._world.clock.now()
+        if "address" not in self.choice or self.needs_login:
+            return False
+        if at_once:
+            return True
+        if self._fetched and timedelta() <= now - self._fetched < _FETCH_EVERY:
+            return False
+        if not self.finger_sticks:
+            return True
+        # Such a meter's radio is off but for a moment after a test.
+        newest = entries(self._calibration, self._calibration.measurements()[-1:])
+        return any(entry.waiting(now) for entry in newest)
+
+    async def _fetch(self, address: str, login: Mapping[str, str] | None) -> None:
+        self._fetched = self._world.clock.now()
+        sensor = self._calibration.preferences.get("sensor", "")
+        if Address.parse(address).scheme == "emu" != Address.parse(sensor).scheme:
+            raise InputError("An emulated reference cannot calibrate a real sensor. Try --demo.")
+        self._link = self._link or await self._world.open(address, login)
+        notes: list[str] = []
+        await fetch_references(self._calibration, self._link.device, notes.append)
+        self.notes = notes
+
+    async def _kept(self, address: str, login: Mapping[str, str], remember: bool) -> dict[str, Any]:
+        """What to store so that the feed reopens after a restart: never the secret itself."""
+        if not any(login.values()):
+            return {"login": dict(login)}
+        if not remember:
+            return {}
+        try:
+            await asyncio.to_thread(self._world.keep_login, address, login)
+        except InputError:
+            self.notes.append("The keyring is locked or absent, so the login was not saved.")
+            return {}
+        return {"remembered": True, "login": {k: v for k, v in login.items() if k == "username"}}

@@ -1,0 +1,135 @@
+"""The person's pulse sensor, kept open between measurements and reopened when it must be."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from glucopulse.app.wizard.world import Link, World
+from glucopulse.calibration import Calibration
+from glucopulse.calibration.gain import set_gain_automatically
+from glucopulse.calibration.preview import Preview
+from glucopulse.firmware_bridge import companion
+from glucopulse.sdk import (
+    Button,
+    ChannelKind,
+    Device,
+    Estimate,
+    Event,
+    GlucopulseError,
+    InputError,
+    LinkLostError,
+    Recording,
+    Status,
+    StatusKind,
+)
+from glucopulse.sdk.signal import placement_advice
+
+_WATCH_S = 30.0
+_LIGHT_IS_WRONG = ("too-bright", "no-finger")
+
+
+class Sensor:
+    """`problem` says why it is out of reach. `preview` is set while samples are arriving."""
+
+    def __init__(self, calibration: Calibration, world: World, changed: Callable[[], None]) -> None:
+        self.problem: str | None = None
+        self.preview: Preview | None = None
+        self.gain_is_set = False
+        self._calibration = calibration
+        self._world = world
+        self._changed = changed
+        self._link: Link | None = None
+
+    @property
+    def address(self) -> str | None:
+        """The sensor that this person chose."""
+        address: str | None = self._calibration.preferences.get("sensor")
+        return address
+
+    @property
+    def device(self) -> Device | None:
+        """The open device."""
+        return self._link.device if self._link else None
+
+    async def choose(self, address: str) -> None:
+        """Connect to a sensor and, if that works, remember it."""
+        await self.close()
+        link = await self._world.open(address)
+        if not any(channel.kind is ChannelKind.PPG for channel in link.device.info.channels):
+            await link.close()
+            raise InputError(f"{link.device.info.model} gives no pulse. Choose a pulse sensor.")
+        self._link, self.problem = link, None
+        self._calibration.set_preferences(sensor=address)
+
+    async def close(self) -> None:
+        """Release the device."""
+        link, self._link, self.gain_is_set = self._link, None, False
+        if link:
+            await link.close()
+
+    async def record(self, seconds: float, progress: Callable[[float], None]) -> Recording:
+        """Measure, first setting the gain if that has not been done."""
+        async with self._reached() as device:
+            if not self.gain_is_set:
+                self.gain_is_set = await set_gain_automatically(device)
+                self._changed()
+            preview = self.preview = Preview(device.info)
+
+            def on_event(event: Event) -> None:
+                preview.accept(event)
+                progress(preview.seconds / seconds)
+                if isinstance(event, Status) and event.kind is StatusKind.LINK_LOST:
+                    self._report(event.detail)
+                elif not isinstance(event, Status):
+                    self._report(None)
+
+            try:
+                return await device.record(seconds, on_event)
+            finally:
+                self.preview = None
+
+    async def watch(self) -> None:
+        """Stream for a while with nothing kept, and have the gain set again if it looks wrong."""
+        recording = await self.record(_WATCH_S, lambda share: None)
+        if (await asyncio.to_thread(placement_advice, recording)).code in _LIGHT_IS_WRONG:
+            self.gain_is_set = False
+
+    async def show(self, estimate: Estimate) -> bool:
+        """Put an estimate on the meter. False if it has no display."""
+        async with self._reached() as device:
+            return await companion.show(device, estimate, self._calibration.unit)
+
+    async def wait_for_press(self) -> None:
+        """Stay connected until the meter's button is pressed, which may be never."""
+        async with self._reached() as device:
+            button = device.ability(Button)
+
+            async def listen() -> None:
+                self._report(None)
+                try:
+                    await (button.wait_for_press() if button else asyncio.Event().wait())
+                except LinkLostError as error:
+                    self._report(str(error))
+                    raise
+
+            await device.call(listen)
+
+    @asynccontextmanager
+    async def _reached(self) -> AsyncIterator[Device]:
+        if (address := self.address) is None:
+            raise InputError("No sensor is chosen. Find and connect one first.")
+        try:
+            if self._link is None:
+                self._link = await self._world.open(address)
+                self._changed()
+            yield self._link.device
+        except GlucopulseError as error:
+            self._report(str(error))
+            if not isinstance(error, LinkLostError):  # A lost link mends at the next use.
+                await self.close()
+            raise
+
+    def _report(self, problem: str | None) -> None:
+        if problem != self.problem:
+            self.problem = problem
+            self._changed()

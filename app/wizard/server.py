@@ -1,0 +1,94 @@
+"""The web application, and serving it on loopback."""
+
+import asyncio
+import mimetypes
+import secrets
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from glucopulse.app.wizard import live, routes
+from glucopulse.app.wizard.guard import API, LARGEST_REQUEST, Guard, refusal
+from glucopulse.app.wizard.household import Household
+from glucopulse.sdk import DeviceError, GlucopulseError, InputError
+
+_LOOPBACK = "127.0.0.1"
+_GRACE_S = 2
+
+
+class Server:
+    """Listens from construction on, so that `address` can be opened before `serve` has begun.
+
+    The token is in the address's fragment, which a browser never sends.
+    """
+
+    def __init__(self, household: Household, port: int = 0) -> None:
+        try:
+            self._socket = socket.create_server((_LOOPBACK, port))
+        except OSError as error:
+            raise InputError(
+                f"Port {port} is in use or not allowed. Choose another, or leave out --port.",
+                reason="port-in-use",
+            ) from error
+        self.port: int = self._socket.getsockname()[1]
+        token = secrets.token_urlsafe(24)
+        self.address = f"http://{_LOOPBACK}:{self.port}/#token={token}"
+        self._server = uvicorn.Server(
+            uvicorn.Config(
+                Guard(_application(household), token=token, port=self.port),
+                log_config=None,
+                log_level="error",
+                access_log=False,
+                server_header=False,
+                proxy_headers=False,
+                ws_max_size=LARGEST_REQUEST,
+                timeout_graceful_shutdown=_GRACE_S,
+            )
+        )
+
+    async def serve(self) -> None:
+        """Run until interrupted or stopped."""
+        await self._server.serve([self._socket])
+
+    def stop(self) -> None:
+        """Have `serve` return."""
+        self._server.should_exit = True
+
+
+def _application(household: Household) -> ASGIApp:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        timekeeper = asyncio.create_task(household.world.keep_time())
+        await household.resume()
+        yield
+        timekeeper.cancel()
+        await household.leave()
+
+    app = FastAPI(openapi_url=None, lifespan=lifespan)
+    app.state.household = household
+    app.include_router(routes.router, prefix=API)
+    app.include_router(live.router, prefix=API)
+    # Windows takes this type from its registry, where it is often one that browsers refuse.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    for kind in (GlucopulseError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refuse)
+    return app
+
+
+async def _refuse(_: Request, error: Exception) -> Response:
+    if isinstance(error, GlucopulseError):
+        return refusal(502 if isinstance(error, DeviceError) else 400, error.reason, str(error))
+    if isinstance(error, HTTPException):
+        return refusal(error.status_code, f"http-{error.status_code}", error.detail)
+    # The usual reply would quote the request, password included.
+    return refusal(400, "bad-input", "Something is missing or malformed. Check the form.")

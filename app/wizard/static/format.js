@@ -1,0 +1,36 @@
+// Glucose and times as the person reads them.
+
+import { now, store } from "./store.js";
+
+const MINUTE = 60_000;
+
+export const unit = () => store.state.unit?.name ?? "mg/dL";
+export const inUnit = (mgDl) => mgDl / (store.state.unit?.in_mg_dl ?? 1);
+export const digits = (mgDl) => inUnit(mgDl).toFixed(unit() === "mg/dL" ? 0 : 1);
+export const glucose = (mgDl) => `${digits(mgDl)} ${unit()}`;
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+export function range(low, high) {
+  if (low && high) return `${digits(low)} to ${digits(high)}`;
+  return low ? `${digits(low)} and up` : `Below ${digits(high)}`;
+}
+
+export const clock = (time) => new Date(time).toLocaleTimeString([], { timeStyle: "short" });
+export const date = (time) => new Date(time).toLocaleDateString([], { day: "numeric", month: "short" });
+
+/** The time, with its date unless that is today. */
+export function moment(time) {
+  return date(time) === date(now()) ? clock(time) : `${date(time)}, ${clock(time)}`;
+}
+
+export function span(milliseconds) {
+  const minutes = Math.round(milliseconds / MINUTE);
+  const parts = [[Math.floor(minutes / 60), "h"], [minutes % 60, "min"]];
+  return parts.filter(([n]) => n).map((part) => part.join(" ")).join(" ") || "0 min";
+}
+
+export function age(time) {
+  const passed = now() - Date.parse(time);
+  return passed < MINUTE ? "just now" : `${span(passed)} ago`;
+}

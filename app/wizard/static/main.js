@@ -1,0 +1,44 @@
+// Starts the page, and redraws it whenever the server or the clock has something new.
+
+import { patch } from "./dom.js";
+import { frame } from "./parts/frame.js";
+import { remind } from "./parts/reminders.js";
+import { drawWaves } from "./parts/waves.js";
+import { listen, takeToken } from "./server.js";
+import { receive, store } from "./store.js";
+
+const page = document.querySelector("#page");
+let heading = null;
+
+store.redraw = () => {
+  if (!store.state && !store.lost) return;
+  patch(page, frame());
+  const dialog = page.querySelector("dialog");
+  if (dialog && !dialog.shown) Object.assign(dialog, { shown: true }).showModal();
+  // A new step starts at its top, for keyboards and screen readers too.
+  if (heading !== page.querySelector("h1")) {
+    heading = page.querySelector("h1");
+    (page.querySelector("main [autofocus]") ?? heading).focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+  drawWaves();
+  remind();
+};
+
+function onMessage({ state, signal }) {
+  if (state) return receive(state);
+  store.signal = signal;
+  store.redraw();
+}
+
+function onLost(why) {
+  store.lost = why;
+  store.redraw();
+}
+
+takeToken();
+addEventListener("hashchange", takeToken);
+addEventListener("resize", store.redraw);
+document.addEventListener("visibilitychange", store.redraw);
+setInterval(store.redraw, 1000);
+listen(onMessage, onLost);

@@ -1,0 +1,24 @@
+// Trouble with the sensor, the reference or the last job, each with its way out.
+
+import { go, openDialog } from "../store.js";
+import { signInDialog } from "./account.js";
+import { callout, link } from "./controls.js";
+
+export function sensorAlert({ sensor }) {
+  const text = `The sensor is out of reach. ${sensor.problem} Nothing is lost, and it reconnects by itself.`;
+  return sensor.problem && callout("warning", text, link("Change sensor", () => go("sensor")));
+}
+
+export function referenceAlert({ reference }) {
+  if (reference.needs_login) {
+    const text = reference.problem ?? "Your CGM password was not saved, so no readings are arriving.";
+    return callout("warning", text, link("Sign in again", () => openDialog(signInDialog)));
+  }
+  return reference.problem && callout("info", `${reference.problem} Its readings will be fetched later.`);
+}
+
+export function jobAlert({ notice, sensor }) {
+  return notice?.problem && !sensor.problem && callout("warning", notice.text);
+}
+
+export const allAlerts = (state) => [sensorAlert(state), referenceAlert(state), jobAlert(state)];

@@ -1,0 +1,109 @@
+// The pieces that every step is built from.
+
+import { h } from "../dom.js";
+import { change, closeDialog, store, ui, warn } from "../store.js";
+import { icon } from "./icons.js";
+
+/** With no `onclick` it submits its form. */
+export function button(label, onclick, { kind, disabled } = {}) {
+  const type = onclick ? "button" : "submit";
+  return h("button", { type, onclick, class: kind, disabled: disabled || ui.pending }, label);
+}
+
+export const primary = (label, onclick, more) => button(label, onclick, { kind: "primary", ...more });
+export const link = (label, onclick, more) => button(label, onclick, { kind: "link", ...more });
+
+export function field(label, props, hint) {
+  const id = `field-${props.name}`;
+  const described = hint && `${id}-hint`;
+  const { options, value, ...shared } = { ...props, id, "aria-describedby": described };
+  const option = ([own, text]) => h("option", { value: own, selected: own === value }, text);
+  return h(
+    "div.field",
+    { key: props.name },
+    h("label", { for: id }, label),
+    options
+      ? h("select", shared, options.map(option))
+      : h("input", { autocomplete: "off", spellcheck: "false", value, ...shared }),
+    hint && h("p.hint", { id: described }, hint),
+  );
+}
+
+export function tick(label, props) {
+  return h("label.tick", h("input", { type: "checkbox", ...props }), label);
+}
+
+/** Radio buttons drawn as cards. The choice is kept in `ui[name]`. */
+export function choices(legend, name, chosen, options, { hideLegend, kind } = {}) {
+  const card = ({ value, title, detail, symbol }) =>
+    h(
+      "label.choice",
+      h("input", {
+        type: "radio",
+        name,
+        value,
+        checked: value === chosen,
+        onchange: () => change({ [name]: value, error: null }),
+      }),
+      symbol && icon(symbol),
+      h("span", h("strong", title), detail && h("small", detail)),
+    );
+  return h(
+    "fieldset",
+    h("legend", { class: hideLegend && "unseen" }, legend),
+    h("div.choices", { class: kind }, options.map(card)),
+  );
+}
+
+/** `tone` is "good", "info" or "warning". Each has its own symbol, so colour is never alone. */
+export function callout(tone, text, action) {
+  const role = tone === "warning" ? "alert" : "status";
+  return h("div.callout", { class: tone, role }, icon(tone), h("p", text), action);
+}
+
+export const errorCallout = () => ui.error && callout("warning", ui.error.message);
+export const waiting = (text) => h("p.waiting", { role: "status" }, h("span.spinner"), text);
+
+function submitting(onSubmit) {
+  return (event) => {
+    event.preventDefault();
+    onSubmit?.(Object.fromEntries(new FormData(event.target)));
+  };
+}
+
+/** One step: its content scrolls, and its actions stay in view. */
+export function screen({ title, lead, beside, onSubmit, actions, alerts }, ...content) {
+  const dismiss = link("Dismiss", () => warn(null));
+  return h(
+    "form.screen",
+    { key: `${store.state?.name}/${title}`, onsubmit: submitting(onSubmit) },
+    h(
+      "div.content",
+      h("div.heading", h("div", h("h1", { tabindex: -1 }, title), lead && h("p.lead", lead)), beside),
+      h(
+        "div.alerts",
+        store.warning && callout("warning", store.warning, dismiss),
+        !ui.dialog && errorCallout(),
+        alerts,
+      ),
+      content,
+    ),
+    actions && h("div.actions", actions),
+  );
+}
+
+export function dialog({ title, onSubmit, actions, cancel = "Cancel" }, ...content) {
+  // The event comes late, when another dialog may have taken this one's place.
+  const shown = ui.dialog;
+  const onclose = () => ui.dialog === shown && change({ dialog: null, error: null });
+  return h(
+    "dialog",
+    { key: shown, "aria-labelledby": "dialog-title", onclose },
+    h(
+      "form.screen",
+      { onsubmit: submitting(onSubmit) },
+      h("div.content", h("h2", { id: "dialog-title" }, title), errorCallout(), content),
+      h("div.actions", button(cancel, closeDialog), actions),
+    ),
+  );
+}

@@ -1,0 +1,55 @@
+// The demo's side panel: the emulated meter's screen, its clock, and the ways to skip ahead.
+
+import { h } from "../dom.js";
+import { clock, glucose } from "../format.js";
+import { act, now } from "../store.js";
+import { button, link } from "./controls.js";
+
+const DAY_MS = 86_400_000;
+const SILENT_MS = 60_000;
+
+export function demoPanel(state) {
+  const { demo, step } = state;
+  const midnight = new Date(demo.started).setHours(0, 0, 0, 0);
+  const measuring = step === "day" || step === "daily";
+  return h(
+    "aside.demo",
+    { "aria-label": "Demo" },
+    h("div.meter", h("span.meter-name", "Emulated meter"), meterScreen(state)),
+    h("p.demo-clock", `Day ${Math.floor((now() - midnight) / DAY_MS) + 1}, `, h("b", clock(now()))),
+    measuring && state.reference.source === "typed" &&
+      h("p.hint.wide", `The emulated finger stick reads ${glucose(demo.finger_stick_mg_dl)}.`),
+    measuring && h("div.demo-buttons.wide", skips(state)),
+    h(
+      "p.hint.wide.about",
+      demo.effect ? "A virtual person whose pulse shows glucose." : "A virtual person whose pulse shows no glucose.",
+      " This tests the software, not accuracy in people.",
+    ),
+  );
+}
+
+function meterScreen(state) {
+  const { screen } = state.demo;
+  // The real meter blanks itself. This picture of it must not outlive the server's last word.
+  const text = now() - Date.parse(state.now) < SILENT_MS ? screen : "";
+  const [, value, rest] = text?.match(/^([\d.]+)( .*)/) ?? [];
+  const blank = h("span.blank", screen === null ? "Not connected" : "– – –");
+  return h(
+    "div.lcd",
+    { role: "group", "aria-label": "Emulated meter display" },
+    value ? [h("b", value), h("span", rest)] : text || blank,
+  );
+}
+
+function skips({ step, activity, day, demo }) {
+  const disabled = Boolean(activity) || day?.upcoming.length === 0;
+  const play = step === "day" ? "Play the rest of the day" : "Play the next three hours";
+  return [
+    button("Skip to next measurement", () => act("demo/skip"), { disabled }),
+    button(play, () => act("demo/play"), { disabled }),
+    step === "daily" && link("Skip a day", () => act("demo/skip-day"), { disabled }),
+    demo.away
+      ? link("Bring the meter back", () => act("demo/back"))
+      : link("Take the meter away", () => act("demo/away")),
+  ];
+}

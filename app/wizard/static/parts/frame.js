@@ -1,0 +1,64 @@
+// What surrounds every step: the header, the emulation label and the standing notice.
+
+import { h } from "../dom.js";
+import { daily } from "../steps/daily.js";
+import { day } from "../steps/day.js";
+import { person } from "../steps/person.js";
+import { placement } from "../steps/placement.js";
+import { reference } from "../steps/reference.js";
+import { sensor } from "../steps/sensor.js";
+import { verdict } from "../steps/verdict.js";
+import { welcome } from "../steps/welcome.js";
+import { openDialog, store, ui } from "../store.js";
+import { screen } from "./controls.js";
+import { demoPanel } from "./demo.js";
+import { icon } from "./icons.js";
+import { menu } from "./menu.js";
+
+const STEPS = { welcome, person, sensor, reference, placement, day, verdict, daily };
+const NAMES = ["Welcome", "You", "Sensor", "Reference", "Finger", "Calibrate", "Verdict"];
+const LOST = {
+  "no-token": [
+    "Open the link from the terminal",
+    "Each start of glucopulse wizard prints a new private link, and this page needs it.",
+  ],
+  gone: [
+    "The wizard is not running",
+    "No value can be shown. Start glucopulse wizard again and open its link: nothing is lost.",
+  ],
+};
+
+export function frame() {
+  const { state, lost } = store;
+  const step = lost ? null : (state.step ?? (ui.welcomed ? "person" : "welcome"));
+  return [
+    h(
+      "header",
+      h("span.brand", h("img", { src: "icon.svg", alt: "" }), "glucopulse"),
+      state?.emulated && h("span.badge", state.demo ? "Emulated demo" : "Emulated"),
+      step && stepper(Object.keys(STEPS).indexOf(step)),
+      step && state.name && menuButton(state.name),
+    ),
+    h(
+      "div.stage",
+      h("main", step ? STEPS[step](state) : screen({ title: LOST[lost][0], lead: LOST[lost][1] })),
+      step && state.demo && demoPanel(state),
+    ),
+    h("footer", "Research software. Not for dosing or any treatment decision."),
+    (step && ui.dialog?.(state)) || "",
+  ];
+}
+
+function stepper(current) {
+  if (current >= NAMES.length) return null;
+  return h(
+    "div.stepper",
+    h("span", `Step ${current + 1} of ${NAMES.length}`, h("b", NAMES[current])),
+    h("span.dots", NAMES.map((_, place) => h("i", { class: place <= current && "done" }))),
+  );
+}
+
+function menuButton(name) {
+  const props = { type: "button", "aria-label": `Menu for ${name}`, onclick: () => openDialog(menu) };
+  return h("button.menu-button", props, h("span", name), icon("menu"));
+}

@@ -1,0 +1,62 @@
+// Going elsewhere, and looking after one's data.
+
+import { h } from "../dom.js";
+import { unit } from "../format.js";
+import { post, request } from "../server.js";
+import { act, attempt, closeDialog, openDialog } from "../store.js";
+import { button, dialog } from "./controls.js";
+import { uploadDialog } from "./upload.js";
+
+function leaveFor(path, body) {
+  return attempt(async () => {
+    await post(path, body);
+    closeDialog();
+  });
+}
+
+export function menu(state) {
+  const ready = state.sensor.address && state.reference.source;
+  const other = unit() === "mg/dL" ? "mmol/L" : "mg/dL";
+  const to = (step, label) => step !== state.step && button(label, () => leaveFor("step", { step }));
+  return dialog(
+    { title: state.name, cancel: "Close" },
+    h(
+      "div.menu",
+      ready && state.has_profile && [to("daily", "Daily display"), to("verdict", "Verdict")],
+      ready && [to("day", "Calibration day"), to("placement", "Finger placement")],
+      to("sensor", "Change sensor"),
+      ready && to("reference", "Change reference"),
+      button("Upload an export", () => openDialog(uploadDialog)),
+      button(`Use ${other}`, () => leaveFor("preferences", { unit: other })),
+      ready && button("Calibrate again", () => openDialog(recalibrateDialog)),
+      button("Switch person", () => act("leave")),
+      button("Export my data", exportData),
+      button("Delete my data", () => openDialog(deleteDialog)),
+    ),
+  );
+}
+
+export function exportData() {
+  return attempt(async () => {
+    const href = URL.createObjectURL(await (await request("export")).blob());
+    Object.assign(document.createElement("a"), { href, download: "glucopulse-data.zip" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  });
+}
+
+export function deleteDialog({ name }) {
+  const erase = button("Delete everything", () => act("delete", { name }), { kind: "danger" });
+  return dialog(
+    { title: "Delete your data?", actions: erase },
+    h("p", `This erases every recording, reference and calibration of ${name}, and any saved login.`),
+    h("p", "It cannot be undone. Export your data first if you want a copy."),
+  );
+}
+
+export function recalibrateDialog() {
+  const begin = button("Start a new day", () => leaveFor("recalibrate"), { kind: "primary" });
+  return dialog(
+    { title: "Calibrate again?", actions: begin },
+    h("p", "A new calibration day starts from zero. Your earlier data is kept, but not used."),
+  );
+}

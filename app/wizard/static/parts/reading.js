@@ -1,0 +1,60 @@
+// The large value, or the reason why there is none. It goes blank by this page's own clock.
+
+import { h } from "../dom.js";
+import { age, range, unit } from "../format.js";
+import { now } from "../store.js";
+import { icon } from "./icons.js";
+
+const STEADY_MG_DL_MIN = 0.5;
+const REFUSALS = {
+  unverified: "The calibration is unverified",
+  expired: "The calibration has expired",
+  "wrong-meter": "This is another meter",
+  "not-calibrated": "Not calibrated yet",
+  "needs-check": "The meter needs a check",
+  "poor-signal": "The signal was too poor",
+  "unfamiliar-input": "Outside what it knows",
+  "rate-mismatch": "The sensor's timing is off",
+};
+
+export function reading({ current, lasts_s, on_meter, usual_mg_dl, history }) {
+  const fresh = current && now() - Date.parse(current.time) < 1000 * lasts_s;
+  const region = (...content) => h("div.reading", { role: "group", "aria-label": "Current glucose" }, content);
+  if (!fresh) {
+    const last = history.at(-1);
+    const why = last ? `The last measurement was ${age(last.time)}, which is too old to show.` : "Nothing has been measured yet.";
+    return region(none(), h("p", why), h("p.hint", "Rest your finger on the sensor and measure."));
+  }
+  if (current.status !== "ok") {
+    return region(none(), h("h2", REFUSALS[current.status]), h("p.hint", current.reasons.join(" ")));
+  }
+  return region(
+    current.digits ? value(current, usual_mg_dl) : band(current),
+    h("p.hint", `Measured ${age(current.time)}`, on_meter && ". Also on the meter"),
+  );
+}
+
+const none = () => h("p.value.none", { "aria-live": "polite" }, "No value");
+
+function value({ digits, glucose_mg_dl, low_mg_dl, high_mg_dl, trend_mg_dl_min }, [low, high]) {
+  const side = glucose_mg_dl < low ? "Low" : glucose_mg_dl > high && "High";
+  return [
+    h("p.value", { "aria-live": "polite" }, h("b", digits), " ", h("span", unit())),
+    h("p.interval", h("b", range(low_mg_dl, high_mg_dl)), " (90% interval)"),
+    side && h("p.trend.outside", icon("warning"), `${side}: check with your meter`),
+    trend(trend_mg_dl_min),
+  ];
+}
+
+function trend(slope) {
+  if (slope === null) return h("p.hint", "A trend needs several recent values");
+  const name = Math.abs(slope) < STEADY_MG_DL_MIN ? "Steady" : slope > 0 ? "Rising" : "Falling";
+  return h("p.trend", icon(name.toLowerCase()), name);
+}
+
+function band({ label, low_mg_dl: low, high_mg_dl: high }) {
+  return [
+    h("p.value.class", { "aria-live": "polite" }, low || high ? `${range(low, high)} ${unit()}` : label),
+    h("p", `Class “${label}”. This calibration gives a class, not a value.`),
+  ];
+}

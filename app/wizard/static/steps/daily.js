@@ -1,0 +1,71 @@
+import { h } from "../dom.js";
+import { clock, count, span } from "../format.js";
+import { allAlerts } from "../parts/alerts.js";
+import { chart } from "../parts/chart.js";
+import { button, link, screen, tick } from "../parts/controls.js";
+import { historyDialog } from "../parts/entries.js";
+import { deleteDialog, exportData, recalibrateDialog } from "../parts/menu.js";
+import { reading } from "../parts/reading.js";
+import { spotCheckDialog } from "../parts/sticks.js";
+import { measuring } from "../parts/waves.js";
+import { act, go, now, openDialog } from "../store.js";
+
+const DAY_MS = 86_400_000;
+
+export function daily(state) {
+  const { daily, activity } = state;
+  const disabled = Boolean(activity);
+  const main = activity === "measuring" ? measuring(state) : reading(daily);
+  return screen(
+    {
+      title: "Daily display",
+      beside: daily.days_left !== null && h("span.tag", timeLeft(daily.days_left)),
+      alerts: allAlerts(state),
+      actions: [
+        button("History", () => openDialog(historyDialog)),
+        button("Spot check", () => openDialog(spotCheckDialog), { disabled }),
+        activity ? button("Stop", () => act("stop")) : mainActions(daily.current?.status),
+      ],
+    },
+    h("div.columns", h("section.panel", main), h("section.panel", h("h2", "Last 24 hours"), recent(daily), lastCheck(daily))),
+    h("p.hint", daily.limits.join(" ")),
+    h(
+      "div.links",
+      tick("Measure every 5 minutes", {
+        checked: daily.continuous,
+        onchange: (event) => act("preferences", { continuous: (daily.continuous = event.target.checked) }),
+      }),
+      link("Export my data", exportData),
+      link("Delete my data", () => openDialog(deleteDialog)),
+    ),
+  );
+}
+
+function mainActions(status) {
+  const measure = (kind) => button("Measure now", () => act("measure"), { kind });
+  const kind = "primary";
+  if (status === "unverified") return [measure(), button("What to do", () => go("verdict"), { kind })];
+  if (status !== "expired" && status !== "wrong-meter") return measure(kind);
+  return button("Calibrate again", () => openDialog(recalibrateDialog), { kind });
+}
+
+function timeLeft(days) {
+  if (!days) return "Calibration expired";
+  return `${days >= 1 ? count(Math.round(days), "day") : span(days * DAY_MS)} left`;
+}
+
+function recent({ history }) {
+  const today = history.filter((entry) => now() - Date.parse(entry.time) < DAY_MS);
+  const points = (value) => today.filter(value).map((entry) => [Date.parse(entry.time), value(entry)]);
+  const estimates = points((entry) => entry.estimate?.glucose_mg_dl);
+  if (!estimates.length) return h("p.hint.empty", "Values will be drawn here.");
+  return chart("Estimates and references of the last 24 hours", [
+    { name: "Reference", kind: "diamonds", points: points((entry) => entry.reference_mg_dl) },
+    { name: "Estimate", kind: "dots", points: estimates },
+  ]);
+}
+
+function lastCheck({ check }) {
+  const outcome = check?.agreed ? "agreed with the estimate" : "disagreed with the estimate. Trust your meter";
+  return check && h("p.hint", { role: "status" }, `The spot check at ${clock(check.time)} ${outcome}.`);
+}

@@ -1,0 +1,102 @@
+import { h } from "../dom.js";
+import { capital, clock, count, moment, span } from "../format.js";
+import { allAlerts } from "../parts/alerts.js";
+import { button, dialog, field, link, primary, screen, waiting } from "../parts/controls.js";
+import { coverage } from "../parts/coverage.js";
+import { measurementsDialog } from "../parts/entries.js";
+import { reminderSwitch } from "../parts/reminders.js";
+import { sendStick, stickField } from "../parts/sticks.js";
+import { uploadDialog } from "../parts/upload.js";
+import { measuring } from "../parts/waves.js";
+import { post } from "../server.js";
+import { act, attempt, change, closeDialog, now, openDialog, ui } from "../store.js";
+
+export function day(state) {
+  const { taken, goal } = state.day;
+  const { panel, action, other, onSubmit } = situation(state);
+  return screen(
+    {
+      title: "Your calibration day",
+      beside: h(
+        "div.tally",
+        h("span", { id: "tally" }, h("b", `${taken} of ${Math.max(goal, taken)}`), " measurements"),
+        h("progress", { "aria-labelledby": "tally", max: goal, value: taken }),
+      ),
+      onSubmit,
+      alerts: allAlerts(state),
+      actions: [button("Measurements", () => openDialog(measurementsDialog)), other, action],
+    },
+    h("div.columns", h("section.panel", panel), h("section.panel", coverage(state.day))),
+  );
+}
+
+function situation(state) {
+  const { activity, day, reference } = state;
+  const stop = button("Stop", () => act("stop"));
+  const measure = (kind) => button("Measure now", () => act("measure"), { kind });
+  const verdict = (kind) => button("See the verdict", () => act("fit"), { kind });
+  if (activity === "measuring") return { panel: measuring(state), action: stop };
+  if (activity === "fitting") {
+    const text = "Each part of the day is hidden in turn, and estimated from the rest.";
+    return { panel: [h("h2", "Working out the verdict"), h("p", text), waiting("This can take a minute")] };
+  }
+  if (activity) return { panel: [h("h2", "Skipping ahead"), h("p.big", clock(now())), waiting("Emulating the day")], action: stop };
+  const last = day.entries.at(-1);
+  if (reference.source === "typed" && last?.waiting && ui.skipped !== last.id) return askForStick(last);
+  if (day.upcoming.length) {
+    const early = day.can_fit && (!day.lacking.length || !state.calibrating);
+    return { panel: nextMoment(state), other: early && verdict(), action: measure("primary") };
+  }
+  if (reference.source === "export" && day.pairs < day.taken / 2) {
+    const text = "Export today's readings from your CGM's app or site. They can take some hours to appear there.";
+    const action = primary("Upload an export", () => openDialog(uploadDialog));
+    return { panel: [h("h2", "Now add your CGM's readings"), h("p", text)], other: day.can_fit && verdict(), action };
+  }
+  return { panel: complete(day), other: measure(), action: verdict("primary") };
+}
+
+function askForStick(entry) {
+  const hint = `Test now, within five minutes of the measurement at ${clock(entry.time)}.`;
+  return {
+    panel: [h("h2", "Now a finger stick"), stickField(hint)],
+    onSubmit: ({ text }) => sendStick("finger-stick", { text, measurement: entry.id }),
+    other: button("Not now", () => change({ skipped: entry.id, error: null })),
+    action: primary("Save value"),
+  };
+}
+
+function nextMoment({ day, notice, reference }) {
+  const [next, ...later] = day.upcoming;
+  const wait = Date.parse(next.time) - now();
+  const row = (one) => h("li", h("time", clock(one.time)), one.label);
+  const fetches = reference.source === "bluetooth" && reference.finger_sticks && day.entries.at(-1)?.waiting;
+  return [
+    h("h2", { "aria-live": "polite" }, notice && !notice.problem && `${notice.text} `, day.due ? "Time to measure" : `Next in ${span(wait)}`),
+    h("p.big", day.due ? "Now" : moment(next.time), next.adds_most && h("span.tag", "Adds most")),
+    h("p", next.label),
+    fetches
+      ? h("p.hint", "Do a finger-stick test now. ", link("Fetch it from the meter", () => act("fetch")))
+      : h("ul.later", { "aria-label": "Later" }, later.map(row)),
+    h("div.links", link("Meal times", () => openDialog(mealsDialog)), reminderSwitch()),
+  ];
+}
+
+function complete({ entries, pairs }) {
+  const awaited = entries.filter((entry) => entry.waiting).length;
+  return [
+    h("h2", "The day is complete"),
+    h("p.big", count(pairs, "pair")),
+    h("p", "Each is a measurement with its reference. The verdict tells whether the sensor followed your glucose."),
+    awaited > 0 && h("p.hint", `Still waiting for ${count(awaited, "reference")}. A CGM runs some minutes behind.`),
+  ];
+}
+
+function mealsDialog({ day }) {
+  const onSubmit = (meals) => attempt(() => post("preferences", { meals }).then(closeDialog));
+  const meal = ([name, value]) => field(capital(name), { name, value, type: "time", required: true });
+  return dialog(
+    { title: "When do you eat?", onSubmit, actions: primary("Save times") },
+    h("p", "Measurements are planned around these times. Eat as you always do."),
+    h("div.fields", Object.entries(day.meals).map(meal)),
+  );
+}

@@ -1,0 +1,111 @@
+"""What the calibration day, the verdict and the daily display show."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any, TypeAlias
+
+from glucopulse.app.wizard.session import VALUE_LASTS, Session
+from glucopulse.app.wizard.steps import Step
+from glucopulse.calibration.coverage import bands, lacking
+from glucopulse.calibration.daily import vouched
+from glucopulse.calibration.journal import Entry, entries
+from glucopulse.sdk import Estimate, GlucoseUnit
+from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
+from glucopulse.sdk.units import HIGH_MG_DL, LOW_MG_DL
+
+View: TypeAlias = dict[str, Any]
+
+_MOMENTS_SHOWN = 4
+_HISTORY_SHOWN = 300
+_CHECK_SHOWN_FOR = timedelta(hours=12)
+
+
+def _day(session: Session) -> View:
+    calibration, now = session.calibration, session.world.clock.now()
+    plan, pairs = session.plan(), calibration.pairs()
+    taken = entries(calibration, [m for m in calibration.measurements() if not m.shown])
+    return {
+        "taken": plan.taken,
+        "goal": plan.goal,
+        "due": plan.due,
+        "upcoming": [
+            {"time": moment.time, "label": moment.label, "adds_most": moment.adds_most}
+            for moment in plan.upcoming[:_MOMENTS_SHOWN]
+        ],
+        "meals": {meal: f"{at:%H:%M}" for meal, at in session.meals.items()},
+        "seconds": session.world.measurement_s,
+        "pairs": len(pairs),
+        "can_fit": len(pairs) >= FEWEST_TO_FIT,
+        "lacking": [shortfall.code for shortfall in lacking(pairs)],
+        "bands": [vars(band) | {"state": band.state} for band in bands(pairs)],
+        "entries": [_entry(entry) | {"waiting": entry.waiting(now)} for entry in taken],
+    }
+
+
+def _verdict(session: Session) -> View | None:
+    if (profile := session.calibration.profile) is None:
+        return None
+    return {
+        "verified": profile.verified,
+        "withdrawn": profile.withdrawn,
+        "classifies": profile.method.classifies,
+        "pairs": profile.pairs,
+        "expires": profile.expires,
+        "limits": profile.limits(session.calibration.unit),
+        "held_out": profile.held_out,
+    } | vars(profile.verdict)
+
+
+def _daily(session: Session) -> View:
+    calibration, now = session.calibration, session.world.clock.now()
+    profile, unit, current = calibration.profile, calibration.unit, session.current()
+    trusted = profile is not None and profile.verified
+    history = entries(calibration, calibration.history())[-_HISTORY_SHOWN:]
+    checked = [e.time for e in history if e.typed and now - e.time < _CHECK_SHOWN_FOR]
+    checks = [c for c in calibration.review().checks if c.time in checked] if checked else []
+    expires = profile and profile.expires
+    return {
+        "current": current and _estimate(current, unit),
+        "lasts_s": VALUE_LASTS.total_seconds(),
+        "on_meter": current is not None and current == session.displayed,
+        "days_left": expires and max((expires - now) / timedelta(days=1), 0),
+        "limits": profile.limits(unit) if profile else (),
+        "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),
+        "continuous": bool(calibration.preferences.get("continuous")),
+        "history": [
+            _entry(entry) | {"estimate": _estimate(vouched(shown), unit) if trusted else None}
+            for entry in history
+            if (shown := entry.measurement.shown)
+        ],
+        "check": next(
+            ({"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in reversed(checks)),
+            None,
+        )
+        if trusted
+        else None,
+    }
+
+
+def _entry(entry: Entry) -> View:
+    measurement = entry.measurement
+    return {
+        "id": measurement.id,
+        "time": entry.time,
+        "problem": measurement.problem,
+        "excluded": measurement.excluded,
+        "reference_mg_dl": entry.reference_mg_dl,
+        "typed": entry.typed,
+    }
+
+
+def _estimate(estimate: Estimate, unit: GlucoseUnit) -> View:
+    """With the digits that the meter shows, so that the two never round apart."""
+    value = estimate.glucose_mg_dl
+    return vars(estimate) | {"digits": value and unit.digits(value)}
+
+
+STEP_VIEWS: dict[Step, Callable[[Session], View | None]] = {
+    Step.DAY: _day,
+    Step.VERDICT: _verdict,
+    Step.DAILY: _daily,
+}

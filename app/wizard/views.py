@@ -1,0 +1,119 @@
+"""The state that the page draws, as JSON. Glucose is in mg/dL unless it is text."""
+
+import asyncio
+import time
+
+from glucopulse.app.output import jsonable
+from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.app.wizard.household import Household
+from glucopulse.app.wizard.player import Player
+from glucopulse.app.wizard.session import Session
+from glucopulse.app.wizard.step_views import STEP_VIEWS, View
+from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
+from glucopulse.drivers.feeds.libre import LibreDriver
+from glucopulse.sdk import Address, Gain, registry
+from glucopulse.sdk.scanning import Scan
+
+_REFERENCE_METERS = {"glucometer", "cgm"}
+_SERVICES = ("dexcom", "libre", "nightscout")
+
+
+async def state_view(household: Household) -> View:
+    """Everything but the live signal. A later state has a higher `serial`."""
+    world, session = household.world, household.session
+    view: View = {
+        "serial": time.monotonic(),
+        "step": None,
+        "now": world.clock.now(),
+        "people": world.store.names(),
+        "wanted": household.wanted,
+        "emulated": isinstance(world, DemoWorld),
+        "demo": _demo(world, session) if isinstance(world, DemoWorld) else None,
+    }
+    if session:
+        # Read before the store is, so that a job never looks finished without its result.
+        worker, step = session.worker, session.step
+        view |= {"step": step, "activity": worker.activity, "notice": worker.notice}
+        view |= {"sensor": _sensor(session), "reference": _reference(session)}
+        view |= await asyncio.to_thread(_stored, session, view["emulated"])
+        if step in STEP_VIEWS:
+            view[step] = await asyncio.to_thread(STEP_VIEWS[step], session)
+    plain: View = jsonable(view)
+    return plain
+
+
+def signal_view(preview: Preview) -> View:
+    """The live waveforms, and the advice on them."""
+    traces = {name: trace.round(2).tolist() for name, trace in preview.traces().items()}
+    advice = jsonable(preview.advice())
+    return {"end_s": preview.seconds, "rate_hz": TRACE_RATE_HZ, "traces": traces, "advice": advice}
+
+
+def scan_view(scan: Scan, *, references: bool) -> View:
+    """Either the reference meters or the pulse sensors in reach, and what hid any of them."""
+    return {
+        "devices": [
+            jsonable(found)
+            for found in scan.devices
+            if (Address.parse(found.address).scheme in _REFERENCE_METERS) == references
+        ],
+        "problems": [
+            problem.message
+            for problem in scan.problems
+            if any((driver in _REFERENCE_METERS) == references for driver in problem.drivers)
+        ],
+    }
+
+
+def _stored(session: Session, demo: bool) -> View:
+    calibration, device = session.calibration, session.sensor.device
+    profile, round_, unit = calibration.profile, calibration.round, calibration.unit
+    newest = next((s.reading for s in reversed(calibration.references()) if not s.excluded), None)
+    return {
+        "name": calibration.name,
+        "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
+        "has_profile": profile is not None,
+        "calibrating": not (round_ and round_.fits),
+        "emulated": demo or bool(device and device.emulated) or bool(profile and profile.emulated),
+        "newest_reference": newest,
+    }
+
+
+def _sensor(session: Session) -> View:
+    sensor, device = session.sensor, session.sensor.device
+    view: View = {"address": sensor.address, "problem": sensor.problem}
+    if device:
+        view |= {
+            "connected": sensor.problem is None,
+            "model": device.info.model,
+            "serial": device.info.serial,
+            "channels": [channel.name for channel in device.info.channels],
+            "has_gain": device.ability(Gain) is not None,
+            "gain_is_set": sensor.gain_is_set,
+        }
+    return view
+
+
+def _reference(session: Session) -> View:
+    references = session.references
+    return {
+        "source": references.source,
+        "address": references.choice.get("address"),
+        "finger_sticks": references.finger_sticks,
+        "problem": references.problem,
+        "needs_login": references.needs_login,
+        "notes": references.notes,
+        "libre_regions": list(LibreDriver.regions),
+    }
+
+
+def _demo(world: DemoWorld, session: Session | None) -> View:
+    meter = Player(session, world).meter if session else None
+    return {
+        "effect": world.effect,
+        "started": world.clock.started,
+        "screen": meter and meter.display.text,
+        "away": bool(meter and meter.faults.active("out-of-range", meter.signal_s)),
+        "finger_stick_mg_dl": world.finger_stick(world.clock.now()),
+        "logins": {service: registry.load("emulators", service).login for service in _SERVICES},
+    }

@@ -1,0 +1,51 @@
+"""What a display may show now. An estimate that was sound when made can stop being so."""
+
+from datetime import datetime, timedelta
+
+from glucopulse.calibration.profile import Profile
+from glucopulse.calibration.workflow import Calibration
+from glucopulse.sdk.estimate import Estimate, EstimateStatus
+
+_CLOCK_SLACK = timedelta(minutes=1)
+
+
+def objection(profile: Profile | None, now: datetime, device_id: str | None) -> Estimate | None:
+    """The refusal that any measurement with this meter would get now, if there is one."""
+    if profile is None:
+        status, reason = EstimateStatus.NOT_CALIBRATED, "Finish the calibration day first."
+    elif profile.device_id and device_id not in (None, profile.device_id):
+        status = EstimateStatus.WRONG_METER
+        reason = f"The calibration belongs to {profile.device_id}. Use it, or calibrate this one."
+    elif profile.expires and now > profile.expires:
+        status, reason = EstimateStatus.EXPIRED, "Calibrate again to get values."
+    elif not profile.verified:
+        status, reason = EstimateStatus.UNVERIFIED, " ".join(profile.reasons)
+    else:
+        return None
+    return Estimate(status, now, reasons=(reason,), emulated=bool(profile and profile.emulated))
+
+
+def current_estimate(
+    calibration: Calibration, now: datetime, device_id: str | None, lasts: timedelta
+) -> Estimate | None:
+    """The newest estimate or the reason against it. None if there is nothing recent."""
+    profile = calibration.profile
+    if refusal := objection(profile, now, device_id):
+        return refusal
+    fitted_to = profile and profile.last_pair
+    recent = [
+        (m.time, m.shown)
+        for m in calibration.history()
+        if m.time and m.shown and not m.excluded and -_CLOCK_SLACK <= now - m.time < lasts
+        if not fitted_to or m.time > fitted_to
+    ]
+    return vouched(max(recent, key=lambda timed: timed[0])[1]) if recent else None
+
+
+def vouched(estimate: Estimate) -> Estimate:
+    """The estimate without any result that only `allow_unverified` let through."""
+    if estimate.status is EstimateStatus.OK:
+        return estimate
+    return Estimate(
+        estimate.status, estimate.time, reasons=estimate.reasons, emulated=estimate.emulated
+    )
