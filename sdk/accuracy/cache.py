@@ -36,7 +36,7 @@ class FeatureCache:
     def default(cls) -> "FeatureCache | None":
         """The cache in the user's data folder, or None if that cannot be written."""
         try:
-            folder = data_folder() / "feature-cache"
+            folder = data_folder().absolute() / "feature-cache"
             folder.mkdir(mode=0o700, exist_ok=True)
         except (InputError, OSError):
             return None

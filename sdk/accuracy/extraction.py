@@ -68,9 +68,11 @@ def extract_study(
     """
     store = FeatureCache.default() if cache else None
     measure = partial(_measure, method=method, store=store, tz=tz, date_order=date_order)
+    # Workers may have another working folder.
+    rows = [replace(row, recording=row.recording.absolute()) for row in study.rows]
     try:
         outcomes = map_jobs(
-            measure, study.rows, task="Extracting features", jobs=jobs, dask=dask, progress=progress
+            measure, rows, task="Extracting features", jobs=jobs, dask=dask, progress=progress
         )
     finally:
         if store:

@@ -27,7 +27,7 @@ def process_of(item):
     return os.getpid()
 
 
-def test_processes_and_a_cluster_give_the_same_results_as_one_process(tmp_path):
+def test_processes_and_a_cluster_give_the_same_results_as_one_process(tmp_path, monkeypatch):
     study = toy_study(tmp_path, people=2, days=3)
 
     def run(**where):
@@ -37,6 +37,8 @@ def test_processes_and_a_cluster_give_the_same_results_as_one_process(tmp_path):
     assert run(jobs=2) == alone
     with cluster() as local:
         address = local.scheduler_address
+        monkeypatch.chdir(tmp_path)
+        study = study.name
         assert run(dask=address) == alone
         assert os.getpid() not in map_jobs(process_of, range(4), task="", dask=address)
 
