@@ -212,7 +212,6 @@ async def test_other_processes_get_every_sample(tmp_path):
 
 async def test_a_stream_that_another_host_started_meanwhile_is_not_taken_for_ours():
     async with open_device("emu://meter?speed=0&faults=drop-link@2") as device:
-        samples_at_break = None
         async for event in device.events():
             if isinstance(event, Status) and event.kind is StatusKind.LINK_LOST:
                 other = MeterDriver(
@@ -221,8 +220,7 @@ async def test_a_stream_that_another_host_started_meanwhile_is_not_taken_for_our
                 await other.connect()
                 await other.session.request(Start(7))
                 await other.disconnect()
-                samples_at_break = 200
-            elif samples_at_break and not isinstance(event, Status):
+            elif not isinstance(event, Status) and event.index >= 200:
                 break
     assert isinstance(event, Gap)
-    assert (event.index, event.exact) == (samples_at_break, False)
+    assert (event.index, event.exact) == (200, False)
