@@ -1,6 +1,7 @@
 """Image files."""
 
 import random
+import sys
 
 from glucopulse.protocols.mcuboot import HEADER_BYTES, Image, build_image, parse_image
 from glucopulse.sdk.errors import InputError
@@ -12,9 +13,14 @@ _SAMPLE_MARK = b"glucopulse sample image: not a program"
 
 def read_image(path: PathLike) -> Image:
     """Read an MCUboot image, refusing one that is damaged or too large for any meter."""
-    data = readable_file(path, _LARGEST_IMAGE_BYTES).read_bytes()
+    file = readable_file(path, sys.maxsize)
+    if file.stat().st_size > _LARGEST_IMAGE_BYTES:
+        raise InputError(
+            f"{path} is over 16 MiB, too large for a meter. Give the signed .bin.",
+            reason="too-large",
+        )
     try:
-        return parse_image(data)
+        return parse_image(file.read_bytes())
     except InputError as error:
         raise InputError(f"{path}: {error}", reason=error.reason) from None
 

@@ -29,7 +29,7 @@ from glucopulse.sdk.progress import Progress
 
 T = TypeVar("T")
 
-REPLY_S = 2.5
+_REPLY_S = 2.5
 _ERASE_S = 40.0
 _RESET_S = 10.0
 # A bootloader may need a minute to swap the slots.
@@ -67,7 +67,7 @@ class Manager:
 
     def __init__(self, link: BleLink) -> None:
         self._link = link
-        self._client = SMPClient(LinkTransport(link), link.target, timeout_s=REPLY_S)
+        self._client = SMPClient(LinkTransport(link), link.target, timeout_s=_REPLY_S)
         self._listening = False
         self._fruitless = 0
 
@@ -95,7 +95,7 @@ class Manager:
         async def send() -> None:
             nonlocal furthest
             last, stalls = 0, 0
-            first_s = REPLY_S if furthest else _ERASE_S
+            first_s = _REPLY_S if furthest else _ERASE_S
             async for offset in self._client.upload(image.data, first_timeout_s=first_s):
                 last, stalls = offset, stalls + (offset <= last)
                 if not 0 <= offset <= size or stalls > _MOST_FRUITLESS_TRIES:
