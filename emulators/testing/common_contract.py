@@ -25,6 +25,8 @@ from glucopulse.sdk.driver import DriverEvent
 
 Contract = TypeVar("Contract", bound="CommonContract")
 
+_WIND_DOWN_S = 5.0
+
 
 def check(work: Callable[[Contract, str], Awaitable[None]]) -> Callable[[Contract, str], None]:
     """Make a plain test of an async one, so that it needs no other plugin and cannot hang."""
@@ -32,8 +34,12 @@ def check(work: Callable[[Contract, str], Awaitable[None]]) -> Callable[[Contrac
     @functools.wraps(work, assigned=("__name__", "__doc__"))
     def test(self: Contract, device_address: str) -> None:
         async def run() -> None:
-            async with asyncio.timeout(self.limit_s):
-                await work(self, device_address)
+            try:
+                async with asyncio.timeout(self.limit_s) as limit:
+                    await work(self, device_address)
+            except TimeoutError:
+                assert not limit.expired(), f"The driver hung for {self.limit_s:g} s."
+                raise
 
         asyncio.run(run())
 
@@ -123,7 +129,7 @@ class CommonContract:
             async with self.open(address) as device:
                 await first_data(device)
         with suppress(TimeoutError):
-            async with asyncio.timeout(self.limit_s / 10):
+            async with asyncio.timeout(_WIND_DOWN_S):
                 while asyncio.all_tasks() - tasks or _held() - held:
                     await asyncio.sleep(0.01)
         assert not asyncio.all_tasks() - tasks, "A task still runs."

@@ -131,7 +131,7 @@ class ReferenceContract(CommonContract):
         async with self._open_as(address, sensor=False) as device:
             *_, wanted, newest = (await device.references()).readings
             later = (await device.references(wanted.time)).readings
-            assert later[:2] == (wanted, newest)
+            assert later[:2] == (wanted, newest), "These are not the readings from `since` on."
 
     @check
     async def test_a_stream_gives_each_reading_once(self, address: str) -> None:
