@@ -1,4 +1,4 @@
-"""Reading and writing CSV recordings, beside pandas, up to ten times the usual size.
+"""Reading and writing CSV recordings, beside pandas, and glucose tables, at growing sizes.
 
 The largest file takes 2 GB of disk and 3 GB of memory. `--quick` leaves it out. Linux only.
 """
@@ -19,7 +19,7 @@ import pandas
 from benchmarks.measure import best_seconds
 from glucopulse.sdk import Recording
 from glucopulse.sdk.channels import recognise_channel
-from glucopulse.sdk.files import read_recording, write_recording
+from glucopulse.sdk.files import read_recording, read_references, write_recording, write_table
 
 _CASES = [
     ("1 min, 4 channels, 200 Hz", 1, 4, 200),
@@ -59,8 +59,19 @@ def _write(path: Path, minutes: int, width: int, rate_hz: int) -> float:
     return _once(partial(write_recording, recording, path))
 
 
-def main() -> None:
-    """Print a row for each size."""
+def _print_exports() -> None:
+    print("| Typed table, a reading every 5 min | Read | Peak memory |\n|---|---|---|")
+    for days in (90, 900):
+        times = np.datetime64("2022-01-01T00:00") + np.arange(days * 288) * np.timedelta64(5, "m")
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "export.csv"
+            write_table(path, ["time", "glucose_mg_dl"], ([moment, 100] for moment in times))
+            reader = partial(read_references, path, tz="Europe/Berlin")
+            peak_bytes = _peak_growth(reader)
+            print(f"| {days} days | {_once(reader):.3g} s | {peak_bytes / 1e6:.0f} MB |")
+
+
+def _print_recordings() -> None:
     print("| Recording | File | Write | Read | Time / pandas | Peak memory | Memory / pandas |")
     print("|---|---|---|---|---|---|---|")
     for name, *shape in _CASES[: -1 if "--quick" in sys.argv else None]:
@@ -77,6 +88,13 @@ def main() -> None:
             f"| {ours_bytes / peer_bytes:.2f} |",
             flush=True,
         )
+
+
+def main() -> None:
+    """Print a row for each size."""
+    _print_recordings()
+    print()
+    _print_exports()
 
 
 if __name__ == "__main__":
