@@ -149,6 +149,29 @@ def test_c_and_python_agree_byte_for_byte(description, first_index, rounds):
     assert transcript("c") == transcript("python")
 
 
+@pytest.mark.usefixtures("c_meter")
+def test_c_and_python_agree_byte_for_byte_at_every_limit():
+    commands = [
+        *(meter.Describe(offset) for offset in range(57)),
+        *(meter.Label(offset, b"x" * size) for offset in range(32) for size in (0, 1, 15, 16)),
+        *(meter.SetGain(channel, level) for channel in (1, 2) for level in (7, 8)),
+        *(meter.SetLed(channel, current) for channel in (1, 2) for current in (500, 501)),
+        *(meter.Show(0, 1, valid_for_s=1, label_length=length) for length in (0, 1, 30, 31)),
+    ]
+    packets = [meter.encode_command(command, 0) for command in commands]
+    packets += [meter.seal(bytes([op]) + b"\1" * size) for op in range(12) for size in range(20)]
+
+    def transcript(core):
+        firmware, board = boot(core, DESCRIPTION, 0)
+        with closing(firmware):
+            for packet in packets:
+                firmware.receive(packet)
+                board.calls.append(firmware.packets(20))
+        return board.calls
+
+    assert transcript("c") == transcript("python")
+
+
 def test_arbitrary_bytes_never_trip_the_sanitizers(tmp_path):
     compile_c(tmp_path, *SANITIZERS, "gp_meter.c", HERE / "fuzz_meter.c", "-o", "fuzz")
     run = subprocess.run(
