@@ -41,7 +41,7 @@ def export(
     finally:
         unfinished.unlink(missing_ok=True)
 
-    difference = max(exported.differences.values())
+    worst = max(exported.agreements.values())
     if as_json:
         output.print_json(
             {
@@ -49,9 +49,9 @@ def export(
                 "method": source.method.name,
                 "quantized": quantize,
                 "bytes": len(content),
-                "signatures": list(exported.differences),
-                "max_difference": difference,
-                "tolerance": exported.tolerance,
+                "signatures": list(exported.agreements),
+                "max_difference": worst.difference,
+                "tolerance": worst.tolerance,
             }
         )
         return
@@ -59,7 +59,7 @@ def export(
     output.say(
         f"Wrote {out}: {source.method.name}, {weights} weights, {len(content) / 1e6:.2f} MB."
     )
-    output.say(f"Largest difference from torch: {difference:.1e} (limit {exported.tolerance:g}).")
+    output.say(f"Difference from torch: {worst.difference:.1e} (limit {worst.tolerance:.2g}).")
     if quantize:
         output.say("Verification was done on the float weights, and has not been repeated.")
     output.say(f"Use it with: glucopulse estimate RECORDING --profile {out}")

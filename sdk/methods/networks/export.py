@@ -21,20 +21,27 @@ from glucopulse.sdk.methods.networks.network import (
 )
 
 FLOAT_TOLERANCE = 1e-4
-QUANTIZED_TOLERANCE = 0.5
+_QUANTIZED_TOLERANCE = 0.5
+_QUANTIZED_SHARE = 0.1
+
+
+@dataclass(frozen=True, order=True)
+class Agreement:
+    """The largest difference from torch on a network's probes, and the most that was allowed.
+
+    Both are in log-odds for class scores, and in the references' standard deviations for a value.
+    """
+
+    difference: float
+    tolerance: float
 
 
 @dataclass(frozen=True)
 class Export:
-    """An exported model, and by signature how far each network's outputs are from torch's.
-
-    A difference is the largest on the network's probes: in log-odds for class scores, and in
-    standard deviations of the training references for a value.
-    """
+    """An exported model, and how well each signature agrees with torch."""
 
     model_file: ModelFile
-    differences: Mapping[str, float]
-    tolerance: float
+    agreements: Mapping[str, Agreement]
 
 
 def export_model(
@@ -45,7 +52,15 @@ def export_model(
     if announce:
         announce("Converting. This takes about half a minute.")
     content = _convert(networks)
-    return _checked(source, _quantized(content) if quantize else content, quantize)
+    flatbuffer = np.frombuffer(_quantized(content) if quantize else content, np.uint8)
+    state, agreements = source.model.state(), {}
+    for prefix, network in networks.items():
+        exported = ExportedNetwork(flatbuffer, prefix)
+        agreements[prefix] = _compare(network, exported, quantize)
+        for name in nest(prefix, network.state()):
+            del state[name]
+        state |= nest(prefix, exported.state())
+    return Export(replace(source, model=source.method.restore(state)), agreements)
 
 
 def _networks_of(source: ModelFile) -> dict[str, TorchNetwork]:
@@ -59,26 +74,21 @@ def _networks_of(source: ModelFile) -> dict[str, TorchNetwork]:
     return {prefix: as_trained(network) for prefix, network in networks.items()}
 
 
-def _checked(source: ModelFile, content: bytes, quantize: bool) -> Export:
-    flatbuffer = np.frombuffer(content, np.uint8)
-    state, differences = source.model.state(), {}
-    for prefix, network in _networks_of(source).items():
-        exported = ExportedNetwork(flatbuffer, prefix)
-        gap = exported.run(network.probes) - network.run(network.probes)
-        differences[prefix] = float(np.abs(gap / network.weights["scale"]).max())
-        for name in nest(prefix, network.state()):
-            del state[name]
-        state |= nest(prefix, exported.state())
-    tolerance = QUANTIZED_TOLERANCE if quantize else FLOAT_TOLERANCE
-    for prefix, difference in differences.items():
-        if not difference <= tolerance:
-            remedy = "Export it without --quantize." if quantize else "Reinstall the export extra."
-            raise GlucopulseError(
-                f"Once converted, {prefix!r} differs from torch by {difference:.2g}, and the "
-                f"limit is {tolerance:g}. Nothing was written. {remedy}",
-                reason="export-mismatch",
-            )
-    return Export(replace(source, model=source.method.restore(state)), differences, tolerance)
+def _compare(network: TorchNetwork, exported: ExportedNetwork, quantize: bool) -> Agreement:
+    scale = network.weights["scale"]
+    expected, got = (each.run(network.probes) / scale for each in (network, exported))
+    # Rounding the weights moves an output in proportion to its swing.
+    quantized_limit = max(_QUANTIZED_TOLERANCE, _QUANTIZED_SHARE * np.ptp(expected, axis=0).max())
+    difference = float(np.abs(got - expected).max())
+    tolerance = float(quantized_limit) if quantize else FLOAT_TOLERANCE
+    if not difference <= tolerance:
+        remedy = "Export it without --quantize." if quantize else "Reinstall the export extra."
+        raise GlucopulseError(
+            f"Once converted, {exported.signature!r} differs from torch by {difference:.2g}, and "
+            f"the limit is {tolerance:.2g}. Nothing was written. {remedy}",
+            reason="export-mismatch",
+        )
+    return Agreement(difference, tolerance)
 
 
 def _convert(networks: Mapping[str, TorchNetwork]) -> bytes:
