@@ -24,6 +24,8 @@ class Address:
     def parse(cls, text: str) -> "Address":
         """Split an address, refusing one that carries a secret."""
         match = _URL.fullmatch(text.strip())
+        if not text.strip():
+            raise InputError("The address is empty. Name a device, such as emu://meter, or a file.")
         if match is None:
             return cls("file", text)
         scheme, target = match[1].lower(), unquote(match[2])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glucopulse.sdk.accuracy.baselines import baseline_labels, baseline_predictions
-from glucopulse.sdk.arrays import Arrays, Floats
+from glucopulse.sdk.arrays import Arrays, Floats, Indices
 from glucopulse.sdk.methods.base import Example, Method, Model
 from glucopulse.sdk.methods.folds import held_out_splits, references_of
 from glucopulse.sdk.progress import Progress, no_progress
@@ -38,7 +38,8 @@ def answers(model: Model, examples: Sequence[Example]) -> NDArray[Any]:
         assert predictions.glucose_mg_dl is not None
         return predictions.glucose_mg_dl
     labels: NDArray[Any] = np.array([glucose_class.label for glucose_class in model.classes])
-    return labels.take(predictions.probabilities.argmax(axis=1))
+    likeliest: Indices = predictions.probabilities.argmax(axis=1)
+    return labels[likeliest]
 
 
 def truths(method: Method, examples: Sequence[Example]) -> NDArray[Any]:

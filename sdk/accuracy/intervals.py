@@ -9,6 +9,9 @@ from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.units import POSSIBLE_MG_DL
 
 LEVEL = 0.9
+# Errors within one day cannot show how the sensor shifts between days. The size of this allowance
+# is an assumption, set on emulated people.
+_UNSEEN_DAYS_ALLOWANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -18,11 +21,13 @@ class Intervals:
     factor: float
 
     @classmethod
-    def from_errors(cls, estimates: Floats, references: Floats) -> "Intervals":
-        """The conformal quantile of held-out errors."""
+    def from_errors(
+        cls, estimates: Floats, references: Floats, days: float = math.inf
+    ) -> "Intervals":
+        """The conformal quantile of held-out errors, widened if they come from only a few days."""
         errors = np.sort(np.abs(np.log(np.maximum(estimates, POSSIBLE_MG_DL[0]) / references)))
         rank = min(math.ceil(LEVEL * (len(errors) + 1)), len(errors))
-        return cls(math.exp(errors[rank - 1]))
+        return cls(math.exp(errors[rank - 1] * (1 + _UNSEEN_DAYS_ALLOWANCE / days)))
 
     def bounds(self, values: Floats) -> tuple[Floats, Floats]:
         """The low and high ends for each value."""

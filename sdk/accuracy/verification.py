@@ -63,16 +63,22 @@ def fit_checked(
         )
     model = method.fit(examples, seed=seed, start_from=start_from, progress=progress)
     held = hold_out(method, examples, seed=seed, start_from=start_from, progress=progress)
-    intervals = (
-        None if method.classifies else Intervals.from_errors(held.estimates, held.references)
-    )
+    intervals = None if method.classifies else _intervals(examples, held)
     return CheckedModel(model, intervals, judge(examples, held), held)
 
 
 def held_out_intervals(method: Method, examples: Sequence[Example], seed: int = 0) -> Intervals:
     """The intervals that `fit_checked` would give."""
-    held = hold_out(method, examples, seed=seed)
-    return Intervals.from_errors(held.estimates, held.references)
+    return _intervals(examples, hold_out(method, examples, seed=seed))
+
+
+def _intervals(examples: Sequence[Example], held: HeldOut) -> Intervals:
+    if is_population(examples):
+        return Intervals.from_errors(held.estimates, held.references)
+    times = [example.time for example in examples if example.time]
+    first = min(times, default=None)
+    days = len({(time - first).days for time in times}) if first else 1
+    return Intervals.from_errors(held.estimates, held.references, days)
 
 
 def judge(examples: Sequence[Example], held: HeldOut) -> Verdict:
@@ -113,9 +119,8 @@ def _passes_shift_control(examples: Sequence[Example], held: HeldOut) -> bool:
     series = np.stack([held.estimates[order], held.references[order]], axis=1)
     if series.dtype.kind != "f":
         series = _ranked(series, examples, held)
-    seconds = np.array(
-        [((t := examples[i].time) and t.timestamp()) or i for i in order], dtype=float
-    )
+    times = [examples[position].time for position in order]
+    seconds = np.array([time.timestamp() if time else n for n, time in enumerate(times)], float)
     estimates, references = _without_drift(series, seconds).T
     # With fewer than 20 shifts, beating all of them is as much as can be asked.
     return chance_of_alignment(estimates, references) <= max(SIGNIFICANT, 1 / len(order))

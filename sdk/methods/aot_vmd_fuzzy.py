@@ -10,7 +10,7 @@ import numpy as np
 from glucopulse.sdk.arrays import Arrays, Floats, Indices, nest, unnest
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.choquet import choquet, error_weights, fit_leader_measure
-from glucopulse.sdk.methods.folds import held_out_splits, references_of
+from glucopulse.sdk.methods.folds import held_out_splits, in_time_order, references_of
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_regressor
 from glucopulse.sdk.methods.selection import select_forward
@@ -71,6 +71,7 @@ class AotVmdFuzzy(Method):
         A population model's estimate is offered as one more feature.
         """
         assert start_from is None or isinstance(start_from, FusionModel)
+        examples = [examples[position] for position in in_time_order(examples)]
         names, y = shared_names(examples), references_of(examples)
         x = _table(examples, names, start_from)
         kinds = ("forest", self.regressor, "boosting")
@@ -85,7 +86,7 @@ class AotVmdFuzzy(Method):
             panel,
             _Fusion.fit(answers, y, fold_of),
             Novelty.fit(x, margin=1.5, share=0.3),
-            Novelty.fit(x[:, panel.selected], margin=0.3, share=0),
+            Novelty.fit(x @ panel.selection, margin=0.3, share=0),
             start_from,
         )
 
@@ -106,26 +107,26 @@ class AotVmdFuzzy(Method):
 class _Panel:
     """The three regressors on the selected features."""
 
-    selected: Indices
+    selection: Floats
     trend: Regressor
     trend_range: Floats
     regressors: dict[str, Regressor]
 
     @classmethod
     def fit(cls, x: Floats, y: Floats, kinds: Sequence[str], seed: int) -> "_Panel":
-        selected = select_forward(x, y)
-        trend = fit_regressor("elm", x[:, selected], y, hidden=0)
+        selection = select_forward(x, y)
+        trend = fit_regressor("elm", x @ selection, y, hidden=0)
         # Trees split on one feature at a time, so they are given the combination ready-made.
-        along = trend.predict(x[:, selected])[:, None]
-        inputs = np.hstack([along, x[:, selected]])
+        along = trend.predict(x @ selection)[:, None]
+        inputs = np.hstack([along, x @ selection])
         regressors = {k: fit_regressor(k, inputs, y, seed, **_PARAMETERS[k]) for k in kinds}
-        return cls(selected, trend, np.array([along.min(), along.max()]), regressors)
+        return cls(selection, trend, np.array([along.min(), along.max()]), regressors)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """A column per regressor, and how far each row's trend lies beyond the fitted range."""
-        along = self.trend.predict(x[:, self.selected])
+        along = self.trend.predict(x @ self.selection)
         beyond = along - np.clip(along, *self.trend_range)
-        inputs = np.column_stack([along, x[:, self.selected]])
+        inputs = np.column_stack([along, x @ self.selection])
         columns = [
             regressor.predict(inputs) + (0 if kind == "elm" else beyond)
             for kind, regressor in self.regressors.items()
@@ -137,13 +138,13 @@ class _Panel:
         for kind, regressor in self.regressors.items():
             state |= nest(kind, regressor.state())
         kinds = np.array(list(self.regressors))
-        return state | {"selected": self.selected, "range": self.trend_range, "kinds": kinds}
+        return state | {"selection": self.selection, "range": self.trend_range, "kinds": kinds}
 
     @classmethod
     def restore(cls, state: Arrays) -> "_Panel":
         regressors = {str(kind): restore_regressor(unnest(kind, state)) for kind in state["kinds"]}
         trend = restore_regressor(unnest("trend", state))
-        return cls(state["selected"], trend, state["range"], regressors)
+        return cls(state["selection"], trend, state["range"], regressors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +205,7 @@ class FusionModel(Model):
         answers, beyond = self.panel.predict(x)
         return Predictions(
             self.all_features.unfamiliar(x)
-            | self.used_features.unfamiliar(x[:, self.panel.selected]),
+            | self.used_features.unfamiliar(x @ self.panel.selection),
             self.fusion.predict(answers, beyond),
             parts=dict(zip(self.panel.regressors, answers.T, strict=True)),
         )

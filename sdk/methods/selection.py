@@ -4,30 +4,60 @@ import math
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.methods.regressors import spread
 
 _ROWS_PER_FEATURE = 8
+_PEER_GAIN = 0.9
+_PEER_ERROR = 1.6
+_TINY = 1e-9
 
 
-def select_forward(x: Floats, y: Floats) -> Indices:
-    """Add the feature that most lowers the linear error, while it does so by more than chance.
+def select_forward(x: Floats, y: Floats) -> Floats:
+    """Weights that turn the columns of `x`, whose rows are in time order, into a few inputs.
 
-    The bar is the extended BIC, which allows for the number of candidates. The best single feature
-    is always kept.
+    The first input averages the best single feature with those that do about as well: one day
+    cannot tell which of them will hold on later days. Then features are added one by one while they
+    lower the linear error by more than chance.
     """
     rows, candidates = x.shape
-    columns, residual = (x - x.mean(axis=0)) / spread(x), y - y.mean()
-    least_fall = math.exp(-(math.log(rows) + 2 * math.log(candidates)) / rows)
-    chosen: list[int] = []
-    while len(chosen) < min(max(rows // _ROWS_PER_FEATURE, 1), candidates):
-        norms = (columns**2).sum(axis=0)
-        gains = np.where(norms > 1e-9, (residual @ columns) ** 2 / np.maximum(norms, 1e-9), 0)
-        best, error = int(gains.argmax()), residual @ residual
-        if chosen and error - gains[best] >= least_fall * error:
-            break
-        chosen.append(best)
-        direction = columns[:, best] / math.sqrt(max(norms[best], 1e-9))
+    scale, identity = spread(x), np.eye(candidates)
+    columns, residual = (x - x.mean(axis=0)) / scale, y - y.mean()
+    gains = _gains(columns, residual)
+    left = residual @ residual - gains
+    peers = (gains >= _PEER_GAIN * gains.max()) & (left <= _PEER_ERROR * left.min() + _TINY)
+    chosen = [peers * np.sign(residual @ columns) / max(peers.sum(), 1)]
+    while len(chosen) < rows // _ROWS_PER_FEATURE:
+        direction = columns @ chosen[-1]
+        direction /= max(float(np.linalg.norm(direction)), _TINY)
         residual = residual - direction * (direction @ residual)
         columns = columns - np.outer(direction, direction @ columns)
-    return np.array(chosen, dtype=np.intp)
+        best = int(_gains(columns, residual).argmax())
+        if not _beyond_chance(columns[:, best], residual, candidates):
+            break
+        chosen.append(identity[best])
+    weights: Floats = np.stack(chosen, axis=1) / scale[:, None]
+    return weights
+
+
+def _gains(columns: Floats, residual: Floats) -> Floats:
+    """How much squared error each column alone would take away."""
+    norms = (columns**2).sum(axis=0)
+    return np.where(norms > _TINY, (residual @ columns) ** 2 / np.maximum(norms, _TINY), 0.0)
+
+
+def _beyond_chance(column: Floats, residual: Floats, candidates: int) -> bool:
+    """The extended BIC, which allows for the number of candidates.
+
+    Two slow series match by luck far more often than two white ones, so the rows are counted down
+    by Bartlett's formula.
+    """
+    explained = _gains(column[:, None], residual)[0] / max(residual @ residual, _TINY)
+    shared = max(_persistence(column) * _persistence(residual), 0.0)
+    rows = max(len(residual) * (1 - shared) / (1 + shared), 1.0)
+    bar = math.log(len(residual)) + 2 * math.log(candidates)
+    return -rows * math.log(max(1 - explained, _TINY)) > bar
+
+
+def _persistence(series: Floats) -> float:
+    return float(series[1:] @ series[:-1] / max(series @ series, _TINY))

@@ -40,4 +40,13 @@ def test_smooth_regressors_learn(kind):
 def test_selection_finds_the_real_features_among_many():
     x = np.random.default_rng(1).normal(size=(48, 35))
     y = 3 * x[:, 7] - 2 * x[:, 20] + np.random.default_rng(2).normal(0, 0.5, 48)
-    assert select_forward(x, y).tolist() == [7, 20]
+    assert np.argwhere(select_forward(x, y)).tolist() == [[7, 0], [20, 1]]
+
+
+def test_selection_averages_features_that_do_equally_well():
+    random = np.random.default_rng(3)
+    x, glucose = random.normal(size=(48, 10)), random.normal(0, 10, 48)
+    x[:, 2] += glucose
+    x[:, 5] -= glucose
+    weights = select_forward(x, glucose + random.normal(0, 2, 48))
+    assert np.sign(weights.T).tolist() == [[0, 0, 1, 0, 0, -1, 0, 0, 0, 0]]
