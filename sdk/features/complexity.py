@@ -20,7 +20,8 @@ def fractal_dimension(x: ArrayLike, longest_step: int = 8) -> float:
     """Higuchi's dimension: 1 for a smooth curve, 2 for white noise."""
     wave = _centred(x)
     steps = np.arange(1, min(longest_step, len(wave) // 2) + 1)
-    lengths = np.array([np.abs(wave[step:] - wave[:-step]).mean() / step**2 for step in steps])
+    lengths = np.array([np.abs(wave[step:] - wave[:-step]).sum() for step in steps.tolist()])
+    lengths = lengths / ((len(wave) - steps) * steps**2)
     steps, lengths = steps[lengths > 0], lengths[lengths > 0]
     if len(steps) < 2:
         return 1.0
@@ -50,7 +51,7 @@ def spectral_entropy(x: ArrayLike) -> float:
 
 def _centred(x: ArrayLike) -> Floats:
     wave = np.asarray(x, dtype=np.float64)
-    if not len(wave) or not (spread := np.ptp(wave)):
+    if not len(wave) or not (spread := wave.max() - wave.min()):
         return np.zeros(len(wave))
-    centred: Floats = (wave - wave.mean()) / spread
+    centred: Floats = (wave - wave.sum() / len(wave)) / spread
     return centred

@@ -46,8 +46,8 @@ def pulse_features(
 ) -> dict[str, float]:
     """Features of the PPG channels, or of these columns, by name, or `UnusableSignalError`.
 
-    They come from the good parts of at most five minutes. `denoiser` is `aot-vmd` or
-    `vmd`. The names are the same for the same channels in any order.
+    They come from the good parts of at most five minutes. `denoiser` is `aot-vmd` or `vmd`. The
+    names are the same for the same channels in any order.
     """
     if denoiser not in _DENOISERS:
         raise InputError(f"There is no denoiser {denoiser!r}. Choose {' or '.join(_DENOISERS)}.")
@@ -56,7 +56,7 @@ def pulse_features(
     scales = np.ptp(stretch.recording.values, axis=0)
     raws = (stretch.recording.values / scales).T
     by_clarity = np.argsort([-median(beats.clarity) for beats in stretch.beats]).tolist()
-    heart_hz = (stretch.beats[by_clarity[0]].heart_rate_bpm or 60) / 60
+    heart_hz = median(np.array([beats.heart_rate_bpm for beats in stretch.beats])) / 60
 
     reduced = [decimate(raw - raw.mean(), recording.rate_hz, _WORKING_RATE_HZ) for raw in raws]
     waves, step = np.stack([wave for wave, _ in reduced]), reduced[0][1]

@@ -6,7 +6,7 @@ from scipy.linalg import blas
 
 from glucopulse.sdk.arrays import Floats
 
-BASELINE_RATE_HZ = 10.0
+BASELINE_RATE_HZ = 7.5
 """A sample rate that is ample for `baseline`."""
 
 _LEAST_CUT_HZ = 0.39

@@ -19,6 +19,7 @@ from glucopulse.sdk.signal.samples import (
     bridge,
     converter_step,
     excerpts,
+    median,
     usual_swing,
     windows,
 )
@@ -70,11 +71,14 @@ class Beats:
 
     @property
     def heart_rate_bpm(self) -> float | None:
-        """The mean rate, leaving out pauses where beats were lost."""
+        """The mean rate, without pauses, and in a steady rhythm without odd intervals either."""
         intervals = np.diff(self.times_s)
         if not len(intervals):
             return None
-        return float(60 / intervals[intervals < 1.8 * np.quantile(intervals, 0.7)].mean())
+        counted = np.abs(intervals / median(intervals) - 1) < 0.25
+        if counted.mean() < 0.75:
+            counted = intervals < 1.8 * np.quantile(intervals, 0.7)
+        return float(60 / intervals[counted].mean())
 
     def only(self, kept: Mask) -> "Beats":
         """These beats alone."""

@@ -3,7 +3,7 @@
 AOT-VMD follows Liu et al. 2024 (doi:10.1039/D4AY01697A); `thresholds` states our reading of it.
 Departures:
 
-- The baseline is taken out before the modes are ranked. Otherwise strong drift ranks first.
+- The baseline is taken out first. Otherwise strong drift would be the best correlated mode.
 - A threshold acts on a mode's spectrum, not on its samples, where it would flatten the troughs.
 - A mode is shrunk towards the average beat, not towards zero. So noise does not cost the pulse its
   height, and a noisy wavelength is scaled no more than a clean one.
@@ -30,6 +30,7 @@ from glucopulse.sdk.signal.samples import as_samples, bridge, median, windows
 from glucopulse.sdk.signal.thresholds import ALPHA, MODES, threshold_modes
 
 _SHORTEST_S = 1.0
+_LOWEST_RATE_HZ = 10.0
 _LEAST_BEATS = 4
 _WINDOW_S = 60.0
 _MARGIN_S = 8.0
@@ -82,9 +83,9 @@ def _filter_ecg(x: ArrayLike, rate_hz: float) -> Floats:
 
 def _long_enough(x: ArrayLike, rate_hz: float) -> Floats:
     samples = as_samples(x, rate_hz)
-    if len(samples) < _SHORTEST_S * rate_hz or rate_hz < BASELINE_RATE_HZ:
+    if len(samples) < _SHORTEST_S * rate_hz or rate_hz < _LOWEST_RATE_HZ:
         raise InputError(
-            f"Denoising needs at least {_SHORTEST_S:g} s at {BASELINE_RATE_HZ:g} Hz or more, but "
+            f"Denoising needs at least {_SHORTEST_S:g} s at {_LOWEST_RATE_HZ:g} Hz or more, but "
             f"this is {len(samples) / rate_hz:.1f} s at {rate_hz:g} Hz.",
             reason="too-short",
         )
@@ -104,6 +105,7 @@ def _in_windows(
             continue
         seconds = len(wave) / rate_hz
         spectrum = fft.dct((wave - wave[0]) / scale, norm="ortho")
+        spectrum[0] = 0
         spectrum = clean(
             spectrum[: round(_WORKING_RATE_HZ * seconds)], window.start / rate_hz, seconds
         )

@@ -22,9 +22,9 @@ from glucopulse.sdk.signal.decomposition import decompose_spectrum
 MODES = 8
 ALPHA = 500.0
 
-_TOLERANCE = 1e-6
-_MAX_ITERATIONS = 60
-_SMOOTHING_HZ = 0.17
+_TOLERANCE = 1e-5
+_MAX_ITERATIONS = 30
+_SMOOTHING_HZ = 0.42
 # Both are multiples of the noise's variance.
 _SQUARED_THRESHOLDS = np.geomspace(0.85, 1.1, 5)
 _LEAST_MODE_POWER = 1.25
@@ -39,15 +39,17 @@ def threshold_modes(
     `noise` is the variance of the noise in one coefficient.
     """
     hz = np.arange(len(spectrum)) / (2 * seconds)
-    spacing = min(heart_hz / hz[-1], 1 / MODES) / 2
-    harmonics = spacing * np.arange(1, MODES + 1)
+    spacing = min(heart_hz / float(hz[-1]), 1 / MODES) / 2
+    harmonics = spacing * np.arange(1.0, MODES + 1)
     modes, _, _ = decompose_spectrum(spectrum, harmonics, ALPHA, _TOLERANCE, _MAX_ITERATIONS)
     # VMD leaves a residual between its modes. Sharing that out keeps the pulse's full height.
     shares = np.abs(modes) / (np.abs(modes).sum(axis=0) + _TINY)
     varying = spectrum - repeating
     shares = shares[shares**2 @ (varying**2 - _LEAST_MODE_POWER * noise) > 0]
 
-    power = ndimage.gaussian_filter1d(varying**2, max(_SMOOTHING_HZ / hz[1], 2)) + _TINY
+    width = max(round(_SMOOTHING_HZ / hz[1]), 5) | 1
+    power = ndimage.uniform_filter1d(ndimage.uniform_filter1d(varying**2, width), width)
+    power = np.maximum(power, _TINY)
     kept = varying * np.maximum(1 - noise * _SQUARED_THRESHOLDS[:, None] / power, 0)
     one_beat = np.cos(2 * np.pi * hz / heart_hz)
     best = np.argmin(_evaluate(repeating + kept, varying - kept, shares, one_beat), axis=0)
@@ -58,9 +60,9 @@ def threshold_modes(
 def _evaluate(clean: Floats, removed: Floats, shares: Floats, one_beat: Floats) -> Floats:
     """The paper's f, with a row per threshold and a column per mode."""
     weights = (shares**2).T
-    clean_energy, removed_energy = clean**2 @ weights + _TINY, removed**2 @ weights + _TINY
-    r11 = (clean**2 * one_beat) @ weights / clean_energy
-    r22 = (removed**2 * one_beat) @ weights / removed_energy
+    lagged, clean_power, removed_power = weights * one_beat[:, None], clean**2, removed**2
+    clean_energy, removed_energy = clean_power @ weights + _TINY, removed_power @ weights + _TINY
+    r11, r22 = clean_power @ lagged / clean_energy, removed_power @ lagged / removed_energy
     hr21 = (clean * removed) @ weights / np.sqrt(clean_energy * removed_energy)
     f: Floats = (np.abs(r22) + np.abs(hr21)) / np.maximum(r11, 1e-3)
     return f
