@@ -13,6 +13,10 @@ Rate = Annotated[
     float | None,
     typer.Option("--rate", metavar="HZ", help="Sample rate, for files that store none."),
 ]
+Channels = Annotated[
+    list[str] | None,
+    typer.Option("--channel", metavar="NAME=KIND", help="Take a channel for ppg, ecg or other."),
+]
 Zone = Annotated[
     str | None,
     typer.Option("--tz", metavar="ZONE", help="Zone of times that name none, like Europe/Berlin."),

@@ -42,14 +42,14 @@ _MIGRATIONS = (
         "CREATE INDEX measurements_by_round ON measurements (round, digest)",
         """CREATE TABLE readings (
             id INTEGER PRIMARY KEY AUTOINCREMENT,
-            person TEXT NOT NULL REFERENCES people ON DELETE CASCADE,
+            round INTEGER NOT NULL REFERENCES rounds ON DELETE CASCADE,
             epoch REAL NOT NULL,
             time TEXT NOT NULL,
             kind TEXT NOT NULL,
             range TEXT NOT NULL,
             glucose_mg_dl REAL,
             excluded INTEGER NOT NULL DEFAULT 0,
-            UNIQUE (person, epoch, kind)
+            UNIQUE (round, epoch, kind)
         )""",
     ),
 )

@@ -5,59 +5,85 @@ import zipfile
 from pathlib import Path
 from typing import BinaryIO
 
+from glucopulse.calibration.fitting import pair_up
+from glucopulse.calibration.pairing import Pairing
+from glucopulse.calibration.records import Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
+from glucopulse.sdk.estimate import Estimate
 from glucopulse.sdk.files import write_recording, write_table
 
-_STUDY = ("recording", "subject", "time", "glucose_mg_dl", "class", "emulated", "left_out")
-_REFERENCES = ("time", "glucose_mg_dl", "kind", "range", "excluded")
-_ESTIMATES = ("time", "status", "glucose_mg_dl", "low_mg_dl", "high_mg_dl", "class", "emulated")
+_COLUMNS = {
+    "study.csv": ("recording", "subject", "time", "glucose_mg_dl", "class", "emulated", "left_out"),
+    "references.csv": ("time", "glucose_mg_dl", "kind", "range", "excluded"),
+    "estimates.csv": (
+        "time",
+        "status",
+        "glucose_mg_dl",
+        "low_mg_dl",
+        "high_mg_dl",
+        "class",
+        "emulated",
+    ),
+}
 
 
 def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
     """Write a zip of all recordings with their `study.csv`, references, estimates and profile."""
-    store, pairing = calibration.store, calibration.pairing()
+    store = calibration.store
+    tables: dict[str, list[list[object]]] = {name: [] for name in _COLUMNS}
     with (
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory() as scratch,
         zipfile.ZipFile(destination, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
-        scratch = Path(folder) / "part.csv"
-        study: list[list[object]] = []
+        folder = Path(scratch)
         for round_ in store.rounds(calibration.name):
-            for measurement in store.measurements(round_):
-                name, about = f"recordings/{measurement.id:05d}.csv", measurement.about
-                write_recording(store.recording(measurement), scratch)
-                archive.write(scratch, name)
-                study.append([
-                    name,
-                    about.subject or calibration.name,
-                    about.time and about.time.isoformat(),
-                    about.glucose_mg_dl or (about.time and pairing.at(about.time)),
-                    about.label,
-                    _yes(measurement.header.emulated),
-                    "excluded" if measurement.excluded else measurement.problem,
-                ])  # fmt: skip
-        references: list[list[object]] = [
-            [r.time.isoformat(), r.glucose_mg_dl, r.kind, r.range, _yes(stored.excluded)]
-            for stored in calibration.references()
-            for r in [stored.reading]
-        ]
-        estimates: list[list[object]] = [
-            [
-                *(e.time and e.time.isoformat(), e.status, e.glucose_mg_dl),
-                *(e.low_mg_dl, e.high_mg_dl, e.label, _yes(e.emulated)),
-            ]
-            for measurement in calibration.history()
-            if (e := measurement.shown)
-        ]
-        for name, header, rows in (
-            ("study.csv", _STUDY, study),
-            ("references.csv", _REFERENCES, references),
-            ("estimates.csv", _ESTIMATES, estimates),
-        ):
-            write_table(scratch, header, rows)
-            archive.write(scratch, name)
+            measurements, references = store.measurements(round_), store.references(round_)
+            pairs = pair_up(measurements, Pairing.of(references))
+            glucose = {pair.measurement.id: pair.glucose_mg_dl for pair in pairs}
+            for measurement in measurements:
+                name = f"{measurement.id:05d}.csv"
+                write_recording(store.recording(measurement), folder / name)
+                _move_files(folder, archive, "recordings/")
+                row = _study_row(measurement, calibration.name, glucose.get(measurement.id))
+                tables["study.csv"].append([f"recordings/{name}", *row])
+            tables["references.csv"] += map(_reference_row, references)
+            tables["estimates.csv"] += [_estimate_row(m.shown) for m in measurements if m.shown]
+        for name, rows in tables.items():
+            write_table(folder / name, _COLUMNS[name], rows)
+        _move_files(folder, archive, "")
         if profile := calibration.profile:
             archive.writestr("profile.model", profile.to_bytes())
+
+
+def _move_files(folder: Path, archive: zipfile.ZipFile, prefix: str) -> None:
+    for file in sorted(folder.iterdir()):
+        archive.write(file, prefix + file.name)
+        file.unlink()
+
+
+def _study_row(measurement: Measurement, person: str, glucose: float | None) -> list[object]:
+    about = measurement.about
+    left_out = "excluded" if measurement.excluded else measurement.problem
+    return [
+        about.subject or person,
+        about.time and about.time.isoformat(),
+        glucose,
+        None if left_out else about.label,
+        _yes(measurement.header.emulated),
+        left_out,
+    ]
+
+
+def _reference_row(stored: StoredReference) -> list[object]:
+    reading = stored.reading
+    time = reading.time.isoformat()
+    return [time, reading.glucose_mg_dl, reading.kind, reading.range, _yes(stored.excluded)]
+
+
+def _estimate_row(estimate: Estimate) -> list[object]:
+    numbers = estimate.glucose_mg_dl, estimate.low_mg_dl, estimate.high_mg_dl
+    time = estimate.time and estimate.time.isoformat()
+    return [time, estimate.status, *numbers, estimate.label, _yes(estimate.emulated)]
 
 
 def _yes(flag: bool) -> str:

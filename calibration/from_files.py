@@ -11,7 +11,6 @@ from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.accuracy.extraction import Extraction
 from glucopulse.sdk.accuracy.verification import fit_checked
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods import Example, Method
 from glucopulse.sdk.methods.folds import is_population
 from glucopulse.sdk.progress import Progress, no_progress
@@ -83,7 +82,7 @@ def train(
 def _recordings(extraction: Extraction) -> Iterator[tuple[Recording, Example]]:
     """Each row's recording, read one at a time, with the study's time as its start."""
     for row, example in zip(extraction.rows, extraction.examples, strict=True):
-        recording = read_recording(row.recording, rate_hz=row.rate_hz)
+        recording = extraction.recording(row)
         start = row.time or recording.start
         if row.time and example.glucose_mg_dl is not None:
             # The study gives the reference's moment, and a measurement stands for its middle.

@@ -1,9 +1,10 @@
 """Finding the reference that belongs to a moment."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
+from glucopulse.calibration.records import StoredReference
 from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceRange
 
 CGM_LAG = timedelta(minutes=10)
@@ -27,6 +28,11 @@ class Pairing:
         self._blood = [r for r in ordered if r.kind is ReferenceKind.BLOOD]
         self._sensor = [r for r in ordered if r.kind is ReferenceKind.SENSOR]
         self._lag = lag
+
+    @classmethod
+    def of(cls, references: Iterable[StoredReference]) -> "Pairing":
+        """From stored references, without those that were excluded."""
+        return cls([stored.reading for stored in references if not stored.excluded])
 
     def at(self, time: datetime) -> float | None:
         """The reference in mg/dL, or None if there is none close enough."""

@@ -152,43 +152,29 @@ class Store:
         sql = f"UPDATE measurements SET excluded = ? WHERE id = ? AND {_OWN_ROUNDS}"
         _require(self._change(sql, excluded, number, name), f"measurement {number}")
 
-    def add_references(self, name: str, readings: Iterable[Reference]) -> int:
+    def add_references(self, round_: Round, readings: Iterable[Reference]) -> int:
         """Keep the readings that are new, and count them. A corrected one stays corrected."""
-        with self._database.transaction() as connection:
-            _add_person(connection, name)
-            return connection.executemany(
-                "INSERT OR IGNORE INTO readings (person, epoch, time, kind, range, glucose_mg_dl) "
-                "VALUES (?, ?, ?, ?, ?, ?)",
-                [
-                    (name, r.time.timestamp(), r.time.isoformat(), r.kind, r.range, r.glucose_mg_dl)
-                    for r in readings
-                ],
-            ).rowcount
-
-    def references(self, name: str) -> list[StoredReference]:
-        """The readings under a name, oldest first."""
-        return [
-            StoredReference(
-                row["id"],
-                Reference(
-                    datetime.fromisoformat(row["time"]),
-                    row["glucose_mg_dl"],
-                    ReferenceKind(row["kind"]),
-                    ReferenceRange(row["range"]),
-                ),
-                bool(row["excluded"]),
-            )
-            for row in self._query("SELECT * FROM readings WHERE person = ? ORDER BY epoch", name)
+        rows = [
+            (round_.id, r.time.timestamp(), r.time.isoformat(), r.kind, r.range, r.glucose_mg_dl)
+            for r in readings
         ]
+        sql = "INSERT OR IGNORE INTO readings (round, epoch, time, kind, range, glucose_mg_dl)"
+        with self._database.transaction() as connection:
+            return connection.executemany(f"{sql} VALUES (?, ?, ?, ?, ?, ?)", rows).rowcount
+
+    def references(self, round_: Round) -> list[StoredReference]:
+        """A calibration's readings, oldest first."""
+        rows = self._query("SELECT * FROM readings WHERE round = ? ORDER BY epoch", round_.id)
+        return [_reference(row) for row in rows]
 
     def correct_reference(self, name: str, number: int, glucose_mg_dl: float) -> None:
         """Replace a mistyped value."""
-        sql = "UPDATE readings SET glucose_mg_dl = ?, range = 'in' WHERE id = ? AND person = ?"
+        sql = f"UPDATE readings SET glucose_mg_dl = ?, range = 'in' WHERE id = ? AND {_OWN_ROUNDS}"
         _require(self._change(sql, glucose_mg_dl, number, name), f"reference {number}")
 
     def exclude_reference(self, name: str, number: int, excluded: bool) -> None:
         """Leave a reference out of fits and checks, or take it back in."""
-        sql = "UPDATE readings SET excluded = ? WHERE id = ? AND person = ?"
+        sql = f"UPDATE readings SET excluded = ? WHERE id = ? AND {_OWN_ROUNDS}"
         _require(self._change(sql, excluded, number, name), f"reference {number}")
 
     def _change(self, sql: str, *parameters: object) -> sqlite3.Cursor:
@@ -218,3 +204,9 @@ def _measurement(row: sqlite3.Row) -> Measurement:
         unscreened=records.estimate_from(row["unscreened"]),
         **records.facts_from(row["facts"]),
     )
+
+
+def _reference(row: sqlite3.Row) -> StoredReference:
+    time, kind = datetime.fromisoformat(row["time"]), ReferenceKind(row["kind"])
+    reading = Reference(time, row["glucose_mg_dl"], kind, ReferenceRange(row["range"]))
+    return StoredReference(row["id"], reading, bool(row["excluded"]))

@@ -75,7 +75,10 @@ class Calibration:
         valid_days: float = DEFAULT_VALID_DAYS,
         start_from: Profile | None = None,
     ) -> Round:
-        """Start a new calibration, from a population model if given. Earlier data is kept."""
+        """Start a new calibration, from a population model if given.
+
+        Earlier data is kept but not used, so references once read in the wrong zone cannot mix in.
+        """
         method = method or (start_from.method if start_from else get_method())
         if not 0 < valid_days <= _LONGEST_VALID_DAYS:
             raise InputError(f"A profile can last above 0 and up to {_LONGEST_VALID_DAYS} days.")
@@ -123,7 +126,7 @@ class Calibration:
 
     def add_references(self, readings: Iterable[Reference]) -> int:
         """Keep the readings that are new, check the profile against them, and count them."""
-        added = self.store.add_references(self.name, readings)
+        added = self.store.add_references(self.round or self.begin(), readings)
         if added:
             self.review()
         return added
@@ -134,8 +137,9 @@ class Calibration:
         return self.store.measurements(round_) if round_ else []
 
     def references(self) -> list[StoredReference]:
-        """Every reference, oldest first."""
-        return self.store.references(self.name)
+        """The current calibration's references, oldest first."""
+        round_ = self.round
+        return self.store.references(round_) if round_ else []
 
     def pairs(self) -> list[Pair]:
         """The usable measurements that have a reference: what `fit` would use."""
@@ -203,7 +207,7 @@ class Calibration:
         made = [m for m in self.store.measurements(round_) if m.shown and m.fit == round_.fits]
         review = review_checks([
             Check(m.time, m.unscreened, pair.glucose_mg_dl, m.header.firmware)
-            for pair in pair_up(made, self.pairing())
+            for pair in pair_up(made, self.pairing(since=round_))
             if (m := pair.measurement).time and m.unscreened and pair.glucose_mg_dl
         ])  # fmt: skip
         self.store.save_review(round_, review.withdrawn, review.cleared_firmware)
@@ -213,9 +217,11 @@ class Calibration:
         """Erase everything under this name, for good."""
         self.store.delete(self.name)
 
-    def pairing(self) -> Pairing:
-        """Finds the reference for any moment, among those not excluded."""
-        return Pairing([stored.reading for stored in self.references() if not stored.excluded])
+    def pairing(self, since: Round | None = None) -> Pairing:
+        """Pairs moments with the current calibration's references, or all since another's start."""
+        rounds = self.store.rounds(self.name)
+        rounds = [r for r in rounds if r.id >= since.id] if since else rounds[-1:]
+        return Pairing.of(stored for r in rounds for stored in self.store.references(r))
 
     def _fitted_round(self) -> Round | None:
         return next((r for r in reversed(self.store.rounds(self.name)) if r.fits), None)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Callable
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from dataclasses import dataclass
 
 from glucopulse.sdk.abilities import Button, Display
@@ -53,9 +53,9 @@ async def monitor(
     A replayed file is cut into windows, back to back, and then the loop ends.
     """
     if device.finite:
-        whole = await device.record()
-        for window in whole.windows(seconds) if whole.duration_s > seconds else [whole]:
-            yield await _answer(device, window, estimate, unit)
+        async with aclosing(device.windows(seconds)) as windows:
+            async for window in windows:
+                yield await _answer(device, window, estimate, unit)
         return
     while True:
         due = device.clock.elapsed() + every_s

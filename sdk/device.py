@@ -10,19 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from glucopulse.sdk import limits
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.driver import Block, DeviceInfo, Driver, DriverEvent
+from glucopulse.sdk.driver import DeviceInfo, Driver, DriverEvent
 from glucopulse.sdk.emulator import Emulator
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
-from glucopulse.sdk.events import Event, Gap, ReferenceLog, Samples, Status, StatusKind
+from glucopulse.sdk.events import Event, ReferenceLog, Status, StatusKind
+from glucopulse.sdk.outage import Outage
+from glucopulse.sdk.recorder import Recorder
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.sequencer import Sequencer
 from glucopulse.sdk.timeline import Timeline
 
 T = TypeVar("T")
-
-_FIRST_PAUSE_S = 0.1
-_LONGEST_PAUSE_S = 300.0
 
 
 class Device:
@@ -50,22 +48,22 @@ class Device:
         self.finite = length is not None or not driver.live
         self.reconnects = 0
         self._length = length
-        self._dated = driver.live
         self._unmended: LinkLostError | None = None
         self._paced = driver.live and remote_speed in (None, 1)
-        self._sequencer: Sequencer | None = None
+        self._recorder: Recorder | None = None
         self._stream: AsyncGenerator[Event, None] | None = None
 
     async def _open(self) -> None:
         try:
             self.info = await self.driver.connect()
         except LinkLostError as error:
-            self.info = await self._connect_again(_Outage(self.driver), error)
+            self.info = await self._connect_again(Outage(self.driver), error)
         self.emulated |= self.info.emulated
 
     async def _close(self) -> None:
         try:
-            await self._end_stream()
+            if self._stream is not None:
+                await self._stream.aclose()
         finally:
             await self.driver.disconnect()
 
@@ -82,7 +80,7 @@ class Device:
 
     async def call(self, action: Callable[[], Awaitable[T]]) -> T:
         """Run something that is safe to repeat, reconnecting if the link drops meanwhile."""
-        outage = _Outage(self.driver)
+        outage = Outage(self.driver)
         while True:
             try:
                 self._require_link()
@@ -98,83 +96,79 @@ class Device:
 
     def events(self) -> AsyncGenerator[Event, None]:
         """Start a stream, ending any earlier one. Each sample comes once or counts in a gap."""
-        previous = self._stream
-        self._stream = self._run_stream(previous)
-        return self._stream
+        return self._start_stream(self._new_sequencer())
 
     async def record(
         self, seconds: float | None = None, on_event: Callable[[Event], None] | None = None
     ) -> Recording:
-        """Record for this long, or until a replayed file ends.
-
-        If the device fails on the way, the `DeviceError` has what had arrived in `recording`.
-        """
-        if self.info.rate_hz is None:
-            raise InputError(
-                f"{self.info.model} gives glucose readings, not a waveform. Name a pulse source."
-            )
-        if seconds is None and not self.finite:
+        """Record for this long, or until a replayed file ends."""
+        if seconds is None and self.info.rate_hz and not self.finite:
             raise InputError(f"{self.info.model} never ends. Say how many seconds to record.")
         seconds = limits.MAX_DURATION_S if seconds is None else seconds
+        async with aclosing(self.windows(seconds, on_event)) as windows:
+            return await anext(windows)
+
+    async def windows(
+        self, seconds: float, on_event: Callable[[Event], None] | None = None
+    ) -> AsyncGenerator[Recording, None]:
+        """One stream as recordings, back to back. Only a file too short for one gives less."""
+        header, sequencer = self._header(), self._new_sequencer()
         if not (math.isfinite(seconds) and seconds > 0):
             raise InputError(f"Cannot record for {seconds:g} seconds. Give a time above 0.")
-        width = len(self.info.channels)
         if not self.finite:
-            limits.check_recording(round(seconds * self.info.rate_hz), width, self.info.rate_hz)
-        parts: list[Floats] = [np.empty((0, width))]
-        try:
-            async with aclosing(self.events()) as events:
-                async for event in events:
-                    if on_event:
-                        on_event(event)
-                    if isinstance(event, Samples):
-                        parts.append(event.values)
-                    elif isinstance(event, Gap):
-                        parts.append(
-                            np.full((min(event.count, self._rows(seconds)), width), np.nan)
-                        )
-                    else:
-                        continue
-                    if event.index + len(parts[-1]) >= self._rows(seconds):
-                        break
-        except DeviceError as error:
-            error.recording = self._recording(parts, seconds)
-            raise
-        return self._recording(parts, seconds)
+            rows = round(seconds * header.rate_hz)
+            limits.check_recording(rows, len(header.channels), header.rate_hz)
+        recorder = self._recorder = Recorder(header, sequencer, seconds)
+        any_full = False
+        async with aclosing(self._start_stream(sequencer)) as events:
+            async for event in events:
+                if on_event:
+                    on_event(event)
+                recorder.add(event)
+                while recorder.full:
+                    any_full = True
+                    yield recorder.window()
+                    recorder.advance()
+        if not any_full:
+            yield recorder.window()
 
-    def _rows(self, seconds: float) -> int:
-        assert self._sequencer is not None
-        return round(seconds * self._sequencer.timeline.rate_hz)
+    def recorded(self) -> Recording:
+        """What had arrived when `record` failed or was cancelled."""
+        return self._recorder.window() if self._recorder else self._header()
 
-    def _recording(self, parts: list[Floats], seconds: float) -> Recording:
-        assert self._sequencer is not None
-        timeline = self._sequencer.timeline
+    def _header(self) -> Recording:
+        info = self.info
+        if info.rate_hz is None:
+            raise InputError(
+                f"{info.model} gives glucose readings, not a waveform. Name a pulse source."
+            )
         return Recording(
-            self.info.channels,
-            np.concatenate(parts)[: self._rows(seconds)],
-            timeline.rate_hz,
-            start=timeline.time_of(0) if self._dated and self._sequencer.next_index else None,
+            info.channels,
+            np.empty((0, len(info.channels))),
+            info.rate_hz,
             device_id=self.identity,
-            firmware=self.info.firmware,
+            firmware=info.firmware,
             emulated=self.emulated,
-            rate_fault=timeline.fault or self.info.rate_fault,
+            rate_fault=info.rate_fault,
         )
 
-    async def _end_stream(self) -> None:
-        if self._stream is not None:
-            await self._stream.aclose()
+    def _new_sequencer(self) -> Sequencer:
+        timeline = Timeline(self.info.rate_hz or 1.0, exact=self.info.rate_is_exact)
+        return Sequencer(
+            timeline, self.clock, paced=self._paced, length=self._length, dated=self.driver.live
+        )
+
+    def _start_stream(self, sequencer: Sequencer) -> AsyncGenerator[Event, None]:
+        self._stream = self._run_stream(sequencer, self._stream)
+        return self._stream
 
     async def _run_stream(
-        self, previous: AsyncGenerator[Event, None] | None
+        self, sequencer: Sequencer, previous: AsyncGenerator[Event, None] | None
     ) -> AsyncGenerator[Event, None]:
         if previous is not None:
             await previous.aclose()
             previous = None  # Or each stream would keep every earlier one alive.
-        timeline = Timeline(self.info.rate_hz or 1.0, exact=self.info.rate_is_exact)
-        sequencer = self._sequencer = Sequencer(
-            timeline, self.clock, paced=self._paced, length=self._length
-        )
-        outage = _Outage(self.driver)
+        outage = Outage(self.driver)
         resume_at, began = None, False
         try:
             while True:
@@ -183,7 +177,6 @@ class Device:
                     began = True
                     async with aclosing(self.driver.stream(resume_at)) as stream:
                         while (item := await self._next(stream)) is not None:
-                            self._dated |= isinstance(item, Block) and item.time is not None
                             if not isinstance(item, Status):
                                 outage.end()
                             for event in sequencer.accept(item):
@@ -217,7 +210,7 @@ class Device:
                 reason="silent",
             ) from None
 
-    async def _reconnect(self, outage: "_Outage", error: LinkLostError) -> None:
+    async def _reconnect(self, outage: Outage, error: LinkLostError) -> None:
         self._unmended = error
         info = await self._connect_again(outage, error)
         was = self.info
@@ -230,7 +223,7 @@ class Device:
         self.info, self._unmended = info, None
         self.reconnects += 1
 
-    async def _connect_again(self, outage: "_Outage", error: LinkLostError) -> DeviceInfo:
+    async def _connect_again(self, outage: Outage, error: LinkLostError) -> DeviceInfo:
         while True:
             await self.driver.disconnect()
             await outage.wait(error)
@@ -238,27 +231,3 @@ class Device:
                 return await self.driver.connect()
             except LinkLostError as again:
                 error = again
-
-
-class _Outage:
-    """Spaces out attempts to reconnect, and gives up when the driver's patience is spent."""
-
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
-        self.end()
-
-    def end(self) -> None:
-        self._began: float | None = None
-        self._waited_s = 0.0
-        self._pause_s = _FIRST_PAUSE_S
-
-    async def wait(self, error: LinkLostError) -> None:
-        now = asyncio.get_running_loop().time()
-        self._began = self._began or now
-        pause = max(self._pause_s, error.retry_after_s)
-        # Slow failures spend real time; pauses on an emulated clock spend none.
-        if max(now - self._began, self._waited_s) + pause > self._driver.patience_s:
-            raise error
-        await self._driver.clock.sleep(pause)
-        self._waited_s += pause
-        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)

@@ -1,7 +1,5 @@
 """Every error that glucopulse raises on purpose. A message gives the cause, then the remedy."""
 
-from typing import Any
-
 
 class GlucopulseError(Exception):
     """The root. `reason` is a short, stable code for programs; the message is for people."""
@@ -34,8 +32,6 @@ class DeviceError(GlucopulseError):
 
     exit_status = 3
     reason = "device-failed"
-    recording: Any = None
-    """The `Recording` of what had arrived, if the failure cut `Device.record` short."""
 
 
 class LinkLostError(DeviceError):

@@ -14,14 +14,22 @@ class Sequencer:
     """Follows one stream. With `paced` false, arrival times say nothing about the device.
 
     Where the wire has no counter, each rejected packet counts as one lost sample, and the loss
-    across a lost link is worked out from the time.
+    across a lost link is worked out from the time. A stream is `dated` if it is live or its
+    source knows when it was recorded.
     """
 
     def __init__(
-        self, timeline: Timeline, clock: Clock, *, paced: bool, length: int | None
+        self,
+        timeline: Timeline,
+        clock: Clock,
+        *,
+        paced: bool,
+        length: int | None,
+        dated: bool = True,
     ) -> None:
         self.timeline = timeline
         self.next_index = 0
+        self.dated = dated
         self._clock = clock
         self._paced = paced
         self._length = length or sys.maxsize
@@ -81,6 +89,7 @@ class Sequencer:
 
     def _begin(self, block: Block, index: int, arrived: float) -> None:
         if block.time is not None:
+            self.dated = True
             self.timeline.begin(index, block.time, arrived)
             return
         # An emulator running flat out is already ahead when its first block is read.

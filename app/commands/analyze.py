@@ -18,12 +18,7 @@ app = typer.Typer()
 def analyze(
     file: Annotated[Path, typer.Argument(help="A recording.")],
     rate: options.Rate = None,
-    channel: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--channel", metavar="NAME=KIND", help="Take a channel for ppg, ecg or other."
-        ),
-    ] = None,
+    channel: options.Channels = None,
     denoised: Annotated[
         Path | None,
         typer.Option("--denoised", metavar="OUT.csv", help="Save it without drift and noise."),

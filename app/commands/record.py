@@ -5,16 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from glucopulse.app import options, output
 from glucopulse.app.sources import Reading, open_sensor
 from glucopulse.sdk import (
-    Device,
     DeviceError,
     Event,
-    Gap,
     InputError,
     Recording,
     Samples,
@@ -37,12 +34,7 @@ def record(
         float | None, typer.Option("--seconds", help="How long. Without it, a file is read whole.")
     ] = None,
     rate: options.Rate = None,
-    channel: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--channel", metavar="NAME=KIND", help="Take a channel for ppg, ecg or other."
-        ),
-    ] = None,
+    channel: options.Channels = None,
     lsl: Annotated[
         bool, typer.Option("--lsl", help="Also publish to the local network, as an LSL stream.")
     ] = False,
@@ -90,7 +82,6 @@ class _Session:
         self.interrupted = False
         self._out = out
         self._kinds = kinds
-        self._events: list[Event] = []
         self._told: set[Status] = set()
 
     async def run(
@@ -110,17 +101,16 @@ class _Session:
                 def on_event(event: Event) -> None:
                     if outlet:
                         outlet.push(event)
-                    self._events.append(event)
                     self._show(event, seconds, progress)
 
                 try:
                     recording = await device.record(seconds, on_event)
                 except asyncio.CancelledError:
-                    if not any(isinstance(event, Samples) for event in self._events):
+                    recording, self.interrupted = device.recorded(), True
+                    if not len(recording.values):
                         raise
-                    recording, self.interrupted = _assemble(device, self._events), True
                 except DeviceError as error:
-                    raise self._rescued(error) from error
+                    raise self._rescued(error, device.recorded()) from error
             self.reconnects = device.reconnects
             return self._save(recording)
 
@@ -131,10 +121,10 @@ class _Session:
             self._told.add(event)
             output.warn(event.detail or "No finger is on the sensor.")
 
-    def _rescued(self, error: DeviceError) -> DeviceError:
-        if error.recording is None or len(error.recording.values) == 0:
+    def _rescued(self, error: DeviceError, arrived: Recording) -> DeviceError:
+        if not len(arrived.values):
             return DeviceError(str(error), reason=error.reason)
-        saved = self._save(error.recording)
+        saved = self._save(arrived)
         message = f"{error} The {saved.duration_s:.1f} s that had arrived are in {self._out}."
         return DeviceError(message, reason=error.reason)
 
@@ -145,24 +135,3 @@ class _Session:
         for note in write_recording(recording, self._out):
             output.warn(note)
         return recording
-
-
-def _assemble(device: Device, events: list[Event]) -> Recording:
-    """The recording that an interrupted `Device.record` would have returned."""
-    info = device.info
-    parts = [event for event in events if isinstance(event, Samples | Gap)]
-    samples = [event for event in parts if isinstance(event, Samples)]
-    values = np.full((samples[-1].index + len(samples[-1].values), len(info.channels)), np.nan)
-    for block in samples:
-        values[block.index : block.index + len(block.values)] = block.values
-    faults = (e for e in events if isinstance(e, Status) and e.kind is StatusKind.RATE_MISMATCH)
-    return Recording(
-        info.channels,
-        values,
-        samples[-1].rate_hz,
-        parts[0].time if device.driver.live else None,
-        device.identity,
-        info.firmware,
-        device.emulated,
-        next((fault.detail for fault in faults), None),
-    )

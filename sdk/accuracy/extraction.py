@@ -40,6 +40,14 @@ class Extraction:
     warnings: tuple[str, ...] = ()
     device_ids: tuple[str, ...] = ()
     emulated: bool = False
+    tz: str | None = None
+    date_order: str | None = None
+
+    def recording(self, row: StudyRow) -> Recording:
+        """Read one row's samples again."""
+        return read_recording(
+            row.recording, rate_hz=row.rate_hz, tz=self.tz, date_order=self.date_order
+        )
 
 
 @dataclass(frozen=True)
@@ -104,6 +112,8 @@ def extract_study(
         warnings=_warnings(measured, repeated),
         device_ids=tuple(device_ids),
         emulated=study.emulated or any(header.emulated for header in headers),
+        tz=tz,
+        date_order=date_order,
     )
 
 

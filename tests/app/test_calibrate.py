@@ -144,7 +144,8 @@ def test_a_killed_calibration_goes_on_where_it_stopped(cli):
         process.kill()
     kept = len(Calibration("me").measurements())
     assert 3 <= kept < 24
-    result = cli(*arguments("2026-03-02T07:00Z"))
+    # Another seed, or the emulator would repeat its first morning sample for sample.
+    result = cli(*arguments("2026-03-02T07:00Z&seed=1"))
     assert f"after the {kept} measurements" in result.err
     assert result.json["pairs"] == 24
 

@@ -129,6 +129,14 @@ def test_the_old_profile_serves_until_a_new_one_is_fitted(calibration):
     assert calibration.estimate(measured(25)).status == "ok"
 
 
+def test_a_new_calibration_does_not_inherit_misread_references(calibration):
+    calibration.begin()
+    calibration.add_measurement(measured(1))
+    assert calibration.pairs() == []
+    calibration.add_references([finger_stick(1, times=1.1)])
+    assert calibration.pairs()[0].glucose_mg_dl == pytest.approx(1.1 * true_glucose(1))
+
+
 def test_a_name_without_a_calibration_gives_no_number():
     assert Calibration("nobody").estimate(measured(0)).status == "not-calibrated"
 

@@ -84,6 +84,17 @@ async def test_a_lost_link_is_mended_and_the_stream_resumed():
     assert (device.reconnects, device.driver.resumed_at) == (1, [None, 5])
 
 
+async def test_windows_follow_each_other_across_blocks_and_gaps():
+    device = await opened([range(7), range(12, 17)])
+    windows = [window async for window in device.windows(0.5)]
+    nan = np.nan
+    np.testing.assert_array_equal(
+        [window.values[:, 0] for window in windows],
+        [[0, 1, 2, 3, 4], [5, 6, nan, nan, nan], [nan, nan, 12, 13, 14]],
+    )
+    assert windows[2].start == START + timedelta(seconds=1)
+
+
 async def test_silence_counts_as_a_lost_link():
     device = await opened([range(5), None, range(5, 10)])
     device.driver.silence_limit_s = 0.5
@@ -93,9 +104,9 @@ async def test_silence_counts_as_a_lost_link():
 
 async def test_giving_up_keeps_what_arrived_and_the_next_use_tries_again():
     device = await opened([range(5), LOST, range(10)], ["S1", *[LOST] * 8])
-    with pytest.raises(LinkLostError) as caught:
+    with pytest.raises(LinkLostError):
         await device.record(1)
-    assert caught.value.recording.values[:, 0].tolist() == [0, 1, 2, 3, 4]
+    assert device.recorded().values[:, 0].tolist() == [0, 1, 2, 3, 4]
     assert len((await device.record(1)).values) == 10
     assert device.driver.resumed_at == [None, None]
 

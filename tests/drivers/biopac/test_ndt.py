@@ -100,7 +100,7 @@ async def test_someone_elses_recording_is_left_running_and_unchanged():
 async def test_an_operators_stop_keeps_the_data_and_is_not_undone():
     async with emulated("faults=operator-stop@2") as device:
         error = await failure_of(device)
-    assert (error.reason, len(error.recording.values)) == ("acquisition-stopped", 400)
+    assert (error.reason, len(device.recorded().values)) == ("acquisition-stopped", 400)
     assert not device.emulator.acquiring
 
 

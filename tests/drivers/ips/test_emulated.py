@@ -118,10 +118,11 @@ async def test_setting_the_gain_during_a_stream_adds_no_samples(model):
 
 @both_protocols
 async def test_unplugged_mid_frame_keeps_the_earlier_data(model):
-    with pytest.raises(DeviceError, match="unplugged") as raised:
-        await pulse(model, "faults=unplug@3")
+    async with emulated(model, "faults=unplug@3") as device:
+        with pytest.raises(DeviceError, match="unplugged") as raised:
+            await device.record(10)
     assert raised.value.reason == "unplugged"
-    assert raised.value.recording.values[:, 0].tolist() == list(await pulse(model, seconds=3))
+    assert device.recorded().values[:, 0].tolist() == list(await pulse(model, seconds=3))
 
 
 @both_protocols

@@ -152,9 +152,9 @@ async def test_endless_silence_is_our_error_and_keeps_the_samples(monkeypatch):
     async with open_device("emu://meter?speed=0&faults=silent@2") as device:
         monkeypatch.setattr(Session, "reply_limit_s", 0.1)
         device.driver.patience_s = 0.2
-        with pytest.raises(DeviceError, match="does not answer") as failure:
+        with pytest.raises(DeviceError, match="does not answer"):
             await device.record(10)
-    assert len(failure.value.recording.values) == 200
+    assert len(device.recorded().values) == 200
 
 
 async def test_bursts_give_evenly_spaced_times():
