@@ -89,7 +89,8 @@ class Ensemble:
     def predict(self, x: Floats) -> tuple[Floats, Floats, Mask]:
         """The fused estimates, those of each norm, and which rows are unfamiliar."""
         estimates = _estimates(x, self.selected, self.regressors)
-        fused = np.polyval(self.line, self.regions.fuse(estimates))
+        slope, intercept = self.line
+        fused = slope * self.regions.fuse(estimates) + intercept
         return fused, estimates, self.novelty.unfamiliar(x[:, self.selected])
 
     def state(self) -> Arrays:

@@ -29,11 +29,12 @@ def sensor_features(recording: Recording, ratios: bool) -> dict[str, float]:
     part = middle_stretch(recording, columns, _LONGEST_S).recording
     absorbing = [c for c in part.channels if (c.wavelength_nm or 0) >= _ABSORBING_FROM_NM]
     pulsing = [c for c in part.channels if c not in absorbing]
-    features, depths = {}, {}
+    features: dict[str, float] = {}
+    depths = {}
     for channel, raw in zip(part.channels, part.values.T, strict=True):
         wave, rate_hz = resampled(raw, part.rate_hz, _RATE_HZ)
         wave = ssa_denoise(wave)
-        own = {}
+        own: dict[str, float] = {}
         if channel in absorbing or not absorbing:
             own |= {"mean": float(wave.mean()), "variance": float(wave.var())}
         if channel in pulsing or not pulsing:

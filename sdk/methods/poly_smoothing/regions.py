@@ -40,4 +40,5 @@ class Regions:
     def fuse(self, estimates: Floats) -> Floats:
         """For each row, the estimate of the model whose region holds the row's mean."""
         region = np.searchsorted(self.edges, estimates.mean(axis=1))
-        return estimates[np.arange(len(estimates)), self.models[region]]
+        fused: Floats = estimates[np.arange(len(estimates)), self.models[region]]
+        return fused

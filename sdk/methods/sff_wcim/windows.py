@@ -124,5 +124,6 @@ def _cycles(wave: Floats, peaks: Floats, size: Size) -> Floats:
     moments = peaks[:, None] + np.median(np.diff(peaks)) * phases
     whole = moments[(moments[:, 0] >= 0) & (moments[:, -1] < len(wave))]
     cycles = np.interp(whole, np.arange(len(wave)), wave)[np.arange(BEATS) % len(whole)]
-    rows: Floats = cycles.reshape(size.rows, -1, size.samples).mean(axis=1)
-    return (rows - rows.mean()) / rows.std()
+    rows = cycles.reshape(size.rows, -1, size.samples).mean(axis=1)
+    scaled: Floats = (rows - rows.mean()) / rows.std()
+    return scaled

@@ -1,4 +1,6 @@
 import dataclasses
+import subprocess
+import sys
 from datetime import timedelta
 
 import numpy as np
@@ -8,6 +10,7 @@ from glucopulse.emulators.study import emulated_examples
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods import Example, get_method
+from glucopulse.sdk.methods.model_file import ModelFile
 from tests.sdk.methods.trials import (
     changed,
     emulated,
@@ -45,6 +48,18 @@ def test_it_does_not_beat_the_baselines_without_an_effect():
 def test_a_saved_model_gives_the_same_estimates(planted):
     model, _, test = planted
     assert np.array_equal(estimates(reloaded(METHOD, model), test), estimates(model, test))
+
+
+def test_opening_a_model_and_extracting_import_neither_torch_nor_scikit_learn(planted, tmp_path):
+    (tmp_path / "model").write_bytes(ModelFile(METHOD, planted[0], {}).to_bytes())
+    script = (
+        "import sys, glucopulse.sdk.methods.sff_wcim.windows\n"
+        "from glucopulse.sdk.methods.model_file import ModelFile\n"
+        "ModelFile.from_bytes(open('model', 'rb').read(), 'model')\n"
+        "print({'torch', 'sklearn'} & set(sys.modules))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert output.strip() == "set()"
 
 
 def test_an_estimate_draws_on_the_past_alone(planted):
