@@ -17,8 +17,8 @@ async def main() -> None:
         await collect(me, meter, cgm, Schedule(measurements=29, every_s=1800, seconds=20))
         print("Verified:", me.fit().verified)
         await meter.clock.sleep(12 * 3600)
-        shown = (await measure(meter, me.estimate, me.unit, seconds=20)).estimate
-        print("Emulated:", shown.status, shown.glucose_mg_dl, shown.low_mg_dl, shown.high_mg_dl)
+        await measure(meter, me.estimate, me.unit, seconds=20)
+        print("Emulated screen:", meter.emulator.display.text)  # type: ignore[union-attr]
 
 
 asyncio.run(main())

@@ -36,7 +36,6 @@ class Emulation:
         self.clock = clock
         self.hardware = hardware
         self._settings = Address("emu", kind)
-        self._faults: list[str] = []
         self._running: tuple[Any, asyncio.AbstractEventLoop] | None = None
         self._cleanup = ExitStack()
 
@@ -44,7 +43,7 @@ class Emulation:
     def address(self) -> str:
         """For code that opens an address itself. Each opening starts a fresh emulator."""
         pace = {"speed": f"{self.clock.speed:g}", "start": self.clock.now().isoformat()}
-        return self.hardware or str(self._scripted().with_options(**pace))
+        return self.hardware or str(self._settings.with_options(**pace))
 
     def set(self, **options: object) -> Self:
         """Set emulator options, such as `mtu=23` or `drop=0.05`, before opening."""
@@ -53,25 +52,21 @@ class Emulation:
             raise InputError("The emulator runs already. Set its options before opening it.")
         if options.keys() & {"speed", "start"}:
             raise InputError("Give speed and start to the marker `emulated_clock`.")
-        options = dict(options)
-        if script := options.pop("faults", None):
-            self._faults.append(str(script))
-        self._settings = self._settings.with_options(**options)
-        self._check()
+        self._change(**options)
         return self
 
     def fault(self, kind: str, *, at: float = 0, duration: float | None = None) -> Self:
         """Schedule a fault, before or after opening. `at` counts from the emulator's start."""
         self._require_emulator()
-        self._faults.append(f"{kind}@{at:f}" + (f"+{duration:f}" if duration else ""))
-        self._check()
+        entry = f"{kind}@{at:f}" + (f"+{duration:f}" if duration else "")
+        self._change(faults=",".join(filter(None, [self._settings.options.get("faults"), entry])))
         if self._running:
             self.call(lambda emulator: emulator.faults.add(kind, at=at, duration=duration))
         return self
 
     def clear_faults(self) -> None:
         """End and forget every fault."""
-        self._faults.clear()
+        self._settings = self._settings.with_options(faults=None)
         if self._running:
             self.call(lambda emulator: emulator.faults.clear())
 
@@ -139,20 +134,18 @@ class Emulation:
     async def _adopt(self, emulator: object) -> None:
         self._running = None if self.hardware else (emulator, asyncio.get_running_loop())
 
-    def _scripted(self) -> Address:
-        return self._settings.with_options(faults=",".join(self._faults) or None)
-
     def _target(self) -> str:
         if self._running:
             raise InputError("The emulator runs already. Use one of `device`, `open` and `serve`.")
-        return self.hardware or str(self._scripted())
+        return self.hardware or str(self._settings)
 
     def _own_clock(self) -> Clock | None:
         return None if self.hardware else self.clock
 
-    def _check(self) -> None:
-        """So that a mistyped option or fault fails on its own line of the test."""
-        create_emulator(self._scripted(), self.clock)
+    def _change(self, **options: object) -> None:
+        settings = self._settings.with_options(**options)
+        create_emulator(settings, self.clock)  # So that a mistake fails on its own line.
+        self._settings = settings
 
     def _require_emulator(self) -> None:
         if self.hardware:

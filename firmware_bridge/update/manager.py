@@ -35,12 +35,12 @@ _RESET_S = 10.0
 # A bootloader may need a minute to swap the slots.
 _AWAY_S = 120.0
 _PAUSE_S = 0.1
-_MOST_FRUITLESS_TRIES = 12
+_MOST_FRUITLESS_TRIES = 24
 _UNREADABLE = (SMPClientException, SMPException, cbor2.CBORError, TypeError, ValueError)
 
 # They log each timeout and odd reply as an error, with a dump. Here those are retried or raised.
 for _name in ("smp", "smpclient"):
-    logging.getLogger(_name).addHandler(logging.NullHandler())
+    logging.getLogger(_name).setLevel(logging.CRITICAL)
 
 
 class RefusedError(DeviceError):

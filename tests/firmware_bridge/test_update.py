@@ -182,7 +182,7 @@ async def test_an_image_damaged_on_the_way_is_never_booted():
 
 
 @pytest.mark.parametrize("answer", [{"off": 0}, {"off": 10**6}, {"off": "x"}, ["no map"]], ids=str)
-async def test_nonsense_from_the_meter_ends_in_our_error(answer, monkeypatch):
+async def test_nonsense_from_the_meter_ends_in_our_error(answer, monkeypatch, caplog):
     monkeypatch.setattr(manager, "_MOST_FRUITLESS_TRIES", 2)
     async with meter_with() as meter:
         service = meter.emulator.updates
@@ -191,6 +191,7 @@ async def test_nonsense_from_the_meter_ends_in_our_error(answer, monkeypatch):
         with pytest.raises(DeviceError, match="no usable answer"):
             await update_firmware(meter, IMAGE)
         assert (await meter.record(1)).firmware == "1.0.0"
+    assert not [record for record in caplog.records if record.name.startswith("smp")]
 
 
 async def test_an_image_too_large_for_the_slot_is_not_uploaded():
