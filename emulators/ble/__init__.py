@@ -9,4 +9,5 @@ from glucopulse.emulators.ble.services import battery, characteristic, device_in
 __all__ = ["BleEmulator", "Peripheral", "battery", "characteristic", "device_information"]
 
 # bumble warns about each packet that a dropped link strands, which here is routine.
-logging.getLogger("bumble").addHandler(logging.NullHandler())
+# A null handler would not do: bumble also gives the root logger a handler, unasked.
+logging.getLogger("bumble").setLevel(logging.CRITICAL)
