@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := sdk protocols drivers calibration firmware_bridge emulators app
+EXAMPLES := examples/main_job.py examples/spot_check/spot_check.py examples/linepulse/linepulse
 
 .PHONY: demo test lint
 
@@ -14,6 +15,7 @@ lint: .venv/.dev build/tree
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy $(EXAMPLES)
 	PYTHONPATH=build/tree $(BIN)/lint-imports
 
 $(BIN)/python:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from glucopulse.app import output
 from glucopulse.app.sources import (
-    Reading,
+    ReadOptions,
     extracted_study,
     names_a_study,
     open_references,
@@ -30,7 +30,7 @@ class Gathering:
     calibration: Calibration
     method: Method
     references: str | None
-    reading: Reading
+    read_as: ReadOptions
     extend: bool
     start_from: Profile | None
     valid_days: float
@@ -55,20 +55,20 @@ class Gathering:
         calibration = self.calibration
         if not (self.extend or resume):
             calibration.begin(self.method, valid_days=self.valid_days, start_from=self.start_from)
-        if self.reading.unit:
-            calibration.set_preferences(unit=self.reading.unit)
+        if self.read_as.unit:
+            calibration.set_preferences(unit=self.read_as.unit)
         calibration.add_references(readings)
 
     def _from_study(self, path: Path) -> None:
         extraction = extracted_study(
-            path, self.method, self.reading, jobs=self.jobs, needs_references=not self.references
+            path, self.method, self.read_as, jobs=self.jobs, needs_references=not self.references
         )
         self._begin(asyncio.run(self._all_readings()) if self.references else ())
         with output.progress_bars() as progress:
             add_study(self.calibration, extraction, progress)
 
     async def _from_sensor(self, address: str) -> None:
-        async with open_sensor(address, self.reading) as device:
+        async with open_sensor(address, self.read_as) as device:
             self.method.check_channels(device.info.channels)
             if device.driver.live:
                 await self._live(device)
@@ -85,21 +85,21 @@ class Gathering:
                 "A recording needs references to calibrate on. Name an export or a feed with "
                 "--references, or give a study file with recording and glucose columns."
             )
-        async with open_references(self.references, self.reading) as source:
+        async with open_references(self.references, self.read_as) as source:
             log = await source.references()
         for note in log.notes:
             output.warn(note)
         return log.readings
 
     async def _live(self, device: Device) -> None:
-        references, reading, count = self.references or "typed://", self.reading, self.measurements
+        references, read_as, count = self.references or "typed://", self.read_as, self.measurements
         address = Address.parse(references)
         if {address.scheme, address.target} & _FINGER_STICK_SOURCES:
-            reading = replace(reading, unit=reading.unit or self.calibration.unit)
+            read_as = replace(read_as, unit=read_as.unit or self.calibration.unit)
             count = _FINGER_STICKS if count is None else count
         count = Schedule.measurements if count is None else count
         every_s = _WAKING_DAY_S / max(count, 1) if self.every_s is None else self.every_s
-        async with open_references(references, reading, device) as source:
+        async with open_references(references, read_as, device) as source:
             done = 0 if self.extend else self.calibration.interrupted(self.method, device)
             if done:
                 output.warn(f"Going on after the {done} measurements already taken.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -75,3 +76,12 @@ def parse_time(text: str | None, tz: str | None, date_order: str | None) -> date
     from glucopulse.sdk.files import times
 
     return times.parse_time(text, tz, date_order) if text else None
+
+
+def check_target(out: Path, *sources: Path) -> None:
+    """Refuse, before any slow work, an output that cannot be written or would destroy an input."""
+    from glucopulse.sdk.files.writing import check_writable
+
+    if out.exists() and any(source.exists() and out.samefile(source) for source in sources):
+        raise InputError(f"{out} is the input itself, which would be lost. Name another file.")
+    check_writable(out)

@@ -18,7 +18,7 @@ _MOST_LINES_NAMED = 20
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How to read whatever leaves its rate, zone, date order or unit unsaid."""
 
     rate_hz: float | None = None
@@ -35,24 +35,24 @@ class Reading:
 
 
 @asynccontextmanager
-async def open_sensor(text: str, reading: Reading) -> AsyncIterator[Device]:
+async def open_sensor(text: str, read_as: ReadOptions) -> AsyncIterator[Device]:
     """Open a pulse source."""
     address = Address.parse(text)
     async with open_device(
-        address, **reading.for_driver(address, "rate_hz", "tz", "date_order")
+        address, **read_as.for_driver(address, "rate_hz", "tz", "date_order")
     ) as device:
         yield device
 
 
 @asynccontextmanager
 async def open_references(
-    text: str, reading: Reading, beside: Device | None = None
+    text: str, read_as: ReadOptions, beside: Device | None = None
 ) -> AsyncIterator[Device]:
     """Open a reference source. An emulated one measures the same person as an emulated sensor."""
     address = Address.parse(text)
     if beside and beside.emulator and address.scheme == "emu" and "seed" not in address.options:
         address = address.with_options(seed=beside.emulator.address.options.get("seed"))
-    arguments = reading.for_driver(address, "tz", "date_order", "unit")
+    arguments = read_as.for_driver(address, "tz", "date_order", "unit")
     if address.scheme == "file":
         arguments["references_only"] = True
     # A real service keeps real time, or its retries would come at an emulator's speed.
@@ -71,14 +71,19 @@ def names_a_study(text: str) -> bool:
 
 
 def extracted_study(
-    path: Path, method: Method, reading: Reading, *, jobs: int = 1, needs_references: bool = True
+    path: Path,
+    method: Method,
+    read_as: ReadOptions,
+    *,
+    jobs: int = 1,
+    needs_references: bool = True,
 ) -> "Extraction":
     """Read a study and extract its features, telling the user of every line left out."""
     from glucopulse.sdk.accuracy.extraction import extract_study
     from glucopulse.sdk.files import read_study
 
-    times: dict[str, Any] = {"tz": reading.tz, "date_order": reading.date_order}
-    study = read_study(path, rate_hz=reading.rate_hz, needs_references=needs_references, **times)
+    times: dict[str, Any] = {"tz": read_as.tz, "date_order": read_as.date_order}
+    study = read_study(path, rate_hz=read_as.rate_hz, needs_references=needs_references, **times)
     with output.progress_bars() as progress:
         extraction = extract_study(study, method, jobs=jobs, progress=progress, **times)
     left_out = sorted((*extraction.problems, *extraction.refused), key=lambda p: p.line)

@@ -11,8 +11,8 @@ from glucopulse.sdk.methods import get_method
 
 _SENSORS = {"dcc-net": "pulse", "cnn-lstm": "ecg"}
 _PLANS = {
-    Split.DAY: {"people": 1, "days": 6, "per_day": 20},
-    Split.SUBJECT: {"people": 6, "days": 1, "per_day": 20},
+    Split.DAY: {"people": 1, "days": 10, "per_day": 16},
+    Split.SUBJECT: {"people": 12, "days": 1, "per_day": 14},
 }
 
 

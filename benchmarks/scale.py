@@ -3,6 +3,7 @@
 import os
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def costs(folder: Path, people: int) -> dict[str, float]:
     study = read_study(write_study(folder, people=people, days=2, per_day=12, seconds=SECONDS))
     method = get_method()
     extract = partial(extract_study, study, method)
-    steps = {
+    steps: dict[str, Callable[[], object]] = {
         "Features, s": extract,
         "Features again, from the cache, s": extract,
         "Fitting and scoring, s": partial(evaluate_study, study, "first-day", method),

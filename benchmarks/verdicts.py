@@ -46,7 +46,8 @@ class LeastSquares(Method):
         return {"x": recording.values.mean(axis=0)}
 
     def fit(self, examples: Sequence[Example], **unused: Any) -> Line:
-        return Line(np.linalg.lstsq(_table(examples), references_of(examples), rcond=None)[0])
+        weights = np.linalg.lstsq(_table(examples), references_of(examples), rcond=None)[0]
+        return Line(weights.astype(np.float64))
 
     def restore(self, state: Arrays) -> Line:
         return Line(state["weights"])

@@ -15,6 +15,8 @@ from glucopulse.sdk.emulator import Emulator
 from glucopulse.sdk.events import Reference, ReferenceKind
 from glucopulse.sdk.recording import Recording
 
+__all__ = ["PersonEmulator"]
+
 COMMON_OPTIONS = frozenset({"seed", "effect", "speed", "start", "faults"})
 
 

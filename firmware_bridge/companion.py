@@ -12,6 +12,8 @@ from glucopulse.sdk.estimate import Estimate
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.units import GlucoseUnit
 
+__all__ = ["Reading", "measure", "monitor", "show"]
+
 SHOW_FOR_S = 600.0
 """How long a value stays on a display. Glucose can move far in ten minutes."""
 
@@ -47,10 +49,12 @@ async def monitor(
     *,
     seconds: float = 60,
     every_s: float = 300,
+    on_absence: Callable[[LinkLostError], None] | None = None,
 ) -> AsyncGenerator[Reading, None]:
     """Measure at intervals and at each press of the device's button.
 
-    A replayed file is cut into windows, back to back, and then the loop ends.
+    A replayed file is cut into windows, back to back, and then the loop ends. A device that stays
+    out of reach ends it with an error, unless `on_absence` is given to be told of that.
     """
     if device.finite:
         async with aclosing(device.windows(seconds)) as windows:
@@ -59,7 +63,12 @@ async def monitor(
         return
     while True:
         due = device.clock.elapsed() + every_s
-        yield await measure(device, estimate, unit, seconds)
+        try:
+            yield await measure(device, estimate, unit, seconds)
+        except LinkLostError as error:
+            if on_absence is None:
+                raise
+            on_absence(error)
         await _wait(device, due)
 
 

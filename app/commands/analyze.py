@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from glucopulse.app import options, output
-from glucopulse.sdk import InputError, Recording
+from glucopulse.sdk import Recording
 
 if TYPE_CHECKING:
     from glucopulse.sdk.features import Analysis, ChannelAnalysis
@@ -34,13 +34,10 @@ def analyze(
     """Check a recording's quality, find its beats and measure its pulse features."""
     from glucopulse.sdk.features import analyze_recording
     from glucopulse.sdk.files import read_recording, write_recording
-    from glucopulse.sdk.files.writing import check_writable
     from glucopulse.sdk.signal import denoise_recording
 
     for target in filter(None, (denoised, plot)):
-        if target.exists() and file.exists() and target.samefile(file):
-            raise InputError(f"{target} is the recording itself. Name another file to write.")
-        check_writable(target)
+        options.check_target(target, file)
     kinds = options.parse_assignments(channel)
     recording = read_recording(file, rate_hz=rate, channels=kinds, tz=tz, date_order=date_order)
     for note in recording.notes:

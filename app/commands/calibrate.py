@@ -7,7 +7,7 @@ import typer
 
 from glucopulse.app import options, output
 from glucopulse.app.profile_output import print_profile, profile_json
-from glucopulse.app.sources import Reading
+from glucopulse.app.sources import ReadOptions
 from glucopulse.sdk import GlucoseUnit, InputError
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 
@@ -61,7 +61,7 @@ def calibrate(
         calibration,
         method,
         references,
-        Reading(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None),
+        ReadOptions(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None),
         extend=extend,
         start_from=population,
         valid_days=valid_days,

@@ -11,7 +11,7 @@ import typer
 
 from glucopulse.app import options, output
 from glucopulse.app.profile_output import estimate_json, estimate_text
-from glucopulse.app.sources import Reading, open_references, open_sensor
+from glucopulse.app.sources import ReadOptions, open_references, open_sensor
 from glucopulse.sdk import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example
 
@@ -85,6 +85,9 @@ def monitor(
     seconds: Annotated[
         float | None, typer.Option(min=1, help="Length of a measurement. As calibrated by default.")
     ] = None,
+    keep_trying: Annotated[
+        bool, typer.Option("--keep-trying", help="Go on when the sensor is out of reach.")
+    ] = False,
     meal_time: MealTime = None,
     sbp: Pressure = None,
     dbp: Pressure = None,
@@ -106,22 +109,26 @@ def monitor(
     chosen = choose_profile(name, unit)
     if references and chosen.calibration is None:
         raise InputError("Only a stored profile can be checked. Leave out --references.")
-    reading = Reading(rate, tz, date_order, chosen.unit if references == "typed://" else None)
+    read_as = ReadOptions(rate, tz, date_order, chosen.unit if references == "typed://" else None)
     about = Example({}, meal_time=options.parse_time(meal_time, tz, date_order), sbp=sbp, dbp=dbp)
     estimator = partial(chosen.estimate, allow_unverified=allow_unverified, about=about)
 
     async def run() -> bool:
         any_result, done = False, 0
         async with AsyncExitStack() as stack:
-            device = await stack.enter_async_context(open_sensor(address, reading))
+            device = await stack.enter_async_context(open_sensor(address, read_as))
             feed = None
             if references:
-                feed = await stack.enter_async_context(open_references(references, reading, device))
+                feed = await stack.enter_async_context(open_references(references, read_as, device))
             output.warn(" ".join([*chosen.profile.limits(chosen.unit), output.RESEARCH_ONLY]))
             await set_gain_automatically(device)
-            window_s = seconds or chosen.profile.window_s
             loop = companion.monitor(
-                device, estimator, chosen.unit, seconds=window_s, every_s=60 * every
+                device,
+                estimator,
+                chosen.unit,
+                seconds=seconds or chosen.profile.window_s,
+                every_s=60 * every,
+                on_absence=(lambda error: output.warn(str(error))) if keep_trying else None,
             )
             async for measured in await stack.enter_async_context(aclosing(loop)):
                 result = measured.estimate

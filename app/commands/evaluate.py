@@ -19,9 +19,10 @@ from glucopulse.app.options import (
     Settings,
     Unit,
     Zone,
+    check_target,
     parse_assignments,
 )
-from glucopulse.app.sources import Reading, open_references
+from glucopulse.app.sources import ReadOptions, open_references
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 from glucopulse.sdk.study import Study
@@ -87,8 +88,8 @@ def evaluate(
         study_file, tz=tz, date_order=date_order, rate_hz=rate, needs_references=not references
     )
     if references:
-        reading = Reading(rate, tz, date_order, shown if unit else None)
-        study = asyncio.run(_paired(study, references, reading))
+        read_as = ReadOptions(rate, tz, date_order, shown if unit else None)
+        study = asyncio.run(_paired(study, references, read_as))
     with output.progress_bars() as progress:
         evaluation = evaluate_study(
             study,
@@ -152,10 +153,10 @@ def accuracy(
         print_evaluation(evaluation, shown, full=full)
 
 
-async def _paired(study: Study, address: str, reading: Reading) -> Study:
+async def _paired(study: Study, address: str, read_as: ReadOptions) -> Study:
     from glucopulse.calibration.study_pairing import with_references
 
-    async with open_references(address, reading) as source:
+    async with open_references(address, read_as) as source:
         paired = with_references(study, await source.references())
         return replace(paired, emulated=study.emulated or source.emulated)
 
@@ -164,11 +165,9 @@ def _check_report(report: Path | None, source: Path) -> None:
     """Find out before the slow work, not after it."""
     if report is None:
         return
-    if report.is_dir() or not report.parent.is_dir():
-        raise InputError(f"Cannot write a report to {report}. Name a file in a folder that exists.")
+    check_target(report, source)
     if report.exists() and report.suffix.lower() not in (".html", ".htm"):
-        what = "the input itself" if report.resolve() == source.resolve() else "not an HTML file"
-        raise InputError(f"{report} is {what}, and would be lost. Name the report like out.html.")
+        raise InputError(f"{report} is not an HTML file, and would be lost. Try out.html.")
 
 
 def _warn_and_report(evaluation: "Evaluation", report: Path | None, unit: GlucoseUnit) -> None:

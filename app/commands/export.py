@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from glucopulse.app import output
-from glucopulse.app.options import AsJson
+from glucopulse.app import options, output
 from glucopulse.sdk.errors import InputError
 
 app = typer.Typer()
@@ -21,25 +20,22 @@ def export(
     quantize: Annotated[
         bool, typer.Option("--quantize", "--quantise", help="Store the weights in 8 bits.")
     ] = False,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Convert a model's networks to TFLite, for a host without torch.
 
     The result is checked against torch before it is written. Use it as --profile FILE.tflite.
     """
+    from glucopulse.sdk.files.writing import replacing
     from glucopulse.sdk.methods.model_file import ModelFile
     from glucopulse.sdk.methods.networks.export import export_model
 
     source = ModelFile.from_bytes(_read(model), model)
-    _check_target(out, Path(model))
+    options.check_target(out, Path(model))
     exported = export_model(source, quantize=quantize, announce=output.warn)
     content = exported.model_file.to_bytes()
-    unfinished = out.with_name(f".{out.name}.part")
-    try:
-        unfinished.write_bytes(content)
-        unfinished.replace(out)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with replacing(out) as file:
+        file.write_bytes(content)
 
     worst = max(exported.agreements.values())
     if as_json:
@@ -77,11 +73,3 @@ def _read(model: str) -> bytes:
         f"{model} is neither a model file nor a calibrated profile. "
         "Check the name, or make a model with `glucopulse train`."
     )
-
-
-def _check_target(out: Path, model: Path) -> None:
-    """Conversion is slow, so a path that cannot work is refused first."""
-    if (out.exists() and not out.is_file()) or not out.parent.is_dir():
-        raise InputError(f"Cannot write {out}. Give --out a file name in a folder that exists.")
-    if out.exists() and model.exists() and out.samefile(model):
-        raise InputError(f"{out} is the model itself, which would be lost. Choose another --out.")

@@ -9,7 +9,7 @@ import typer
 
 from glucopulse.app import options, output
 from glucopulse.app.profile_output import print_profile, profile_json
-from glucopulse.app.sources import Reading, extracted_study, names_a_study, open_references
+from glucopulse.app.sources import ReadOptions, extracted_study, names_a_study, open_references
 from glucopulse.sdk import GlucoseUnit, InputError
 
 app = typer.Typer()
@@ -74,14 +74,14 @@ def check(
     from glucopulse.calibration.live import fetch_references
 
     calibration, method = stored_calibration(name), choose_profile(name).profile.method
-    reading = Reading(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None)
+    read_as = ReadOptions(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None)
 
     async def fetch() -> None:
-        async with open_references(source, reading) as feed:
+        async with open_references(source, read_as) as feed:
             await fetch_references(calibration, feed, output.warn)
 
     if names_a_study(source):
-        check_study(calibration, extracted_study(Path(source), method, reading))
+        check_study(calibration, extracted_study(Path(source), method, read_as))
     else:
         asyncio.run(fetch())
     review = calibration.review()
@@ -115,8 +115,10 @@ def export(
     """Write all of a profile's recordings, references and estimates as CSV files in a zip."""
     from glucopulse.app.chosen_profile import stored_calibration
     from glucopulse.calibration import export_data
+    from glucopulse.sdk.files.writing import replacing
 
-    export_data(stored_calibration(name), out)
+    with replacing(out) as file:
+        export_data(stored_calibration(name), file)
     if as_json:
         output.print_json({"out": out})
     else:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from glucopulse.app import options, output
-from glucopulse.app.sources import Reading, open_sensor
+from glucopulse.app.sources import ReadOptions, open_sensor
 from glucopulse.sdk import (
     DeviceError,
     Event,
@@ -47,7 +47,7 @@ def record(
 
     check_writable(out)
     session = _Session(out, options.parse_assignments(channel))
-    recording = asyncio.run(session.run(address, Reading(rate, tz, date_order), seconds, lsl))
+    recording = asyncio.run(session.run(address, ReadOptions(rate, tz, date_order), seconds, lsl))
     if as_json:
         output.print_json({
             "samples": len(recording.values),
@@ -85,12 +85,12 @@ class _Session:
         self._told: set[Status] = set()
 
     async def run(
-        self, address: str, reading: Reading, seconds: float | None, lsl: bool
+        self, address: str, read_as: ReadOptions, seconds: float | None, lsl: bool
     ) -> Recording:
         from glucopulse.sdk.files import LslOutlet
         from glucopulse.sdk.files.recordings import with_kinds
 
-        async with open_sensor(address, reading) as device:
+        async with open_sensor(address, read_as) as device:
             source = getattr(device.driver, "path", None) if device.finite else None
             if source and self._out.exists() and self._out.samefile(source):
                 raise InputError(f"{self._out} is the file being read. Give --out another name.")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from glucopulse.app import options, output
-from glucopulse.app.sources import Reading, open_references
+from glucopulse.app.sources import ReadOptions, open_references
 from glucopulse.sdk import (
     GlucoseUnit,
     Reference,
@@ -36,28 +36,32 @@ def references(
     from glucopulse.sdk.files.times import parse_zone
 
     zone = None if tz is None else parse_zone(tz)
-    reading = Reading(tz=tz, date_order=date_order, unit=GlucoseUnit.parse(unit) if unit else None)
+    read_as = ReadOptions(
+        tz=tz, date_order=date_order, unit=GlucoseUnit.parse(unit) if unit else None
+    )
     first = options.parse_time(since, tz, date_order)
-    log, emulated = asyncio.run(_read(source, reading, first))
+    log, emulated = asyncio.run(_read(source, read_as, first))
     for note in log.notes:
         output.warn(note)
     if as_json:
         document = {"readings": log.readings, "skipped": log.skipped, "notes": log.notes}
         output.print_json(document | {"emulated": emulated})
         return
-    rows = [_row(r, reading.unit or GlucoseUnit.MG_DL, zone) for r in log.readings]
+    rows = [_row(r, read_as.unit or GlucoseUnit.MG_DL, zone) for r in log.readings]
     if not show_all and (hidden := len(rows) - 2 * _ROWS_AT_EACH_END) > _ROWS_AT_EACH_END:
         rows[_ROWS_AT_EACH_END:-_ROWS_AT_EACH_END] = [(f"... {hidden:,} more (--all)", "", "")]
     if rows:
-        output.print_table(["Time", reading.unit or GlucoseUnit.MG_DL, "Kind"], rows)
+        output.print_table(["Time", read_as.unit or GlucoseUnit.MG_DL, "Kind"], rows)
     skipped = ", ".join(f"{count:,} {reason}" for reason, count in log.skipped.items())
     output.say(f"{len(log.readings):,} readings." + (f" Skipped: {skipped}." if skipped else ""))
     if emulated:
         output.say(output.EMULATED)
 
 
-async def _read(source: str, reading: Reading, since: datetime | None) -> tuple[ReferenceLog, bool]:
-    async with open_references(source, reading) as device:
+async def _read(
+    source: str, read_as: ReadOptions, since: datetime | None
+) -> tuple[ReferenceLog, bool]:
+    async with open_references(source, read_as) as device:
         return await device.references(since), device.emulated
 
 

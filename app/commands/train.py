@@ -7,8 +7,8 @@ import typer
 
 from glucopulse.app import options, output
 from glucopulse.app.profile_output import print_profile, profile_json
-from glucopulse.app.sources import Reading, extracted_study
-from glucopulse.sdk import GlucoseUnit, InputError
+from glucopulse.app.sources import ReadOptions, extracted_study
+from glucopulse.sdk import GlucoseUnit
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 
 app = typer.Typer()
@@ -30,15 +30,16 @@ def train(
 ) -> None:
     """Fit and verify a population model, and write it to a file."""
     from glucopulse.calibration import from_files
+    from glucopulse.sdk.files.writing import replacing
 
     method = get_method(method_name, **options.parse_assignments(settings))
     shown_in = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
-    if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"Cannot write {out}. Name a file in a folder that exists.")
-    extraction = extracted_study(study, method, Reading(rate, tz, date_order), jobs=jobs)
+    options.check_target(out, study)
+    extraction = extracted_study(study, method, ReadOptions(rate, tz, date_order), jobs=jobs)
     with output.progress_bars() as progress:
         profile = from_files.train(method, extraction, seed=seed, progress=progress)
-    out.write_bytes(profile.to_bytes())
+    with replacing(out) as file:
+        file.write_bytes(profile.to_bytes())
     if as_json:
         output.print_json(profile_json(str(out), profile))
     else:

@@ -31,7 +31,7 @@ def write_table(
     """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if isinstance(target, str | os.PathLike):
         with (
-            _replacing(Path(target)) as file,
+            replacing(Path(target)) as file,
             file.open("w", newline="", encoding="utf-8") as stream,
         ):
             write_table(stream, header, rows)
@@ -48,7 +48,7 @@ def write_recording(recording: Recording, path: PathLike) -> tuple[str, ...]:
     start, the meter and the channels' kinds go into `NAME.json` beside the file.
     """
     target, notes = _checked_ending(Path(path)), []
-    with _replacing(target) as file:
+    with replacing(target) as file:
         if bits := _EDF_BITS.get(target.suffix.lower()):
             from glucopulse.sdk.files.edf import write_edf
 
@@ -56,7 +56,7 @@ def write_recording(recording: Recording, path: PathLike) -> tuple[str, ...]:
         else:
             _write_csv(recording, file)
     if target.is_file():
-        with _replacing(sidecar_path(target)) as file:
+        with replacing(sidecar_path(target)) as file:
             file.write_text(describe(recording, target), encoding="utf-8")
     return tuple(notes)
 
@@ -96,7 +96,8 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write, which becomes `path` only once it is complete."""
     with _writing(path):
         if path.exists() and not path.is_file():  # A pipe or device must stay what it is.
             yield path

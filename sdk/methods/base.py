@@ -124,6 +124,15 @@ class Method(ABC):
                     f"not {value!r}."
                 )
 
+    def check_ranges(self, **ranges: tuple[float, float]) -> None:
+        """Refuse a setting outside its range, ends included."""
+        for setting, (lowest, highest) in ranges.items():
+            if not lowest <= (value := getattr(self, setting)) <= highest:
+                raise InputError(
+                    f"The setting {setting} of {self.name} must be from {lowest:g} to "
+                    f"{highest:g}, not {value}."
+                )
+
     def label_of(self, example: Example) -> str:
         """For a classifier, the class that an example's reference belongs to."""
         raise InputError(f"{self.name} estimates values, not classes.")

@@ -60,4 +60,4 @@ def _beyond_chance(column: Floats, residual: Floats, candidates: int) -> bool:
 
 
 def _persistence(series: Floats) -> float:
-    return float(series[1:] @ series[:-1] / max(series @ series, _TINY))
+    return float(series[1:] @ series[:-1]) / max(float(series @ series), _TINY)

@@ -181,7 +181,7 @@ def test_what_cannot_be_exported_is_refused_before_converting(cli, tmp_path):
     (tmp_path / "text").write_text("hello")
     for source, target, message in (
         (model, out, "has no neural network"),
-        (model, model, "is the model itself"),
+        (model, model, "is the input itself"),
         (model, tmp_path / "absent" / "out.tflite", "folder that exists"),
         (tmp_path / "text", out, "not a glucopulse model file"),
         ("nobody", out, "neither a model file nor a calibrated profile"),

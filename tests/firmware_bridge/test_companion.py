@@ -45,6 +45,21 @@ async def test_the_button_starts_a_measurement_early():
         assert (await asyncio.wait_for(second, 60)).displayed
 
 
+async def test_an_absent_meter_can_be_waited_for():
+    absences = []
+    async with open_device("emu://meter?speed=0&faults=out-of-range@1") as meter:
+
+        def come_back(error):
+            absences.append(error)
+            meter.emulator.faults.clear()
+            meter.emulator.peripheral.set_reachable(True)
+
+        loop = monitor(meter, mean_as_glucose, MG_DL, seconds=10, on_absence=come_back)
+        async with aclosing(loop) as readings:
+            assert (await anext(readings)).displayed
+    assert len(absences) == 1
+
+
 async def test_a_replay_gives_the_same_windows_in_real_time_and_flat_out(tmp_path):
     write_recording(measured(1).cut(0, 100), tmp_path / "pulse.csv")
     runs = []

@@ -11,7 +11,6 @@ from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method
 from glucopulse.sdk.methods.networks.classifier import NetworkClassifier, classes_between
 from glucopulse.sdk.methods.networks.network import Rows
-from glucopulse.sdk.methods.networks.training import check_settings
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.units import MG_DL_PER_MMOL_L
 
@@ -51,7 +50,7 @@ class DccNet(NetworkClassifier):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_settings(self, window_s=(_MIN_SECONDS, 30), width=(2, 64))
+        self.check_ranges(window_s=(_MIN_SECONDS, 30), width=(2, 64))
         self.check_choices(encoders=("both", "residual", "causal"))
 
     def ablations(self) -> Mapping[str, Method]:

@@ -1,6 +1,6 @@
 """What the methods with a neural network share. Importing this imports no torch."""
 
 from glucopulse.sdk.methods.networks.network import Network, NetworkModel
-from glucopulse.sdk.methods.networks.training import Schedule, check_settings, train_network
+from glucopulse.sdk.methods.networks.training import Schedule, train_network
 
-__all__ = ["Network", "NetworkModel", "Schedule", "check_settings", "train_network"]
+__all__ = ["Network", "NetworkModel", "Schedule", "train_network"]

@@ -16,7 +16,7 @@ from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method, Model, Predictions
 from glucopulse.sdk.methods.networks.network import Network, NetworkModel, Rows
-from glucopulse.sdk.methods.networks.training import Schedule, check_settings, train_network
+from glucopulse.sdk.methods.networks.training import Schedule, train_network
 from glucopulse.sdk.methods.networks.wave import Wave, clean_wave
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.progress import Progress, no_progress
@@ -53,8 +53,7 @@ class NetworkClassifier(Method):
     balance: bool = True
 
     def __post_init__(self) -> None:
-        check_settings(
-            self,
+        self.check_ranges(
             epochs=(1, 10_000),
             patience=(1, 10_000),
             batch_size=(2, 1024),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.extras import import_extra
-from glucopulse.sdk.methods.base import Example, Method
+from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.folds import held_out_folds
 from glucopulse.sdk.methods.networks.network import Build, Network, Rows, as_trained
 from glucopulse.sdk.progress import Progress, no_progress
@@ -148,14 +148,3 @@ def evenly(rows: Rows, most: int) -> Rows:
     if len(rows) <= most:
         return rows
     return rows[np.linspace(0, len(rows) - 1, most).round().astype(np.intp)]
-
-
-def check_settings(method: Method, **ranges: tuple[float, float]) -> None:
-    """Refuse a setting outside its range, ends included."""
-    for setting, (lowest, highest) in ranges.items():
-        value = getattr(method, setting)
-        if not lowest <= value <= highest:
-            raise InputError(
-                f"The setting {setting} of {method.name} must be from {lowest:g} to {highest:g}, "
-                f"not {value}."
-            )

@@ -11,7 +11,6 @@ from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.choquet import error_weights
 from glucopulse.sdk.methods.folds import references_of
-from glucopulse.sdk.methods.networks import check_settings
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.poly_smoothing.ensemble import REGRESSORS, Ensemble, Recipe
 from glucopulse.sdk.methods.poly_smoothing.smoothing import NORMS, TARGETS
@@ -60,7 +59,7 @@ class PolySmoothing(Method):
 
     def __post_init__(self) -> None:
         self.check_choices(smooth=TARGETS, norm=("fused", *NORMS), regressor=REGRESSORS)
-        check_settings(self, top=(1, 1000), floor=(0, 1), threshold=(0, 1))
+        self.check_ranges(top=(1, 1000), floor=(0, 1), threshold=(0, 1))
 
     def ablations(self) -> Mapping[str, Method]:
         """The same method with no smoothing."""

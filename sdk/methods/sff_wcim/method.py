@@ -13,7 +13,7 @@ from glucopulse.sdk.channels import Channel, ChannelKind
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.folds import is_population, references_of
-from glucopulse.sdk.methods.networks import Network, NetworkModel, Schedule, check_settings
+from glucopulse.sdk.methods.networks import Network, NetworkModel, Schedule
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.sff_wcim.fusion import OUTPUTS, Fusion, recent_outputs
 from glucopulse.sdk.methods.sff_wcim.panel import MODEL_NAMES, Panel, Shapes
@@ -62,7 +62,7 @@ class SffWcim(Method):
 
     def __post_init__(self) -> None:
         self.check_choices(signals=("auto", *_KINDS), size=SIZES)
-        check_settings(self, epochs=(1, 1000), memory_s=(0, 3600))
+        self.check_ranges(epochs=(1, 1000), memory_s=(0, 3600))
 
     def check_channels(self, channels: Sequence[Channel]) -> None:
         """Refuse channels that lack a signal which the settings ask for."""
