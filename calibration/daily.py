@@ -1,9 +1,10 @@
 """What a display may show now. An estimate that was sound when made can stop being so."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.workflow import Calibration
+from glucopulse.calibration.records import Measurement
 from glucopulse.sdk.estimate import Estimate, EstimateStatus
 
 _CLOCK_SLACK = timedelta(minutes=1)
@@ -25,19 +26,15 @@ def objection(profile: Profile | None, now: datetime, device_id: str | None) -> 
     return Estimate(status, now, reasons=(reason,), emulated=bool(profile and profile.emulated))
 
 
-def current_estimate(
-    calibration: Calibration, now: datetime, device_id: str | None, lasts: timedelta
+def recent_estimate(
+    profile: Profile, history: Sequence[Measurement], now: datetime, lasts: timedelta
 ) -> Estimate | None:
-    """The newest estimate or the reason against it. None if there is nothing recent."""
-    profile = calibration.profile
-    if refusal := objection(profile, now, device_id):
-        return refusal
-    fitted_to = profile and profile.last_pair
+    """The newest estimate, unless it is too old or an earlier fit made it."""
     recent = [
         (m.time, m.shown)
-        for m in calibration.history()
+        for m in history
         if m.time and m.shown and not m.excluded and -_CLOCK_SLACK <= now - m.time < lasts
-        if not fitted_to or m.time > fitted_to
+        if not profile.last_pair or m.time > profile.last_pair
     ]
     return vouched(max(recent, key=lambda timed: timed[0])[1]) if recent else None
 

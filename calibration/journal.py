@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from glucopulse.calibration.pairing import BLOOD_WITHIN, WAIT_FOR_REFERENCE
-from glucopulse.calibration.records import Measurement, StoredReference
+from glucopulse.calibration.records import Measurement, Round, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.events import Reference, ReferenceKind
@@ -32,9 +32,11 @@ class Entry:
         return self.counts and missing and now - self.time < WAIT_FOR_REFERENCE
 
 
-def entries(calibration: Calibration, measurements: Sequence[Measurement]) -> list[Entry]:
-    """Those of the measurements that have a time, oldest first."""
-    pairing = calibration.pairing()
+def entries(
+    calibration: Calibration, measurements: Sequence[Measurement], since: Round | None = None
+) -> list[Entry]:
+    """The measurements that have a time, oldest first. `since` is as for `Calibration.pairing`."""
+    pairing = calibration.pairing(since)
     sticks = [stick for stick in _finger_sticks(calibration) if not stick.excluded]
     found = [
         Entry(m, m.time, m.about.glucose_mg_dl or pairing.at(m.time), bool(_near(sticks, m.time)))

@@ -3,9 +3,9 @@
 import asyncio
 import io
 import os
+import subprocess
 import sys
 import threading
-import webbrowser
 from contextlib import suppress
 from typing import Annotated
 
@@ -52,13 +52,19 @@ def wizard(
         print(server.address, flush=True)
     output.warn("Open that link, and keep it to yourself. Ctrl-C stops; nothing is lost.")
     if not no_browser and _has_screen():
-        threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+        threading.Thread(target=_open_browser, args=[server.address], daemon=True).start()
     sys.stdin = io.StringIO()  # A feed must ask for its login on the page, not in this terminal.
     with suppress(KeyboardInterrupt):
         asyncio.run(server.serve())
 
 
+def _open_browser(address: str) -> None:
+    """From a process of its own, so that no browser writes to this terminal or takes it over."""
+    nowhere = subprocess.DEVNULL
+    command = [sys.executable, "-I", "-m", "webbrowser", address]
+    subprocess.run(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, start_new_session=True)
+
+
 def _has_screen() -> bool:
-    """Without one, `webbrowser` would start a text browser in this terminal."""
     desktops = ("win32", "darwin")
     return sys.platform in desktops or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))

@@ -75,7 +75,7 @@ class DemoWorld(World):
 
     def finger_stick(self, time: datetime) -> float:
         """What the virtual person's finger-stick meter reads, in mg/dL."""
-        second = (time - self.clock.started).total_seconds()
+        second = (time - self.clock.started).total_seconds() // 60 * 60  # Steady while it is read.
         return float(VirtualPerson(self.seed).finger_stick(np.array([second]))[0])
 
     def _save(self) -> None:

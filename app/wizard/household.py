@@ -48,8 +48,6 @@ class Household:
             if not (self.session and self.session.calibration.name == name):
                 await self._end_session()
                 self.session = Session(calibration, self.world, self.changed, self._watched)
-            if unit and self.session.step is Step.PERSON:
-                self.session.go(Step.SENSOR)
 
     async def leave(self, *, erase: bool = False) -> None:
         """End the session and, if asked, erase everything about its person."""
@@ -60,6 +58,16 @@ class Household:
                 await session.references.forget_login()
                 await asyncio.to_thread(session.calibration.delete)
             self.wanted = None
+
+    async def settled(self) -> Session | None:
+        """The session, once any change of person or deletion is over."""
+        async with self._turn:
+            return self.session
+
+    async def close(self) -> None:
+        """Release the devices as the server stops."""
+        if self.session:
+            await self.session.close(clear_meter=False)
 
     def changed(self) -> None:
         """Have every open page brought up to date."""
@@ -90,4 +98,4 @@ class Household:
     async def _end_session(self) -> None:
         session, self.session = self.session, None
         if session:
-            await session.close()
+            await session.close(clear_meter=True)

@@ -11,7 +11,7 @@ from glucopulse.app.wizard.views import signal_view, state_view
 
 router = APIRouter()
 
-_REFRESH_S = 10.0
+_REFRESH_S = 30.0
 _STATE_PAUSE_S = 0.1
 _SIGNAL_PAUSE_S = 0.4
 
@@ -32,8 +32,9 @@ async def live(socket: WebSocket) -> None:
         finally:
             for task in tasks:
                 task.cancel()
-        with suppress(WebSocketDisconnect):
-            done.pop().result()
+        for task in done:
+            with suppress(WebSocketDisconnect):
+                task.result()
 
 
 async def _send_states(socket: WebSocket, household: Household, stale: asyncio.Event) -> None:

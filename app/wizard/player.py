@@ -1,5 +1,6 @@
 """The demo's shortcuts through time. Each does what a patient user would have done."""
 
+import io
 from datetime import datetime, timedelta
 
 from glucopulse.app.wizard.demo import DemoWorld
@@ -8,19 +9,24 @@ from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.pairing import CGM_LAG
 from glucopulse.emulators.meter import MeterEmulator
-from glucopulse.sdk import Reference, ReferenceKind
+from glucopulse.emulators.person import DAY_S
+from glucopulse.emulators.study import WAKING_S
+from glucopulse.sdk import InputError, Reference, ReferenceKind
+from glucopulse.sdk.files import write_table
 
 _CGM_CAUGHT_UP = CGM_LAG + timedelta(minutes=6)
-_DAILY_STEP = timedelta(minutes=15)
+_DAILY_STEP_S = 900.0
 _DAILY_STEPS = 12
 
 
 class Player:
     """Plays the user's part in one session."""
 
-    def __init__(self, session: Session, world: DemoWorld) -> None:
+    def __init__(self, session: Session) -> None:
+        if not isinstance(session.world, DemoWorld):
+            raise InputError("Only the demo can do that. Start it with `glucopulse wizard --demo`.")
         self._session = session
-        self._world = world
+        self._world = session.world
 
     @property
     def meter(self) -> MeterEmulator | None:
@@ -50,7 +56,6 @@ class Player:
             await self._go_to_next_moment()
             await self._measure()
         await self._go_to_next_moment()
-        self._session.worker.tell("The day is complete.")
 
     async def skip_day(self) -> None:
         """Let 24 hours pass with no measurement."""
@@ -65,8 +70,19 @@ class Player:
                 meter.faults.add("out-of-range")
                 meter.peripheral.drop_link()
 
+    def cgm_export(self) -> str:
+        """The virtual person's CGM readings since the demo began, as CSV."""
+        readings = self.meter.cgm_readings(self._world.clock.elapsed()) if self.meter else ()
+        table = io.StringIO()
+        rows = [(reading.time.isoformat(), reading.glucose_mg_dl) for reading in readings]
+        write_table(table, ("time", "glucose_mg_dl"), rows)
+        return table.getvalue()
+
     async def _estimate_later(self) -> None:
-        await self._go_to(self._world.clock.now() + _DAILY_STEP)
+        clock = self._world.clock
+        awake_s = clock.elapsed() % DAY_S
+        step_s = _DAILY_STEP_S if awake_s < WAKING_S else DAY_S - awake_s  # Sleep at night.
+        await self._go_to(clock.now() + timedelta(seconds=step_s))
         await self._session.measure()
 
     async def _measure(self) -> None:

@@ -2,17 +2,18 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
 from glucopulse.app.wizard.world import Link, World
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.journal import entries
 from glucopulse.calibration.live import fetch_references
+from glucopulse.calibration.pairing import WAIT_FOR_REFERENCE
 from glucopulse.sdk import Address, GlucopulseError, InputError, LinkLostError
 
-_FETCH_EVERY = timedelta(minutes=2)
+_FETCH_EVERY_S = 120.0
+_FETCH_STICK_EVERY_S = 15.0
 
 
 class Source(StrEnum):
@@ -35,7 +36,8 @@ class References:
         self._changed = changed
         self._link: Link | None = None
         self._turn = asyncio.Lock()
-        self._fetched: datetime | None = None
+        self._due_s = 0.0
+        self._expected_until: datetime | None = None
         self.choice: dict[str, Any] = calibration.preferences.get("reference") or {}
         # A saved username keeps the driver from taking another person's login from the keyring.
         self._login: Mapping[str, str] | None = self.choice.get("login")
@@ -73,6 +75,11 @@ class References:
             self.choice, self._login, self.problem, self.needs_login = choice, login, None, False
             self._calibration.set_preferences(reference=choice)
 
+    def expect_reading(self) -> None:
+        """Listen for a finger-stick meter, whose radio is on only for a moment after a test."""
+        if self.finger_sticks:
+            self._due_s, self._expected_until = 0.0, self._world.clock.now() + WAIT_FOR_REFERENCE
+
     async def fetch_if_wanted(self, *, at_once: bool = False) -> None:
         """Fetch new readings if it is time to. A failure is only reported."""
         async with self._turn:
@@ -81,12 +88,14 @@ class References:
             try:
                 await self._fetch(self.choice["address"], self._login)
                 self.problem = None
+            except LinkLostError as error:
+                self.problem = str(error) if at_once or not self.finger_sticks else None
+                self._due_s += error.retry_after_s
             except GlucopulseError as error:
                 self.problem = str(error)
-                if not isinstance(error, LinkLostError):
-                    await self.close()
-                    # Repeating a refused login would only bring a lockout nearer.
-                    self.needs_login = self.source is Source.ACCOUNT
+                await self.close()
+                # Repeating a refused login would only bring a lockout nearer.
+                self.needs_login = self.source is Source.ACCOUNT
         self._changed()
 
     async def forget_login(self) -> None:
@@ -109,22 +118,20 @@ class References:
             return False
         if at_once:
             return True
-        if self._fetched and timedelta() <= now - self._fetched < _FETCH_EVERY:
+        if self.finger_sticks and not (self._expected_until and now < self._expected_until):
             return False
-        if not self.finger_sticks:
-            return True
-        # Such a meter's radio is off but for a moment after a test.
-        newest = entries(self._calibration, self._calibration.measurements()[-1:])
-        return any(entry.waiting(now) for entry in newest)
+        return self._world.clock.elapsed() >= self._due_s
 
     async def _fetch(self, address: str, login: Mapping[str, str] | None) -> None:
-        self._fetched = self._world.clock.now()
+        pause_s = _FETCH_STICK_EVERY_S if self.finger_sticks else _FETCH_EVERY_S
+        self._due_s = self._world.clock.elapsed() + pause_s
         sensor = self._calibration.preferences.get("sensor", "")
         if Address.parse(address).scheme == "emu" != Address.parse(sensor).scheme:
             raise InputError("An emulated reference cannot calibrate a real sensor. Try --demo.")
         self._link = self._link or await self._world.open(address, login)
         notes: list[str] = []
-        await fetch_references(self._calibration, self._link.device, notes.append)
+        if await fetch_references(self._calibration, self._link.device, notes.append):
+            self._expected_until = None
         self.notes = notes
 
     async def _kept(self, address: str, login: Mapping[str, str], remember: bool) -> dict[str, Any]:

@@ -5,7 +5,6 @@ import io
 import re
 import tempfile
 from collections.abc import AsyncIterator
-from dataclasses import replace
 from datetime import time
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from fastapi import APIRouter, Body, Depends, Request, Response
 
-from glucopulse.app.wizard.demo import DemoWorld
 from glucopulse.app.wizard.household import Household
 from glucopulse.app.wizard.player import Player
 from glucopulse.app.wizard.references import Source
@@ -156,7 +154,7 @@ async def preferences(
     unit: Annotated[GlucoseUnit | None, Field] = None,
 ) -> None:
     """Change the meal times, the unit, or whether daily use measures by itself."""
-    times = meals and {meal: f"{at:%H:%M}" for meal, at in meals.items()}
+    times = {meal: f"{at:%H:%M}" for meal, at in meals.items()} if meals else None
     given = {"meals": times, "continuous": continuous, "unit": unit}
     session.calibration.set_preferences(**{k: v for k, v in given.items() if v is not None})
 
@@ -185,8 +183,7 @@ async def finger_stick(session: Person, text: Text, measurement: Number) -> dict
 async def spot_check(session: Person, text: Text) -> dict[str, Any]:
     """Keep a finger stick taken just now, and measure beside it."""
     typed = _typed(session, text)
-    reading = replace(typed.reading, time=session.world.clock.now())
-    await asyncio.to_thread(session.calibration.add_references, [reading])
+    await asyncio.to_thread(session.calibration.add_references, [typed.reading])
     if not session.worker.activity:
         session.start_measuring()
     return {"warning": typed.warning}
@@ -225,9 +222,7 @@ async def demo(
     session: Person, action: Literal["skip", "play", "skip-day", "away", "back"]
 ) -> None:
     """The demo's controls."""
-    if not isinstance(session.world, DemoWorld):
-        raise InputError("Only the demo can do that. Start it with `glucopulse wizard --demo`.")
-    player = Player(session, session.world)
+    player = Player(session)
     if action in ("away", "back"):
         player.set_in_range(action == "back")
     elif session.step in (Step.DAY, Step.DAILY):
@@ -237,5 +232,14 @@ async def demo(
         raise InputError("Finish setting up before you skip ahead.")
 
 
+@router.get("/demo/export")
+async def demo_export(session: Person) -> Response:
+    """The emulated CGM's readings, as a file to try the upload with."""
+    return Response(Player(session).cgm_export(), media_type="text/csv")
+
+
 def _typed(session: Session, text: str) -> TypedValue:
-    return parse_typed_value(text, now=session.world.clock.now(), unit=session.calibration.unit)
+    typed = parse_typed_value(text, now=session.world.clock.now(), unit=session.calibration.unit)
+    if typed.timed:
+        raise InputError("Type the value alone: it takes the time of its measurement.")
+    return typed

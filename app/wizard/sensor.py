@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from glucopulse.app.wizard.world import Link, World
 from glucopulse.calibration import Calibration
@@ -13,6 +13,8 @@ from glucopulse.sdk import (
     Button,
     ChannelKind,
     Device,
+    DeviceError,
+    Display,
     Estimate,
     Event,
     GlucopulseError,
@@ -25,6 +27,7 @@ from glucopulse.sdk import (
 from glucopulse.sdk.signal import placement_advice
 
 _WATCH_S = 30.0
+_CLEAR_WITHIN_S = 3.0
 _LIGHT_IS_WRONG = ("too-bright", "no-finger")
 
 
@@ -98,6 +101,13 @@ class Sensor:
         """Put an estimate on the meter. False if it has no display."""
         async with self._reached() as device:
             return await companion.show(device, estimate, self._calibration.unit)
+
+    async def clear(self, shown: Estimate) -> None:
+        """Have what is on the meter expire now. Out of reach, it does so in its own time."""
+        if self.device and (display := self.device.ability(Display)):
+            with suppress(DeviceError, TimeoutError):
+                async with asyncio.timeout(_CLEAR_WITHIN_S):
+                    await display.show(shown, self._calibration.unit, valid_for_s=0)
 
     async def wait_for_press(self) -> None:
         """Stay connected until the meter's button is pressed, which may be never."""

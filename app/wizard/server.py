@@ -12,6 +12,7 @@ import uvicorn
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
@@ -71,7 +72,7 @@ def _application(household: Household) -> ASGIApp:
         await household.resume()
         yield
         timekeeper.cancel()
-        await household.leave()
+        await household.close()
 
     app = FastAPI(openapi_url=None, lifespan=lifespan)
     app.state.household = household
@@ -80,7 +81,7 @@ def _application(household: Household) -> ASGIApp:
     # Windows takes this type from its registry, where it is often one that browsers refuse.
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
-    for kind in (GlucopulseError, RequestValidationError, HTTPException):
+    for kind in (GlucopulseError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
     return app
 

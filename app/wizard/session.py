@@ -12,12 +12,9 @@ from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.worker import Work, Worker
 from glucopulse.app.wizard.world import World
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.daily import current_estimate, objection
+from glucopulse.calibration.daily import objection
 from glucopulse.calibration.planner import USUAL_MEALS, Plan, plan_day
-from glucopulse.firmware_bridge.companion import SHOW_FOR_S
 from glucopulse.sdk import DeviceError, Estimate, InputError, Recording
-
-VALUE_LASTS = timedelta(seconds=SHOW_FOR_S)
 
 _MEASURE_EVERY = timedelta(minutes=5)
 _TEND_EVERY_S = 1.0
@@ -52,11 +49,13 @@ class Session:
             asyncio.create_task(self._keep_fetching()),
         ]
 
-    async def close(self) -> None:
-        """Stop, and release the devices."""
+    async def close(self, *, clear_meter: bool) -> None:
+        """Stop, and release the devices. Clear the meter if someone else may pick it up."""
         for task in self._tasks:
             task.cancel()
         await asyncio.wait(self._tasks)
+        if clear_meter and self.displayed:
+            await self.sensor.clear(self.displayed)
         await self.sensor.close()
         await self.references.close()
 
@@ -83,14 +82,15 @@ class Session:
             fitted_on=sum(time <= fitted_to for time in taken) if fitted_to else 0,
         )
 
-    def current(self) -> Estimate | None:
-        """What the daily display may show now."""
-        now = self.world.clock.now()
-        return current_estimate(self.calibration, now, self._device_id, VALUE_LASTS)
+    def objection(self) -> Estimate | None:
+        """The refusal that any measurement would get now, if there is one."""
+        device = self.sensor.device
+        device_id = device.identity if device else None
+        return objection(self.calibration.profile, self.world.clock.now(), device_id)
 
     def go(self, step: Step) -> None:
         """Move to a step, abandoning any job."""
-        if step not in (Step.PERSON, Step.SENSOR) and self.sensor.address is None:
+        if step is not Step.SENSOR and self.sensor.address is None:
             raise InputError("Connect a sensor first.")
         if step in (Step.PLACEMENT, Step.DAY) and self.references.source is None:
             raise InputError("Choose a reference first.")
@@ -123,7 +123,10 @@ class Session:
         self._measured, profile = self.world.clock.now(), self.calibration.profile
         daily = profile if self.step is Step.DAILY else None
         seconds = daily.window_s if daily else self.world.measurement_s
-        recording = await self.sensor.record(seconds, self._set_progress)
+        try:
+            recording = await self.sensor.record(seconds, self._set_progress)
+        except DeviceError as error:  # The sensor reports the cause for as long as it lasts.
+            raise DeviceError("The sensor was lost during that measurement. Try again.") from error
         if daily:
             estimate = await asyncio.to_thread(self._estimate, recording)
             self.sensor.gain_is_set &= estimate.has_result
@@ -132,17 +135,16 @@ class Session:
             return
         problem = (await asyncio.to_thread(self.calibration.add_measurement, recording)).problem
         self.sensor.gain_is_set &= problem is None
+        if problem is None:
+            self.references.expect_reading()
         self.worker.tell(problem or "Measurement saved.", problem=problem is not None)
 
     async def fit(self) -> None:
         """Fit on the day's pairs, and go on to the verdict."""
-        await self.references.fetch_if_wanted(at_once=not self.references.finger_sticks)
+        if not self.references.finger_sticks:
+            await self.references.fetch_if_wanted(at_once=True)
         await asyncio.to_thread(self.calibration.fit)
         self._arrive(Step.VERDICT)
-
-    @property
-    def _device_id(self) -> str | None:
-        return self.sensor.device.identity if self.sensor.device else None
 
     def _arrive(self, step: Step) -> None:
         self.calibration.set_preferences(step=step)
@@ -154,10 +156,7 @@ class Session:
     def _estimate(self, recording: Recording) -> Estimate:
         estimate = self.calibration.estimate(recording)
         self.calibration.review()  # A spot check's reference comes before its measurement.
-        return self._objection() or estimate
-
-    def _objection(self) -> Estimate | None:
-        return objection(self.calibration.profile, self.world.clock.now(), self._device_id)
+        return self.objection() or estimate
 
     async def _show(self, estimate: Estimate) -> None:
         with suppress(DeviceError):  # The sensor reports it, and the page still has the value.
@@ -184,7 +183,7 @@ class Session:
                 continue
             now = self.world.clock.now()
             due = self._measured is None or abs(now - self._measured) >= _MEASURE_EVERY
-            if self.displayed and self.displayed.has_result and (refusal := self._objection()):
+            if self.displayed and self.displayed.has_result and (refusal := self.objection()):
                 self.displayed = None
                 self.start("updating", partial(self._show, refusal))
             elif due and self.calibration.preferences.get("continuous"):

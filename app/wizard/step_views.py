@@ -4,18 +4,21 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, TypeAlias
 
-from glucopulse.app.wizard.session import VALUE_LASTS, Session
+from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
-from glucopulse.calibration.daily import vouched
+from glucopulse.calibration.daily import recent_estimate, vouched
 from glucopulse.calibration.journal import Entry, entries
+from glucopulse.calibration.review import Check
+from glucopulse.firmware_bridge.companion import SHOW_FOR_S
 from glucopulse.sdk import Estimate, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
 from glucopulse.sdk.units import HIGH_MG_DL, LOW_MG_DL
 
 View: TypeAlias = dict[str, Any]
 
-_MOMENTS_SHOWN = 4
+_VALUE_LASTS = timedelta(seconds=SHOW_FOR_S)
+_MOMENTS_SHOWN = 5
 _HISTORY_SHOWN = 300
 _CHECK_SHOWN_FOR = timedelta(hours=12)
 
@@ -36,7 +39,7 @@ def _day(session: Session) -> View:
         "seconds": session.world.measurement_s,
         "pairs": len(pairs),
         "can_fit": len(pairs) >= FEWEST_TO_FIT,
-        "lacking": [shortfall.code for shortfall in lacking(pairs)],
+        "lacking": [str(shortfall) for shortfall in lacking(pairs)],
         "bands": [vars(band) | {"state": band.state} for band in bands(pairs)],
         "entries": [_entry(entry) | {"waiting": entry.waiting(now)} for entry in taken],
     }
@@ -56,33 +59,35 @@ def _verdict(session: Session) -> View | None:
     } | vars(profile.verdict)
 
 
-def _daily(session: Session) -> View:
+def _daily(session: Session) -> View | None:
     calibration, now = session.calibration, session.world.clock.now()
-    profile, unit, current = calibration.profile, calibration.unit, session.current()
-    trusted = profile is not None and profile.verified
-    history = entries(calibration, calibration.history())[-_HISTORY_SHOWN:]
-    checked = [e.time for e in history if e.typed and now - e.time < _CHECK_SHOWN_FOR]
-    checks = [c for c in calibration.review().checks if c.time in checked] if checked else []
-    expires = profile and profile.expires
+    if (profile := calibration.profile) is None:
+        return None
+    measured, unit = calibration.history(), calibration.unit
+    first_round = calibration.store.rounds(calibration.name)[0]
+    current = session.objection() or recent_estimate(profile, measured, now, _VALUE_LASTS)
+    history = [
+        (entry, vouched(shown) if profile.verified else None)
+        for entry in entries(calibration, measured[-_HISTORY_SHOWN:], since=first_round)
+        if (shown := entry.measurement.shown)
+    ]
+    checks = [
+        Check(entry.time, shown, entry.reference_mg_dl)
+        for entry, shown in history
+        if entry.typed and entry.reference_mg_dl and shown and shown.has_result
+        if now - entry.time < _CHECK_SHOWN_FOR
+    ]
+    expires = profile.expires if profile.verified else None
     return {
         "current": current and _estimate(current, unit),
-        "lasts_s": VALUE_LASTS.total_seconds(),
+        "lasts_s": SHOW_FOR_S,
         "on_meter": current is not None and current == session.displayed,
         "days_left": expires and max((expires - now) / timedelta(days=1), 0),
-        "limits": profile.limits(unit) if profile else (),
+        "limits": profile.limits(unit),
         "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),
         "continuous": bool(calibration.preferences.get("continuous")),
-        "history": [
-            _entry(entry) | {"estimate": _estimate(vouched(shown), unit) if trusted else None}
-            for entry in history
-            if (shown := entry.measurement.shown)
-        ],
-        "check": next(
-            ({"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in reversed(checks)),
-            None,
-        )
-        if trusted
-        else None,
+        "history": [_entry(e) | {"estimate": s and _estimate(s, unit)} for e, s in history],
+        "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks[-1:]],
     }
 
 

@@ -6,7 +6,6 @@ from enum import StrEnum
 class Step(StrEnum):
     """In the order in which they are first met."""
 
-    PERSON = "person"
     SENSOR = "sensor"
     REFERENCE = "reference"
     PLACEMENT = "placement"

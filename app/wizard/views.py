@@ -9,6 +9,7 @@ from glucopulse.app.wizard.household import Household
 from glucopulse.app.wizard.player import Player
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.step_views import STEP_VIEWS, View
+from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
 from glucopulse.drivers.feeds.libre import LibreDriver
 from glucopulse.sdk import Address, Gain, registry
@@ -20,7 +21,7 @@ _SERVICES = ("dexcom", "libre", "nightscout")
 
 async def state_view(household: Household) -> View:
     """Everything but the live signal. A later state has a higher `serial`."""
-    world, session = household.world, household.session
+    world, session = household.world, await household.settled()
     view: View = {
         "serial": time.monotonic(),
         "step": None,
@@ -68,14 +69,14 @@ def scan_view(scan: Scan, *, references: bool) -> View:
 def _stored(session: Session, demo: bool) -> View:
     calibration, device = session.calibration, session.sensor.device
     profile, round_, unit = calibration.profile, calibration.round, calibration.unit
-    newest = next((s.reading for s in reversed(calibration.references()) if not s.excluded), None)
+    readings = calibration.references() if session.step is Step.REFERENCE else []
     return {
         "name": calibration.name,
         "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
         "has_profile": profile is not None,
         "calibrating": not (round_ and round_.fits),
         "emulated": demo or bool(device and device.emulated) or bool(profile and profile.emulated),
-        "newest_reference": newest,
+        "newest_reference": readings[-1].reading if readings else None,
     }
 
 
@@ -108,7 +109,7 @@ def _reference(session: Session) -> View:
 
 
 def _demo(world: DemoWorld, session: Session | None) -> View:
-    meter = Player(session, world).meter if session else None
+    meter = Player(session).meter if session else None
     return {
         "effect": world.effect,
         "started": world.clock.started,

@@ -36,7 +36,9 @@ function fits(node, child) {
 function create(child, parent) {
   if (!child.isElement) return document.createTextNode("");
   const drawn = child.name === "svg" || parent.namespaceURI === SVG;
-  const node = drawn ? document.createElementNS(SVG, child.name) : document.createElement(child.name);
+  const node = drawn
+    ? document.createElementNS(SVG, child.name)
+    : document.createElement(child.name);
   return Object.assign(node, { key: child.key, props: {} });
 }
 

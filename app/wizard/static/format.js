@@ -5,6 +5,7 @@ import { now, store } from "./store.js";
 const MINUTE = 60_000;
 
 export const unit = () => store.state.unit?.name ?? "mg/dL";
+export const otherUnit = () => (unit() === "mg/dL" ? "mmol/L" : "mg/dL");
 export const inUnit = (mgDl) => mgDl / (store.state.unit?.in_mg_dl ?? 1);
 export const digits = (mgDl) => inUnit(mgDl).toFixed(unit() === "mg/dL" ? 0 : 1);
 export const glucose = (mgDl) => `${digits(mgDl)} ${unit()}`;
@@ -17,7 +18,8 @@ export function range(low, high) {
 }
 
 export const clock = (time) => new Date(time).toLocaleTimeString([], { timeStyle: "short" });
-export const date = (time) => new Date(time).toLocaleDateString([], { day: "numeric", month: "short" });
+export const date = (time) =>
+  new Date(time).toLocaleDateString([], { day: "numeric", month: "short" });
 
 /** The time, with its date unless that is today. */
 export function moment(time) {
@@ -26,8 +28,16 @@ export function moment(time) {
 
 export function span(milliseconds) {
   const minutes = Math.round(milliseconds / MINUTE);
-  const parts = [[Math.floor(minutes / 60), "h"], [minutes % 60, "min"]];
-  return parts.filter(([n]) => n).map((part) => part.join(" ")).join(" ") || "0 min";
+  const parts = [
+    [Math.floor(minutes / 60), "h"],
+    [minutes % 60, "min"],
+  ];
+  return (
+    parts
+      .filter(([n]) => n)
+      .map((part) => part.join(" "))
+      .join(" ") || "0 min"
+  );
 }
 
 export function age(time) {

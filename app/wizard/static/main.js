@@ -5,7 +5,7 @@ import { frame } from "./parts/frame.js";
 import { remind } from "./parts/reminders.js";
 import { drawWaves } from "./parts/waves.js";
 import { listen, takeToken } from "./server.js";
-import { receive, store } from "./store.js";
+import { keep, receive, store } from "./store.js";
 
 const page = document.querySelector("#page");
 let heading = null;
@@ -26,14 +26,8 @@ store.redraw = () => {
 };
 
 function onMessage({ state, signal }) {
-  if (state) return receive(state);
-  store.signal = signal;
-  store.redraw();
-}
-
-function onLost(why) {
-  store.lost = why;
-  store.redraw();
+  if (state) receive(state);
+  else keep({ signal });
 }
 
 takeToken();
@@ -41,4 +35,4 @@ addEventListener("hashchange", takeToken);
 addEventListener("resize", store.redraw);
 document.addEventListener("visibilitychange", store.redraw);
 setInterval(store.redraw, 1000);
-listen(onMessage, onLost);
+listen(onMessage, (lost) => keep({ lost }));

@@ -11,7 +11,10 @@ export function takeToken() {
 
 /** Resolves to the response, or rejects with `{reason, message}`. */
 export async function request(path, options = {}) {
-  const headers = { ...options.headers, Authorization: `Bearer ${sessionStorage.getItem("token")}` };
+  const headers = {
+    ...options.headers,
+    Authorization: `Bearer ${sessionStorage.getItem("token")}`,
+  };
   const response = await fetch(`/api/${path}`, { ...options, headers }).catch(() => null);
   if (response?.ok) return response;
   const body = await response?.json().catch(() => null);
@@ -21,6 +24,12 @@ export async function request(path, options = {}) {
 export async function post(path, body = {}) {
   const headers = { "Content-Type": "application/json" };
   return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+}
+
+export async function download(path, name) {
+  const href = URL.createObjectURL(await (await request(path)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /** Stays connected for good. `onLost` gets "no-token" or "gone". */

@@ -2,7 +2,14 @@
 
 import { post, request } from "./server.js";
 
-export const store = { state: null, signal: null, lost: null, warning: null, redraw: () => {} };
+export const store = {
+  state: null,
+  signal: null,
+  lost: null,
+  warning: null,
+  welcomed: false,
+  redraw: () => {},
+};
 
 /** What belongs to one visit to one step. */
 export let ui = {};
@@ -12,8 +19,10 @@ let received = { wall: 0, steady: 0 };
 export function receive(state) {
   if (!store.lost && state.serial < store.state?.serial) return;
   if (state.name !== store.state?.name) store.warning = null;
+  if (state.name && !store.state?.name) store.welcomed = false; // The next person reads it too.
   if (state.step !== store.state?.step || state.name !== store.state?.name) ui = {};
-  if (state.step !== store.state?.step || state.activity !== store.state?.activity) store.signal = null;
+  if (state.step !== store.state?.step || state.activity !== store.state?.activity)
+    store.signal = null;
   Object.assign(store, { state, lost: null });
   received = { wall: Date.now(), steady: performance.now() };
   store.redraw();
@@ -30,9 +39,9 @@ export function change(choices) {
   store.redraw();
 }
 
-/** A warning about a typed value stays, from step to step, until it is dismissed. */
-export function warn(warning) {
-  store.warning = warning;
+/** As `change`, for what outlasts a step. */
+export function keep(facts) {
+  Object.assign(store, facts);
   store.redraw();
 }
 

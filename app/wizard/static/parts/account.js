@@ -5,8 +5,16 @@ import { post } from "../server.js";
 import { attempt, change, closeDialog, ui } from "../store.js";
 import { dialog, field, primary, tick } from "./controls.js";
 
-const SERVICES = [["dexcom", "Dexcom Share"], ["libre", "LibreLinkUp"], ["nightscout", "Nightscout"]];
-const DEXCOM_REGIONS = [["us", "United States"], ["jp", "Japan"], ["ous", "Any other country"]];
+const SERVICES = [
+  ["dexcom", "Dexcom Share"],
+  ["libre", "LibreLinkUp"],
+  ["nightscout", "Nightscout"],
+];
+const DEXCOM_REGIONS = [
+  ["us", "United States"],
+  ["jp", "Japan"],
+  ["ous", "Any other country"],
+];
 const HINTS = {
   dexcom: "Use the wearer's login, with Share switched on in the Dexcom app.",
   libre: "Use the login of a LibreLinkUp follower, not that of the Libre app.",
@@ -15,16 +23,23 @@ const HINTS = {
 
 export function accountFields({ reference, demo }) {
   const saved = reference.source === "account" ? reference.address : "";
-  const [, savedService, target, patient] = saved.match(/^(\w+)[^:]*:\/\/([^?]*)(?:\?patient=(.*))?/) ?? [];
+  const [, savedService, target, patient] =
+    saved.match(/^(\w+)[^:]*:\/\/([^?]*)(?:\?patient=(.*))?/) ?? [];
   const service = ui.service ?? savedService ?? "dexcom";
   const login = demo?.logins[service] ?? {};
-  const regions = service === "dexcom" ? DEXCOM_REGIONS : reference.libre_regions.map((r) => [r, r.toUpperCase()]);
-  const site = savedService === "nightscout" ? saved.replace("nightscout+", "") : demo && "https://emulated.example";
+  const regions =
+    service === "dexcom"
+      ? DEXCOM_REGIONS
+      : reference.libre_regions.map((r) => [r, r.toUpperCase()]);
+  const site =
+    savedService === "nightscout"
+      ? saved.replace("nightscout+", "")
+      : demo && "https://emulated.example";
   const onchange = (event) => change({ service: event.target.value, error: null });
-  const secret = (label, name, required) => field(label, { name, type: "password", required, value: login[name] });
+  const secret = (label, name, required) =>
+    field(label, { name, type: "password", required, value: login[name] });
   return h(
     "div.stack",
-    { oninput: () => ui.tested && change({ tested: null }) },
     h(
       "div.fields",
       field("Service", { name: "service", options: SERVICES, value: service, onchange }),
@@ -32,17 +47,27 @@ export function accountFields({ reference, demo }) {
         "div.contents",
         { key: service },
         service === "nightscout"
-          ? [field("Site address", { name: "site", required: true, value: site }), secret("Access token", "token")]
+          ? [
+              field("Site address", { name: "site", required: true, value: site }),
+              secret("Access token", "token"),
+            ]
           : [
               field("Region", { name: "region", options: regions, value: target }),
               field("Username", { name: "username", required: true, value: login.username }),
               secret("Password", "password", true),
             ],
-        service === "libre" && !demo &&
-          field("Wearer's full name, if you follow several", { name: "patient", value: decodeURIComponent(patient ?? "") }),
+        service === "libre" &&
+          !demo &&
+          field("Wearer's full name, if you follow several", {
+            name: "patient",
+            value: decodeURIComponent(patient ?? ""),
+          }),
       ),
     ),
-    h("p.hint", demo ? "The service is emulated, and its login is filled in for you." : HINTS[service]),
+    h(
+      "p.hint",
+      demo ? "The service is emulated, and its login is filled in for you." : HINTS[service],
+    ),
     !demo &&
       tick("Remember in this computer's keyring", {
         name: "remember",
@@ -62,5 +87,8 @@ export function signIn({ service, region, site, patient, remember, username, pas
 
 export function signInDialog(state) {
   const onSubmit = (form) => attempt(() => signIn(form).then(closeDialog));
-  return dialog({ title: "Sign in to your CGM account", onSubmit, actions: primary("Sign in") }, accountFields(state));
+  return dialog(
+    { title: "Sign in to your CGM account", onSubmit, actions: primary("Sign in") },
+    accountFields(state),
+  );
 }

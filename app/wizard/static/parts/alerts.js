@@ -5,19 +5,33 @@ import { signInDialog } from "./account.js";
 import { callout, link } from "./controls.js";
 
 export function sensorAlert({ sensor }) {
-  const text = `The sensor is out of reach. ${sensor.problem} Nothing is lost, and it reconnects by itself.`;
-  return sensor.problem && callout("warning", text, link("Change sensor", () => go("sensor")));
+  const text = `The sensor is disconnected. ${sensor.problem} It reconnects by itself.`;
+  return (
+    sensor.problem &&
+    callout(
+      "warning",
+      text,
+      link("Change sensor", () => go("sensor")),
+    )
+  );
 }
 
-export function referenceAlert({ reference }) {
+function referenceAlert({ reference }) {
   if (reference.needs_login) {
-    const text = reference.problem ?? "Your CGM password was not saved, so no readings are arriving.";
-    return callout("warning", text, link("Sign in again", () => openDialog(signInDialog)));
+    const text =
+      reference.problem ?? "Your CGM password was not saved, so no readings are arriving.";
+    return callout(
+      "warning",
+      text,
+      link("Sign in again", () => openDialog(signInDialog)),
+    );
   }
-  return reference.problem && callout("info", `${reference.problem} Its readings will be fetched later.`);
+  return (
+    reference.problem && callout("info", `${reference.problem} Its readings will be fetched later.`)
+  );
 }
 
-export function jobAlert({ notice, sensor }) {
+function jobAlert({ notice, sensor }) {
   return notice?.problem && !sensor.problem && callout("warning", notice.text);
 }
 

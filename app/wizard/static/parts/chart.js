@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { clock, date, inUnit, unit } from "../format.js";
+import { store } from "../store.js";
 
 const MARGIN = { left: 38, right: 12, top: 10, bottom: 24 };
 const HOUR_MS = 3_600_000;
@@ -13,10 +14,16 @@ const WIDTH_PER_TICK = 85;
 export function chart(description, series) {
   const box = document.querySelector(".plot");
   const [width, height] = box ? [box.clientWidth, box.clientHeight] : [400, 200];
-  if (!box) requestAnimationFrame(() => dispatchEvent(new Event("resize")));
+  if (!box) requestAnimationFrame(store.redraw); // Its size is known once it is on the page.
   const points = series.flatMap((one) => one.points);
-  const x = timeScale(points.map(([time]) => time), width);
-  const y = glucoseScale(points.map(([, value]) => inUnit(value)), height);
+  const x = timeScale(
+    points.map(([time]) => time),
+    width,
+  );
+  const y = glucoseScale(
+    points.map(([, value]) => inUnit(value)),
+    height,
+  );
   const placed = (one) => one.points.map(([time, value]) => [x.at(time), y.at(inUnit(value))]);
   return h(
     "figure.chart",
@@ -47,8 +54,18 @@ function marks(kind, points) {
 }
 
 function legend({ name, kind }) {
-  const sample = kind === "line" || kind === "dashes" ? [[1, 7], [21, 7]] : [[11, 7]];
-  return h("span", h("svg", { viewBox: "0 0 22 14", "aria-hidden": "true" }, marks(kind, sample)), name);
+  const sample =
+    kind === "line" || kind === "dashes"
+      ? [
+          [1, 7],
+          [21, 7],
+        ]
+      : [[11, 7]];
+  return h(
+    "span",
+    h("svg", { viewBox: "0 0 22 14", "aria-hidden": "true" }, marks(kind, sample)),
+    name,
+  );
 }
 
 function timeScale(times, width) {

@@ -1,7 +1,7 @@
 // The pieces that every step is built from.
 
 import { h } from "../dom.js";
-import { change, closeDialog, store, ui, warn } from "../store.js";
+import { change, closeDialog, keep, store, ui } from "../store.js";
 import { icon } from "./icons.js";
 
 /** With no `onclick` it submits its form. */
@@ -10,7 +10,8 @@ export function button(label, onclick, { kind, disabled } = {}) {
   return h("button", { type, onclick, class: kind, disabled: disabled || ui.pending }, label);
 }
 
-export const primary = (label, onclick, more) => button(label, onclick, { kind: "primary", ...more });
+export const primary = (label, onclick, more) =>
+  button(label, onclick, { kind: "primary", ...more });
 export const link = (label, onclick, more) => button(label, onclick, { kind: "link", ...more });
 
 export function field(label, props, hint) {
@@ -61,7 +62,19 @@ export function callout(tone, text, action) {
   return h("div.callout", { class: tone, role }, icon(tone), h("p", text), action);
 }
 
-export const errorCallout = () => ui.error && callout("warning", ui.error.message);
+export function emulationBadge() {
+  return store.state?.emulated && h("span.badge", store.state.demo ? "Emulated demo" : "Emulated");
+}
+
+/** A warning about a typed value stays until it is dismissed; an error, until the next action. */
+function ownAlerts() {
+  const dismiss = link("Dismiss", () => keep({ warning: null }));
+  return [
+    store.warning && callout("warning", store.warning, dismiss),
+    ui.error && callout("warning", ui.error.message),
+  ];
+}
+
 export const waiting = (text) => h("p.waiting", { role: "status" }, h("span.spinner"), text);
 
 function submitting(onSubmit) {
@@ -73,22 +86,20 @@ function submitting(onSubmit) {
 
 /** One step: its content scrolls, and its actions stay in view. */
 export function screen({ title, lead, beside, onSubmit, actions, alerts }, ...content) {
-  const dismiss = link("Dismiss", () => warn(null));
   return h(
     "form.screen",
     { key: `${store.state?.name}/${title}`, onsubmit: submitting(onSubmit) },
     h(
       "div.content",
-      h("div.heading", h("div", h("h1", { tabindex: -1 }, title), lead && h("p.lead", lead)), beside),
       h(
-        "div.alerts",
-        store.warning && callout("warning", store.warning, dismiss),
-        !ui.dialog && errorCallout(),
-        alerts,
+        "div.heading",
+        h("div", h("h1", { tabindex: -1 }, title), lead && h("p.lead", lead)),
+        beside,
       ),
+      h("div.alerts", !ui.dialog && ownAlerts(), alerts),
       content,
     ),
-    actions && h("div.actions", actions),
+    h("div.actions", actions),
   );
 }
 
@@ -102,7 +113,12 @@ export function dialog({ title, onSubmit, actions, cancel = "Cancel" }, ...conte
     h(
       "form.screen",
       { onsubmit: submitting(onSubmit) },
-      h("div.content", h("h2", { id: "dialog-title" }, title), errorCallout(), content),
+      h(
+        "div.content",
+        h("div.heading", h("h2", { id: "dialog-title" }, title), emulationBadge()),
+        ownAlerts(),
+        content,
+      ),
       h("div.actions", button(cancel, closeDialog), actions),
     ),
   );

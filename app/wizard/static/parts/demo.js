@@ -2,11 +2,12 @@
 
 import { h } from "../dom.js";
 import { clock, glucose } from "../format.js";
-import { act, now } from "../store.js";
+import { download } from "../server.js";
+import { act, attempt, now } from "../store.js";
 import { button, link } from "./controls.js";
 
 const DAY_MS = 86_400_000;
-const SILENT_MS = 60_000;
+const SILENT_MS = 90_000;
 
 export function demoPanel(state) {
   const { demo, step } = state;
@@ -17,12 +18,15 @@ export function demoPanel(state) {
     { "aria-label": "Demo" },
     h("div.meter", h("span.meter-name", "Emulated meter"), meterScreen(state)),
     h("p.demo-clock", `Day ${Math.floor((now() - midnight) / DAY_MS) + 1}, `, h("b", clock(now()))),
-    measuring && state.reference.source === "typed" &&
+    measuring &&
+      state.reference.source === "typed" &&
       h("p.hint.wide", `The emulated finger stick reads ${glucose(demo.finger_stick_mg_dl)}.`),
     measuring && h("div.demo-buttons.wide", skips(state)),
     h(
       "p.hint.wide.about",
-      demo.effect ? "A virtual person whose pulse shows glucose." : "A virtual person whose pulse shows no glucose.",
+      demo.effect
+        ? "A virtual person whose pulse shows glucose."
+        : "A virtual person whose pulse shows no glucose.",
       " This tests the software, not accuracy in people.",
     ),
   );
@@ -41,12 +45,16 @@ function meterScreen(state) {
   );
 }
 
-function skips({ step, activity, day, demo }) {
+function skips({ step, activity, day, demo, reference }) {
   const disabled = Boolean(activity) || day?.upcoming.length === 0;
   const play = step === "day" ? "Play the rest of the day" : "Play the next three hours";
   return [
     button("Skip to next measurement", () => act("demo/skip"), { disabled }),
-    button(play, () => act("demo/play"), { disabled }),
+    button(play, () => act("demo/play"), { disabled, kind: step === "day" && "shortcut" }),
+    reference.source === "export" &&
+      link("Save the CGM's export", () =>
+        attempt(() => download("demo/export", "emulated-cgm.csv")),
+      ),
     step === "daily" && link("Skip a day", () => act("demo/skip-day"), { disabled }),
     demo.away
       ? link("Bring the meter back", () => act("demo/back"))

@@ -35,10 +35,17 @@ export function devicePicker({ references, none, example }) {
     "div.stack",
     busy && waiting("Searching"),
     options.length > 0 && choices("Devices in reach", "device", chosenDevice(), options),
-    h("div.alerts", problems.map((problem) => callout("warning", problem))),
+    h(
+      "div.alerts",
+      problems.map((problem) => callout("warning", problem)),
+    ),
     !busy && !options.length && !problems.length && callout("info", none),
     !busy && h("div", link("Search again", again)),
     !store.state.demo &&
-      h("details", h("summary", "Enter an address instead"), field("Address", { name: "address", placeholder: example })),
+      h(
+        "details",
+        h("summary", "Enter an address instead"),
+        field("Address", { name: "address", placeholder: example }),
+      ),
   );
 }

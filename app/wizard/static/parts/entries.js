@@ -7,20 +7,31 @@ import { callout, dialog, link } from "./controls.js";
 import { stickDialog } from "./sticks.js";
 
 export function measurementsDialog(state) {
-  const note = (entry) => (entry.problem ? `Not usable. ${entry.problem}` : entry.excluded ? "Excluded" : "Usable");
+  const note = (entry) =>
+    entry.problem ? `Not usable. ${entry.problem}` : entry.excluded ? "Excluded" : "Usable";
   const exclusion = (entry) =>
-    link(entry.excluded ? "Include" : "Exclude", () => act("exclude", { measurement: entry.id, excluded: !entry.excluded }));
+    link(entry.excluded ? "Include" : "Exclude", () =>
+      act("exclude", { measurement: entry.id, excluded: !entry.excluded }),
+    );
   return dialog(
     { title: "Measurements", cancel: "Close" },
     !state.calibrating && callout("info", "A change here counts once you get a new verdict."),
-    table("Signal", state.day.entries, note, (entry) => [correction(entry, measurementsDialog), exclusion(entry)]),
+    table("Signal", state.day.entries, note, (entry) => [
+      correction(entry, measurementsDialog),
+      exclusion(entry),
+    ]),
   );
 }
 
 export function historyDialog(state) {
   return dialog(
     { title: "History", cancel: "Close" },
-    table("Estimate", state.daily.history, estimateText, (entry) => entry.typed && correction(entry, historyDialog)),
+    table(
+      "Estimate",
+      state.daily.history,
+      estimateText,
+      (entry) => entry.typed && correction(entry, historyDialog),
+    ),
   );
 }
 
@@ -42,14 +53,23 @@ function table(heading, entries, describe, actions) {
       { key: entry.id, class: entry.excluded && "excluded" },
       h("th", { scope: "row" }, moment(entry.time)),
       h("td", describe(entry)),
-      h("td", entry.reference_mg_dl ? digits(entry.reference_mg_dl) : entry.waiting ? "Waiting" : "None"),
+      h(
+        "td",
+        entry.reference_mg_dl ? digits(entry.reference_mg_dl) : entry.waiting ? "Waiting" : "None",
+      ),
       h("td.row-actions", !entry.problem && actions(entry)),
     );
   const columns = ["Time", heading, "Reference", h("span.unseen", "Actions")];
   return h(
     "table",
     h("caption", `Newest first, in ${unit()}`),
-    h("thead", h("tr", columns.map((column) => h("th", { scope: "col" }, column)))),
+    h(
+      "thead",
+      h(
+        "tr",
+        columns.map((column) => h("th", { scope: "col" }, column)),
+      ),
+    ),
     h("tbody", [...entries].reverse().map(row)),
   );
 }

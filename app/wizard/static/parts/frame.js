@@ -10,7 +10,7 @@ import { sensor } from "../steps/sensor.js";
 import { verdict } from "../steps/verdict.js";
 import { welcome } from "../steps/welcome.js";
 import { openDialog, store, ui } from "../store.js";
-import { screen } from "./controls.js";
+import { emulationBadge } from "./controls.js";
 import { demoPanel } from "./demo.js";
 import { icon } from "./icons.js";
 import { menu } from "./menu.js";
@@ -22,6 +22,10 @@ const LOST = {
     "Open the link from the terminal",
     "Each start of glucopulse wizard prints a new private link, and this page needs it.",
   ],
+  erased: [
+    "This profile was deleted elsewhere",
+    "Start glucopulse wizard again to make a new one.",
+  ],
   gone: [
     "The wizard is not running",
     "No value can be shown. Start glucopulse wizard again and open its link: nothing is lost.",
@@ -29,19 +33,20 @@ const LOST = {
 };
 
 export function frame() {
-  const { state, lost } = store;
-  const step = lost ? null : (state.step ?? (ui.welcomed ? "person" : "welcome"));
+  const { state } = store;
+  const lost = store.lost ?? (state[state.step] === null ? "erased" : null);
+  const step = lost ? null : (state.step ?? (store.welcomed ? "person" : "welcome"));
   return [
     h(
       "header",
       h("span.brand", h("img", { src: "icon.svg", alt: "" }), "glucopulse"),
-      state?.emulated && h("span.badge", state.demo ? "Emulated demo" : "Emulated"),
+      emulationBadge(),
       step && stepper(Object.keys(STEPS).indexOf(step)),
       step && state.name && menuButton(state.name),
     ),
     h(
       "div.stage",
-      h("main", step ? STEPS[step](state) : screen({ title: LOST[lost][0], lead: LOST[lost][1] })),
+      h("main", step ? STEPS[step](state) : absent(lost)),
       step && state.demo && demoPanel(state),
     ),
     h("footer", "Research software. Not for dosing or any treatment decision."),
@@ -49,16 +54,34 @@ export function frame() {
   ];
 }
 
+function absent(why) {
+  const [title, text] = LOST[why];
+  return h(
+    "div.absent",
+    { key: why },
+    h("span.seal.info", icon("info")),
+    h("h1", { tabindex: -1 }, title),
+    h("p.lead", text),
+  );
+}
+
 function stepper(current) {
   if (current >= NAMES.length) return null;
   return h(
     "div.stepper",
     h("span", `Step ${current + 1} of ${NAMES.length}`, h("b", NAMES[current])),
-    h("span.dots", NAMES.map((_, place) => h("i", { class: place <= current && "done" }))),
+    h(
+      "span.dots",
+      NAMES.map((_, place) => h("i", { class: place <= current && "done" })),
+    ),
   );
 }
 
 function menuButton(name) {
-  const props = { type: "button", "aria-label": `Menu for ${name}`, onclick: () => openDialog(menu) };
+  const props = {
+    type: "button",
+    "aria-label": `Menu for ${name}`,
+    onclick: () => openDialog(menu),
+  };
   return h("button.menu-button", props, h("span", name), icon("menu"));
 }

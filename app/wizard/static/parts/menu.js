@@ -1,8 +1,8 @@
 // Going elsewhere, and looking after one's data.
 
 import { h } from "../dom.js";
-import { unit } from "../format.js";
-import { post, request } from "../server.js";
+import { otherUnit } from "../format.js";
+import { download, post } from "../server.js";
 import { act, attempt, closeDialog, openDialog } from "../store.js";
 import { button, dialog } from "./controls.js";
 import { uploadDialog } from "./upload.js";
@@ -16,8 +16,8 @@ function leaveFor(path, body) {
 
 export function menu(state) {
   const ready = state.sensor.address && state.reference.source;
-  const other = unit() === "mg/dL" ? "mmol/L" : "mg/dL";
-  const to = (step, label) => step !== state.step && button(label, () => leaveFor("step", { step }));
+  const to = (step, label) =>
+    step !== state.step && button(label, () => leaveFor("step", { step }));
   return dialog(
     { title: state.name, cancel: "Close" },
     h(
@@ -27,7 +27,7 @@ export function menu(state) {
       to("sensor", "Change sensor"),
       ready && to("reference", "Change reference"),
       button("Upload an export", () => openDialog(uploadDialog)),
-      button(`Use ${other}`, () => leaveFor("preferences", { unit: other })),
+      button(`Use ${otherUnit()}`, () => leaveFor("preferences", { unit: otherUnit() })),
       ready && button("Calibrate again", () => openDialog(recalibrateDialog)),
       button("Switch person", () => act("leave")),
       button("Export my data", exportData),
@@ -36,19 +36,16 @@ export function menu(state) {
   );
 }
 
-export function exportData() {
-  return attempt(async () => {
-    const href = URL.createObjectURL(await (await request("export")).blob());
-    Object.assign(document.createElement("a"), { href, download: "glucopulse-data.zip" }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  });
-}
+export const exportData = () => attempt(() => download("export", "glucopulse-data.zip"));
 
 export function deleteDialog({ name }) {
   const erase = button("Delete everything", () => act("delete", { name }), { kind: "danger" });
   return dialog(
     { title: "Delete your data?", actions: erase },
-    h("p", `This erases every recording, reference and calibration of ${name}, and any saved login.`),
+    h(
+      "p",
+      `This erases every recording, reference and calibration of ${name}, and any saved login.`,
+    ),
     h("p", "It cannot be undone. Export your data first if you want a copy."),
   );
 }

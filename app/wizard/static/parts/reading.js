@@ -19,18 +19,26 @@ const REFUSALS = {
 
 export function reading({ current, lasts_s, on_meter, usual_mg_dl, history }) {
   const fresh = current && now() - Date.parse(current.time) < 1000 * lasts_s;
-  const region = (...content) => h("div.reading", { role: "group", "aria-label": "Current glucose" }, content);
+  const region = (...content) =>
+    h("div.reading", { role: "group", "aria-label": "Current glucose" }, content);
   if (!fresh) {
     const last = history.at(-1);
-    const why = last ? `The last measurement was ${age(last.time)}, which is too old to show.` : "Nothing has been measured yet.";
+    const why = last
+      ? `The last measurement was ${age(last.time)}, which is too old to show.`
+      : "Nothing has been measured yet.";
     return region(none(), h("p", why), h("p.hint", "Rest your finger on the sensor and measure."));
   }
   if (current.status !== "ok") {
-    return region(none(), h("h2", REFUSALS[current.status]), h("p.hint", current.reasons.join(" ")));
+    return region(
+      none(),
+      h("h2", REFUSALS[current.status]),
+      h("p.hint", current.reasons.join(" ")),
+    );
   }
   return region(
     current.digits ? value(current, usual_mg_dl) : band(current),
-    h("p.hint", `Measured ${age(current.time)}`, on_meter && ". Also on the meter"),
+    h("p.hint", `Measured ${age(current.time)}`, on_meter && ", and shown on the meter"),
+    current.emulated && h("span.badge", "Emulated value"),
   );
 }
 
@@ -54,7 +62,11 @@ function trend(slope) {
 
 function band({ label, low_mg_dl: low, high_mg_dl: high }) {
   return [
-    h("p.value.class", { "aria-live": "polite" }, low || high ? `${range(low, high)} ${unit()}` : label),
+    h(
+      "p.value.class",
+      { "aria-live": "polite" },
+      low || high ? `${range(low, high)} ${unit()}` : label,
+    ),
     h("p", `Class “${label}”. This calibration gives a class, not a value.`),
   ];
 }

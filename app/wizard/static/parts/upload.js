@@ -8,10 +8,21 @@ import { callout, dialog, field, primary } from "./controls.js";
 
 const HERE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 const CHOOSE = ["", "Choose"];
-const ZONES = [...new Set([HERE, ...Intl.supportedValuesOf("timeZone")])].map((zone) => [zone, zone]);
+const ZONES = [...new Set([HERE, ...Intl.supportedValuesOf("timeZone")])].map((zone) => [
+  zone,
+  zone,
+]);
 const QUESTIONS = {
-  "ambiguous-date": ["Date order", "date_order", [CHOOSE, ["dmy", "Day first: 3 April"], ["mdy", "Month first: March 4"]]],
-  "ambiguous-unit": ["Unit in the file", "unit", [CHOOSE, ["mg/dL", "mg/dL"], ["mmol/L", "mmol/L"]]],
+  "ambiguous-date": [
+    "Date order",
+    "date_order",
+    [CHOOSE, ["dmy", "Day first: 3 April"], ["mdy", "Month first: March 4"]],
+  ],
+  "ambiguous-unit": [
+    "Unit in the file",
+    "unit",
+    [CHOOSE, ["mg/dL", "mg/dL"], ["mmol/L", "mmol/L"]],
+  ],
   "ambiguous-zone": ["Time zone", "tz", ZONES],
 };
 
@@ -36,7 +47,12 @@ export function uploadDialog() {
   const { uploaded, questions } = ui;
   const onchange = () => change({ uploaded: null, questions: null, error: null });
   return dialog(
-    { title: "Upload a CGM export", onSubmit: upload, actions: !uploaded && primary("Upload"), cancel: "Close" },
+    {
+      title: "Upload a CGM export",
+      onSubmit: upload,
+      actions: !uploaded && primary("Upload"),
+      cancel: "Close",
+    },
     field(
       "Export file",
       { name: "file", type: "file", required: true, onchange },
@@ -44,7 +60,10 @@ export function uploadDialog() {
     ),
     uploaded
       ? [
-          callout("good", `The file holds ${count(uploaded.readings, "reading")}, ${uploaded.added} of them new.`),
+          callout(
+            "good",
+            `The file holds ${count(uploaded.readings, "reading")}, ${uploaded.added} of them new.`,
+          ),
           uploaded.notes.map((note) => h("p.hint", note)),
         ]
       : Object.entries(questions ?? {}).map(question),

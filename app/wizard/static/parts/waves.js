@@ -20,7 +20,10 @@ export function waves(names) {
       h("span", name.replace(/(\d)nm$/, "$1 nm")),
       h("canvas", { "data-channel": name, role: "img", "aria-label": `Live pulse, ${name}` }),
     );
-  return h("div.waves", (store.signal ? Object.keys(store.signal.traces) : (names ?? [])).map(lane));
+  return h(
+    "div.waves",
+    (store.signal ? Object.keys(store.signal.traces) : (names ?? [])).map(lane),
+  );
 }
 
 export function advice() {
@@ -49,7 +52,8 @@ function drawFrame() {
     clearInterval(timer);
     timer = signal = null;
   }
-  if (Object.values(store.signal?.traces ?? {}).some((trace) => trace.length)) signal = store.signal;
+  if (Object.values(store.signal?.traces ?? {}).some((trace) => trace.length))
+    signal = store.signal;
   if (!signal || document.hidden) return;
   const behind = signal.end_s - head;
   const glides = !still.matches && behind >= 0 && behind < 2 * TRAIL_S;

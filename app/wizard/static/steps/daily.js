@@ -27,13 +27,18 @@ export function daily(state) {
         activity ? button("Stop", () => act("stop")) : mainActions(daily.current?.status),
       ],
     },
-    h("div.columns", h("section.panel", main), h("section.panel", h("h2", "Last 24 hours"), recent(daily), lastCheck(daily))),
-    h("p.hint", daily.limits.join(" ")),
+    h(
+      "div.columns",
+      h("section.panel", main),
+      h("section.panel", h("h2", "Last 24 hours"), recent(daily), daily.checks.map(checkOutcome)),
+    ),
+    h("p.hint", daily.limits.join(" ").replace(/^It /, "The calibration ")),
     h(
       "div.links",
       tick("Measure every 5 minutes", {
         checked: daily.continuous,
-        onchange: (event) => act("preferences", { continuous: (daily.continuous = event.target.checked) }),
+        onchange: (event) =>
+          act("preferences", { continuous: (daily.continuous = event.target.checked) }),
       }),
       link("Export my data", exportData),
       link("Delete my data", () => openDialog(deleteDialog)),
@@ -44,7 +49,8 @@ export function daily(state) {
 function mainActions(status) {
   const measure = (kind) => button("Measure now", () => act("measure"), { kind });
   const kind = "primary";
-  if (status === "unverified") return [measure(), button("What to do", () => go("verdict"), { kind })];
+  if (status === "unverified")
+    return [measure(), button("What to do", () => go("verdict"), { kind })];
   if (status !== "expired" && status !== "wrong-meter") return measure(kind);
   return button("Calibrate again", () => openDialog(recalibrateDialog), { kind });
 }
@@ -56,16 +62,19 @@ function timeLeft(days) {
 
 function recent({ history }) {
   const today = history.filter((entry) => now() - Date.parse(entry.time) < DAY_MS);
-  const points = (value) => today.filter(value).map((entry) => [Date.parse(entry.time), value(entry)]);
+  const points = (value) =>
+    today.filter(value).map((entry) => [Date.parse(entry.time), value(entry)]);
   const estimates = points((entry) => entry.estimate?.glucose_mg_dl);
-  if (!estimates.length) return h("p.hint.empty", "Values will be drawn here.");
+  if (!estimates.length) return h("p.hint.empty", "No values to draw yet.");
   return chart("Estimates and references of the last 24 hours", [
     { name: "Reference", kind: "diamonds", points: points((entry) => entry.reference_mg_dl) },
     { name: "Estimate", kind: "dots", points: estimates },
   ]);
 }
 
-function lastCheck({ check }) {
-  const outcome = check?.agreed ? "agreed with the estimate" : "disagreed with the estimate. Trust your meter";
-  return check && h("p.hint", { role: "status" }, `The spot check at ${clock(check.time)} ${outcome}.`);
+function checkOutcome(check) {
+  const outcome = check.agreed
+    ? "agreed with the estimate"
+    : "disagreed with the estimate. Trust your meter";
+  return h("p.hint", { role: "status" }, `The spot check at ${clock(check.time)} ${outcome}.`);
 }

@@ -1,7 +1,16 @@
 import { h } from "../dom.js";
 import { capital, clock, count, moment, span } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
-import { button, dialog, field, link, primary, screen, waiting } from "../parts/controls.js";
+import {
+  button,
+  callout,
+  dialog,
+  field,
+  link,
+  primary,
+  screen,
+  waiting,
+} from "../parts/controls.js";
 import { coverage } from "../parts/coverage.js";
 import { measurementsDialog } from "../parts/entries.js";
 import { reminderSwitch } from "../parts/reminders.js";
@@ -16,7 +25,7 @@ export function day(state) {
   const { panel, action, other, onSubmit } = situation(state);
   return screen(
     {
-      title: "Your calibration day",
+      title: state.calibrating ? "Your calibration day" : "More measurements",
       beside: h(
         "div.tally",
         h("span", { id: "tally" }, h("b", `${taken} of ${Math.max(goal, taken)}`), " measurements"),
@@ -38,19 +47,31 @@ function situation(state) {
   if (activity === "measuring") return { panel: measuring(state), action: stop };
   if (activity === "fitting") {
     const text = "Each part of the day is hidden in turn, and estimated from the rest.";
-    return { panel: [h("h2", "Working out the verdict"), h("p", text), waiting("This can take a minute")] };
+    return {
+      panel: [h("h2", "Working out the verdict"), h("p", text), waiting("This can take a minute")],
+    };
   }
-  if (activity) return { panel: [h("h2", "Skipping ahead"), h("p.big", clock(now())), waiting("Emulating the day")], action: stop };
+  if (activity)
+    return {
+      panel: [h("h2", "Skipping ahead"), h("p.big", clock(now())), waiting("Emulating the day")],
+      action: stop,
+    };
   const last = day.entries.at(-1);
-  if (reference.source === "typed" && last?.waiting && ui.skipped !== last.id) return askForStick(last);
+  if (reference.source === "typed" && last?.waiting && ui.skipped !== last.id)
+    return askForStick(last);
   if (day.upcoming.length) {
     const early = day.can_fit && (!day.lacking.length || !state.calibrating);
     return { panel: nextMoment(state), other: early && verdict(), action: measure("primary") };
   }
   if (reference.source === "export" && day.pairs < day.taken / 2) {
-    const text = "Export today's readings from your CGM's app or site. They can take some hours to appear there.";
+    const text =
+      "Export today's readings from your CGM's app or site. They can take some hours to appear there.";
     const action = primary("Upload an export", () => openDialog(uploadDialog));
-    return { panel: [h("h2", "Now add your CGM's readings"), h("p", text)], other: day.can_fit && verdict(), action };
+    return {
+      panel: [h("h2", "Now add your CGM's readings"), h("p", text)],
+      other: day.can_fit && verdict(),
+      action,
+    };
   }
   return { panel: complete(day), other: measure(), action: verdict("primary") };
 }
@@ -68,32 +89,53 @@ function askForStick(entry) {
 function nextMoment({ day, notice, reference }) {
   const [next, ...later] = day.upcoming;
   const wait = Date.parse(next.time) - now();
+  const saved = notice && !notice.problem ? `${notice.text} ` : "";
   const row = (one) => h("li", h("time", clock(one.time)), one.label);
-  const fetches = reference.source === "bluetooth" && reference.finger_sticks && day.entries.at(-1)?.waiting;
+  const fetches =
+    reference.source === "bluetooth" && reference.finger_sticks && day.entries.at(-1)?.waiting;
   return [
-    h("h2", { "aria-live": "polite" }, notice && !notice.problem && `${notice.text} `, day.due ? "Time to measure" : `Next in ${span(wait)}`),
+    h(
+      "h2",
+      { "aria-live": "polite" },
+      day.due ? "Time to measure" : `${saved}Next in ${span(wait)}`,
+    ),
     h("p.big", day.due ? "Now" : moment(next.time), next.adds_most && h("span.tag", "Adds most")),
     h("p", next.label),
     fetches
-      ? h("p.hint", "Do a finger-stick test now. ", link("Fetch it from the meter", () => act("fetch")))
+      ? [
+          callout("info", "Do a finger-stick test now."),
+          link("Fetch it from the meter", () => act("fetch")),
+        ]
       : h("ul.later", { "aria-label": "Later" }, later.map(row)),
-    h("div.links", link("Meal times", () => openDialog(mealsDialog)), reminderSwitch()),
+    h(
+      "div.links",
+      link("Meal times", () => openDialog(mealsDialog)),
+      reminderSwitch(),
+    ),
   ];
 }
 
-function complete({ entries, pairs }) {
+function complete({ entries, pairs, lacking }) {
   const awaited = entries.filter((entry) => entry.waiting).length;
   return [
     h("h2", "The day is complete"),
     h("p.big", count(pairs, "pair")),
-    h("p", "Each is a measurement with its reference. The verdict tells whether the sensor followed your glucose."),
-    awaited > 0 && h("p.hint", `Still waiting for ${count(awaited, "reference")}. A CGM runs some minutes behind.`),
+    h("p", "A pair is a measurement with its reference."),
+    lacking.length
+      ? callout("info", lacking[0])
+      : h("p", "The verdict tells whether the sensor followed your glucose."),
+    awaited > 0 &&
+      h(
+        "p.hint",
+        `Still waiting for ${count(awaited, "reference")}. A CGM runs some minutes behind.`,
+      ),
   ];
 }
 
 function mealsDialog({ day }) {
   const onSubmit = (meals) => attempt(() => post("preferences", { meals }).then(closeDialog));
-  const meal = ([name, value]) => field(capital(name), { name, value, type: "time", required: true });
+  const meal = ([name, value]) =>
+    field(capital(name), { name, value, type: "time", required: true });
   return dialog(
     { title: "When do you eat?", onSubmit, actions: primary("Save times") },
     h("p", "Measurements are planned around these times. Eat as you always do."),

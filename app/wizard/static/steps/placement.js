@@ -6,7 +6,9 @@ import { go } from "../store.js";
 
 export function placement(state) {
   const { sensor, calibrating } = state;
-  const gain = sensor.gain_is_set ? "The gain has been set automatically." : "Setting the gain automatically.";
+  const gain = sensor.gain_is_set
+    ? "The gain has been set automatically."
+    : "Setting the gain automatically.";
   return screen(
     {
       title: "Place your finger",

@@ -2,10 +2,10 @@ import { h } from "../dom.js";
 import { glucose, moment } from "../format.js";
 import { accountFields, signIn } from "../parts/account.js";
 import { button, callout, choices, primary, screen } from "../parts/controls.js";
-import { chosenDevice, devicePicker } from "../parts/devices.js";
+import { devicePicker } from "../parts/devices.js";
 import { uploadDialog } from "../parts/upload.js";
 import { post } from "../server.js";
-import { attempt, go, openDialog, ui } from "../store.js";
+import { attempt, change, go, openDialog, ui } from "../store.js";
 
 const SOURCES = [
   { value: "account", title: "CGM account", symbol: "cloud" },
@@ -13,25 +13,40 @@ const SOURCES = [
   { value: "typed", title: "Typed values", symbol: "drop" },
   { value: "export", title: "Uploaded export", symbol: "file" },
 ];
-const NO_METER = "No meter was found. Most can be reached only just after a test: take one, then search again.";
+const NO_METER =
+  "No meter was found. Most can be reached only just after a test: take one, then search again.";
 const DETAILS = {
   account: accountFields,
   bluetooth: () => devicePicker({ references: true, none: NO_METER, example: "glucometer://NAME" }),
-  typed: () => h("p", "After each measurement, do a finger-stick test and type the result. The wizard picks the moments that tell most, so one day takes 12 to 18 tests."),
+  typed: () =>
+    howItGoes(
+      "Measure when the wizard reminds you.",
+      "Do a finger-stick test, and type the result.",
+      "Repeat around each meal: 18 tests in the day.",
+    ),
   export: () => [
-    h("p", "Wear your CGM and measure through the day. In the evening, export its readings from Dexcom Clarity, LibreView, CareLink or Nightscout, and upload the file."),
-    h("div", button("Upload an export now", () => openDialog(uploadDialog))),
+    howItGoes(
+      "Wear your CGM, and measure when the wizard reminds you.",
+      "In the evening, export its readings from Clarity, LibreView, CareLink or Nightscout.",
+      "Upload the file here.",
+    ),
+    h(
+      "div",
+      button("Upload an export now", () => openDialog(uploadDialog)),
+    ),
   ],
 };
 
 export function reference(state) {
   const source = ui.source ?? state.reference.source ?? "account";
   const hasLink = source === "account" || source === "bluetooth";
-  const tested = ui.tested === identity(source);
+  const tested = ui.tested === source;
+  const details = DETAILS[source](state);
+  const disabled = source === "bluetooth" && ui.scan.busy;
   const onSubmit = (form) =>
     attempt(async () => {
       if (!tested) await choose(source, form);
-      if (hasLink && !tested) ui.tested = identity(source);
+      if (hasLink && !tested) ui.tested = source;
       else await post("step", { step: "placement" });
     });
   return screen(
@@ -39,15 +54,23 @@ export function reference(state) {
       title: "Choose your reference",
       lead: !tested && !ui.error && "Where your true glucose comes from while you calibrate.",
       onSubmit,
-      alerts: tested && callout("good", [connectionText(state), ...state.reference.notes].join(" ")),
-      actions: [button("Back", () => go("sensor")), primary(hasLink && !tested ? "Test connection" : "Continue")],
+      alerts:
+        tested && callout("good", [connectionText(state), ...state.reference.notes].join(" ")),
+      actions: [
+        button("Back", () => go("sensor")),
+        primary(hasLink && !tested ? "Test connection" : "Continue", null, { disabled }),
+      ],
     },
     choices("Reference", "source", source, SOURCES, { hideLegend: true, kind: "tabs" }),
-    h("div.stack", { key: source }, DETAILS[source](state)),
+    h("div.stack", { key: source, oninput: () => tested && change({ tested: null }) }, details),
   );
 }
 
-const identity = (source) => (source === "bluetooth" ? `${source} ${chosenDevice()}` : source);
+const howItGoes = (...steps) =>
+  h(
+    "ol.panel.how",
+    steps.map((step) => h("li", step)),
+  );
 
 function choose(source, form) {
   if (source === "account") return signIn(form);

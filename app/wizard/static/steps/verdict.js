@@ -24,8 +24,14 @@ export function verdict({ verdict }) {
       lead: verified
         ? "On measurements it had not seen, the sensor beat guessing."
         : "The sensor has not shown that it follows your glucose, so you get no numbers.",
-      beside: h("span.seal", { class: verified ? "good" : "warning" }, icon(verified ? "good" : "warning")),
-      actions: verified ? [button("Back to the day", () => go("day")), daily("primary")] : [daily(), withdrawn ? again("primary") : more],
+      beside: h(
+        "span.seal",
+        { class: verified ? "good" : "warning" },
+        icon(verified ? "good" : "warning"),
+      ),
+      actions: verified
+        ? [button("Back to the day", () => go("day")), daily("primary")]
+        : [daily(), withdrawn ? again("primary") : more],
     },
     h(
       "div.columns.uneven",
@@ -36,31 +42,46 @@ export function verdict({ verdict }) {
 }
 
 function scores({ error_pct, baseline_error_pct, baseline, classifies }) {
-  const score = (name, percent, detail) => h("div", h("dt", name), h("dd", h("b", `${percent.toFixed(1)}%`), h("small", detail)));
+  const score = (name, percent, detail) =>
+    h("div", h("dt", name), h("dd", h("b", `${percent.toFixed(1)}%`), h("small", detail)));
   const error = classifies ? "wrong classes" : "average error";
-  return h("dl.scores", score("Sensor", error_pct, error), score("Guessing", baseline_error_pct, BASELINES[baseline] ?? baseline));
+  return h(
+    "dl.scores",
+    score("Sensor", error_pct, error),
+    score("Guessing", baseline_error_pct, BASELINES[baseline] ?? baseline),
+  );
 }
 
 function limits({ limits, expires, pairs }) {
   return [
     limits.length > 0 && callout("info", limits.join(" ")),
-    h("p.hint", `Tested on ${pairs} pairs`, expires && `, and valid until ${date(expires)}`, ". Later days can be worse, so make a spot check now and then."),
+    h(
+      "p.hint",
+      `Tested on ${pairs} pairs`,
+      expires && `, and valid until ${date(expires)}`,
+      ". Later days can be worse, so make a spot check now and then.",
+    ),
   ];
 }
 
 function nextSteps({ withdrawn, shortfalls }) {
   const advice = [...new Set(shortfalls.map((shortfall) => shortfall.advice))];
-  const problems = shortfalls.filter(({ code }) => !["no-gain", "chance"].includes(code)).map(({ problem }) => problem);
-  const byChance = shortfalls.some(({ code }) => code === "chance") && "Its lead is small enough to be chance.";
   return [
-    h("p", [byChance, ...problems].filter(Boolean).join(" ") || (!withdrawn && "It did no better than a guess without the sensor.")),
+    h("p.hint", shortfalls.map((shortfall) => shortfall.problem).join(" ")),
     h("h2", "What to do next"),
-    h("ul.next", [withdrawn, ...advice].filter(Boolean).map((text) => h("li", text))),
+    h(
+      "ul.next",
+      [withdrawn, ...advice].filter(Boolean).map((text) => h("li", text)),
+    ),
   ];
 }
 
 function plot(heldOut) {
-  const series = (name, kind, key) => ({ name, kind, points: heldOut.map((point) => [Date.parse(point.time), point[key]]) });
+  const series = (name, kind, key) => ({
+    name,
+    kind,
+    points: heldOut.map((point) => [Date.parse(point.time), point[key]]),
+  });
   return chart("The sensor's estimates and the guesses, against the reference", [
     series("Guess", "dashes", "baseline_mg_dl"),
     series("Reference", "line", "reference_mg_dl"),

@@ -1,7 +1,7 @@
 import { h } from "../dom.js";
 import { primary, screen } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
-import { change } from "../store.js";
+import { keep } from "../store.js";
 
 const POINTS = [
   [
@@ -14,16 +14,21 @@ const POINTS = [
     "One day to calibrate",
     "Measure around your normal meals, beside a CGM or finger sticks. You get numbers only if the sensor then beats guessing.",
   ],
-  ["lock", "Your data stays on this computer", "Close this page at any time: it resumes where you stopped."],
+  [
+    "lock",
+    "Your data stays on this computer",
+    "Close this page at any time: it resumes where you stopped.",
+  ],
 ];
 
 export function welcome() {
-  const point = ([symbol, title, text]) => h("li", icon(symbol), h("div", h("h2", title), h("p", text)));
+  const point = ([symbol, title, text]) =>
+    h("li", icon(symbol), h("div", h("h2", title), h("p", text)));
   return screen(
     {
       title: "Welcome to glucopulse",
       lead: "Find out whether a pulse sensor can follow your glucose.",
-      onSubmit: () => change({ welcomed: true }),
+      onSubmit: () => keep({ welcomed: true }),
       actions: primary("I understand, continue"),
     },
     h("ul.points", POINTS.map(point)),
