@@ -1,0 +1,121 @@
+import asyncio
+import shutil
+import threading
+
+import pytest
+from bleak import BleakScanner
+from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
+from playwright.sync_api import expect, sync_playwright
+from serial.tools import list_ports
+
+from glucopulse.app.wizard.household import Household
+from glucopulse.app.wizard.server import Server
+from glucopulse.app.wizard.world import World
+from glucopulse.calibration import Store
+from glucopulse.drivers import ble_scan
+from glucopulse.emulators.study import FIRST_MORNING
+from glucopulse.sdk import Clock
+from tests.app.wizard.client import PATIENCE_S, Client
+from tests.calibration.conftest import verified_store  # noqa: F401
+
+QUIET_CHROMIUM = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(autouse=True)
+def no_adapter_and_no_ports(monkeypatch):
+    def scanner(backend):
+        if backend is None:
+            raise BleakBluetoothNotAvailableError("", BleakBluetoothNotAvailableReason.NO_BLUETOOTH)
+        return BleakScanner(backend=backend)
+
+    monkeypatch.setattr(ble_scan, "BleakScanner", scanner)
+    monkeypatch.setattr(list_ports, "comports", list)
+
+
+@pytest.fixture
+def in_background():
+    """Runs a coroutine on an event loop in another thread, and gives its future."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    yield lambda coroutine: asyncio.run_coroutine_threadsafe(coroutine, loop)
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+    loop.close()
+
+
+class Host:
+    """A computer that runs one wizard at a time. Its clock moves only while something measures."""
+
+    def __init__(self, in_background):
+        self.clock = Clock(FIRST_MORNING, speed=0)
+        self._in_background = in_background
+        self._running = None
+
+    def start(self, world=None, profile=None):
+        self.stop()
+        self.household = Household(world or World(Store(), self.clock), profile)
+        server = Server(self.household)
+        client = Client(server.address)
+        self._running = server, self._in_background(server.serve()), client
+        return client
+
+    def stop(self):
+        if self._running:
+            (server, serving, client), self._running = self._running, None
+            client.http.close()
+            server.stop()
+            serving.result(PATIENCE_S)
+
+    @property
+    def meter(self):
+        return self.household.session.sensor.device.emulator
+
+
+@pytest.fixture
+def host(in_background):
+    host = Host(in_background)
+    yield host
+    host.stop()
+
+
+@pytest.fixture
+def daily(host, home, verified_store):  # noqa: F811
+    """A wizard in daily use, at lunch time on the day after a verified calibration."""
+    home.mkdir()
+    shutil.copy(verified_store, home / "store.sqlite")
+    host.clock.skip(30 * 3600)
+    return host.start().set_up("me", "emu://meter?serial=M1&firmware=1.0", "daily")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if path is None:
+        pytest.skip("there is no Chromium on PATH")
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET_CHROMIUM)
+
+
+@pytest.fixture
+def page(browser):
+    """A 1024 x 600 touch screen. A script error or an outside request fails the test."""
+    context = browser.new_context(
+        viewport={"width": 1024, "height": 600}, has_touch=True, reduced_motion="reduce"
+    )
+    context.set_default_timeout(1000 * PATIENCE_S)
+    page, faults = context.new_page(), []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: "Security Policy" in message.text and faults.append(message))
+    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+    yield page
+    context.close()
+    assert not faults

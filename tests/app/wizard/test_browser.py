@@ -1,0 +1,179 @@
+"""The page, in Chromium."""
+
+import re
+from dataclasses import replace
+
+from playwright.sync_api import expect
+
+from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.calibration import Estimator
+from tests.app.wizard.client import launched
+
+
+def press(page, name):
+    button = page.get_by_role("button", name=name, exact=True)
+    expect(button).to_be_in_viewport(ratio=1)
+    button.click()
+
+
+def sees(page, text):
+    expect(page.get_by_text(text).first).to_be_visible()
+
+
+def reading(page):
+    return page.get_by_role("group", name="Current glucose")
+
+
+def meter(page):
+    return page.get_by_role("group", name="Emulated meter display")
+
+
+def play_the_demo(page, address):
+    page.goto(address)
+    sees(page, "not a medical device")
+    assert "token" not in page.url
+    press(page, "I understand, continue")
+    press(page, "Continue")
+    press(page, "Connect")
+    press(page, "Continue")
+    press(page, "Test connection")
+    press(page, "Continue")
+    sees(page, "That is a good signal")
+    expect(page.get_by_role("img", name="Live pulse")).to_have_count(4)
+    press(page, "Continue")
+    press(page, "Skip to next measurement")
+    expect(page).to_have_title(re.compile("Time to measure"))
+    page.reload()
+    press(page, "Play the rest of the day")
+    sees(page, "The day is complete")
+    press(page, "See the verdict")
+    expect(page.get_by_role("img", name="against the reference")).to_be_visible()
+    sees(page, "Emulated demo")
+
+
+def test_from_the_first_page_to_a_value_on_the_page_and_the_meter(page):
+    with launched("--demo") as (process, address):
+        play_the_demo(page, address)
+        expect(page.get_by_role("heading", level=1)).to_have_text("Verified")
+        press(page, "Go to the daily display")
+        press(page, "Measure now")
+        expect(reading(page)).to_contain_text("shown on the meter")
+        value = re.match(r"\d+ mg/dL", reading(page).inner_text())[0]
+        expect(meter(page)).to_contain_text(value)
+        expect(reading(page)).to_contain_text("90% interval")
+        sees(page, "cannot show lows")
+
+        process.kill()
+        sees(page, "The wizard is not running")
+        assert "mg/dL" not in page.locator("body").inner_text()
+
+
+def test_with_no_glucose_effect_it_ends_unverified_with_no_number(page, host):
+    play_the_demo(page, host.start(DemoWorld(seed=0, effect=0)).address)
+    expect(page.get_by_role("heading", level=1)).to_have_text("Unverified")
+    sees(page, "What to do next")
+    press(page, "Go to the daily display")
+    press(page, "Skip to next measurement")
+    expect(meter(page)).to_have_text("No value: unverified")
+    expect(reading(page)).to_contain_text("No value")
+    assert "mg/dL" not in reading(page).inner_text()
+
+
+def test_a_value_blanks_itself_while_the_server_says_nothing(page, daily):
+    daily.run("measure")
+    state = daily.state
+    page.clock.install()
+    page.route_web_socket("**/api/live", lambda silent: None)
+    page.goto(daily.address)
+    expect(reading(page)).to_contain_text(f"{state['daily']['current']['digits']} mg/dL")
+    page.clock.fast_forward("10:00")
+    expect(reading(page)).to_contain_text("too old to show")
+    assert "mg/dL" not in reading(page).inner_text()
+
+
+def test_a_class_is_shown_as_its_range(page, daily, monkeypatch):
+    def as_class(self, blank, predictions):
+        return replace(blank, label="raised", low_mg_dl=126.0, high_mg_dl=180.0)
+
+    monkeypatch.setattr(Estimator, "_result", as_class)
+    daily.run("measure")
+    page.goto(daily.address)
+    expect(reading(page)).to_contain_text("126 to 180 mg/dL")
+    expect(reading(page)).to_contain_text("a class, not a value")
+
+
+def test_without_the_link_the_page_only_says_where_to_find_it(page, host):
+    wizard = host.start().set_up()
+    page.goto(wizard.origin)
+    sees(page, "Open the link from the terminal")
+    page.goto(wizard.address)
+    sees(page, "Your calibration day")
+    assert "token" not in page.url
+
+
+def test_setting_up_by_keyboard_with_a_name_that_looks_like_markup(page, host):
+    name = "<img src=x onerror=alert(1)>"
+    page.goto(host.start().address)
+    sees(page, "Welcome")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Name")).to_be_focused()
+    page.keyboard.type(name)
+    page.keyboard.press("Enter")
+    sees(page, "no Bluetooth LE adapter")
+    sees(page, name)
+    page.get_by_text("Enter an address instead").press("Enter")
+    page.get_by_label("Address").fill("emu://meter")
+    page.keyboard.press("Enter")
+    sees(page, "Connected to")
+    expect(page.get_by_text("Emulated", exact=True)).to_be_visible()
+
+
+def test_a_wrong_password_and_doubtful_finger_sticks_are_explained(page, host):
+    wizard = host.start(DemoWorld(seed=0, effect=1)).set_up(step="reference")
+    page.goto(wizard.address)
+    page.get_by_label("CGM account").check()
+    page.get_by_label("Password").fill("wrong")
+    press(page, "Test connection")
+    expect(page.get_by_role("alert")).to_contain_text("wearer")
+
+    wizard.post("step", step="day")
+    press(page, "Measure now")
+    page.get_by_label("Finger-stick value").fill("5.6")
+    press(page, "Save value")
+    press(page, "Yes, it is mmol/L")
+    press(page, "Measurements")
+    expect(page.get_by_role("cell", name="101")).to_be_visible()
+    press(page, "Correct")
+    page.get_by_label("Finger-stick value").fill("33")
+    press(page, "Save value")
+    expect(page.get_by_role("cell", name="33")).to_be_visible()
+    expect(page.get_by_role("dialog")).to_contain_text("33 mg/dL is low glucose")
+
+
+def test_an_upload_asks_what_it_cannot_know_and_data_can_be_taken_and_deleted(page, host, tmp_path):
+    export = tmp_path / "cgm.csv"
+    export.write_text("time,glucose_mg_dl\n03-04-2021 11:15 PM,104\n03-04-2021 11:20 PM,108\n")
+    wizard = host.start().set_up()
+    page.goto(wizard.address)
+    press(page, "Menu for Ada")
+    press(page, "Upload an export")
+    page.get_by_label("Export file").set_input_files(export)
+    press(page, "Upload")
+    page.get_by_label("Date order").select_option("dmy")
+    press(page, "Upload")
+    page.get_by_label("Time zone").select_option("Asia/Tokyo")
+    press(page, "Upload")
+    sees(page, "2 readings")
+    first = host.household.session.calibration.references()[0].reading
+    assert first.time.isoformat() == "2021-04-03T23:15:00+09:00"
+
+    press(page, "Close")
+    press(page, "Menu for Ada")
+    with page.expect_download() as download:
+        press(page, "Export my data")
+    assert download.value.path().read_bytes().startswith(b"PK")
+    press(page, "Delete my data")
+    press(page, "Delete everything")
+    sees(page, "Welcome")
+    assert wizard.state["people"] == []

@@ -1,0 +1,82 @@
+"""Daily use, and every case in which the number must go."""
+
+import pytest
+
+
+def numbers(state):
+    estimates = [entry["estimate"] for entry in state["daily"]["history"]]
+    return [e["digits"] for e in [state["daily"]["current"], *estimates] if e and e["digits"]]
+
+
+def test_the_meters_button_gives_a_value_that_grows_old(daily, host, in_background):
+    async def press():
+        host.meter.press_button()
+
+    def pressed_and_shown(state):
+        if not (state["activity"] or state["daily"]["history"]):
+            in_background(press()).result()
+        return state["daily"]["on_meter"]
+
+    shown = daily.until(pressed_and_shown)["daily"]
+    assert host.meter.display.text.startswith(f"{shown['current']['digits']} mg/dL")
+    assert "cannot show lows" in shown["limits"][-1]
+    assert shown["days_left"] == pytest.approx(6.3, abs=0.1)
+    daily.until(lambda state: not state["activity"])
+    host.clock.skip(600)
+    assert daily.state["daily"]["current"] is None
+
+
+def test_it_measures_by_itself_when_asked_to(daily, host):
+    daily.post("preferences", continuous=True)
+    daily.until(lambda state: state["daily"]["on_meter"])
+    host.clock.skip(300)
+    daily.until(lambda state: len(state["daily"]["history"]) == 2)
+
+
+def test_a_spot_check_that_agrees_is_reported(daily):
+    value = daily.run("measure")["daily"]["current"]["digits"]
+    (check,) = daily.run("spot-check", text=value)["daily"]["checks"]
+    assert check["agreed"]
+
+
+def test_a_dangerous_spot_check_takes_the_number_from_page_and_meter(daily, host):
+    state = daily.run("spot-check", text="45")
+    assert state["daily"]["current"]["status"] == "unverified"
+    assert numbers(state) == []
+    assert host.meter.display.text == "No value: unverified"
+
+    daily.post("finger-stick", text="130", measurement=state["daily"]["history"][0]["id"])
+    assert daily.run("measure")["daily"]["current"]["status"] == "ok"
+    daily.post("finger-stick", text="45", measurement=state["daily"]["history"][0]["id"])
+    daily.until(lambda state: host.meter.display.glucose_mg_dl is None)
+
+
+def test_an_expired_profile_gives_no_number(daily, host):
+    host.clock.skip(7 * 86400)
+    state = daily.run("measure")
+    assert (state["daily"]["current"]["status"], state["daily"]["days_left"]) == ("expired", 0)
+    assert numbers(state) == []
+
+
+def test_another_meter_takes_the_number_away(daily, host):
+    assert numbers(daily.run("measure"))
+    state = daily.run("sensor", address="emu://meter?serial=M2")
+    assert state["daily"]["current"]["status"] == "wrong-meter"
+    assert state["daily"]["current"]["digits"] is None
+    daily.run("measure")
+    assert host.meter.display.text == "No value: wrong-meter"
+
+
+def test_the_next_person_does_not_find_a_value_on_the_meter(daily, host, monkeypatch):
+    daily.run("measure")
+    meter, messages = host.meter, []
+    monkeypatch.setattr(meter, "show", lambda message, label: messages.append(message))
+    daily.post("leave")
+    assert messages[-1] is None
+
+
+def test_calibrating_again_starts_from_zero_and_keeps_the_profile(daily):
+    daily.post("recalibrate")
+    daily.post("step", step="day")
+    state = daily.state
+    assert (state["day"]["taken"], state["calibrating"], state["has_profile"]) == (0, True, True)
