@@ -69,6 +69,11 @@ class Gathering:
 
     async def _from_sensor(self, address: str) -> None:
         async with open_sensor(address, self.read_as) as device:
+            if not device.info.channels:
+                raise InputError(
+                    f"{device.info.model} has glucose readings but no pulse. Give it as "
+                    "--references, beside a study or a sensor."
+                )
             self.method.check_channels(device.info.channels)
             if device.driver.live:
                 await self._live(device)

@@ -144,7 +144,8 @@ class Estimator:
         if result.glucose_mg_dl is None or self.profile.seen_mg_dl is None:
             return None
         lowest, highest = self.profile.seen_mg_dl
-        if result.glucose_mg_dl < max(lowest / _BEYOND_SEEN, LOW_MG_DL * (lowest >= LOW_MG_DL)):
+        floor = 0 if self.profile.shows_lows else LOW_MG_DL
+        if result.glucose_mg_dl < max(lowest / _BEYOND_SEEN, floor):
             return "lower"
         return "higher" if result.glucose_mg_dl > highest * _BEYOND_SEEN else None
 

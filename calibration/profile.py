@@ -16,6 +16,7 @@ from glucopulse.sdk.methods.model_file import ModelFile
 from glucopulse.sdk.units import LOW_MG_DL, GlucoseUnit
 
 DEFAULT_VALID_DAYS = 7.0
+_FEWEST_LOWS = 3  # One could be a typing slip or a CGM that was lain on.
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Profile:
     window_s: float
     interval_factor: float | None = None
     seen_mg_dl: tuple[float, float] | None = None
+    lows_seen: int = 0
     population: bool = False
     emulated: bool = False
     device_id: str | None = None
@@ -63,15 +65,21 @@ class Profile:
         """Why it is unverified, each with what to do next."""
         return (*filter(None, [self.withdrawn]), *map(str, self.verdict.shortfalls))
 
+    @property
+    def shows_lows(self) -> bool:
+        """Whether it was calibrated on enough lows to give a number for one."""
+        return self.lows_seen >= _FEWEST_LOWS
+
     def limits(self, unit: GlucoseUnit) -> tuple[str, ...]:
         """What it has seen, and so what it cannot show."""
         if self.seen_mg_dl is None:
             return ()
         lowest, highest = self.seen_mg_dl
         seen = f"It has seen glucose from {unit.digits(lowest)} to {unit.digits(highest)} {unit}."
-        if lowest < LOW_MG_DL:
+        if self.shows_lows:
             return (seen,)
-        return seen, f"It has seen nothing below {unit.digits(LOW_MG_DL)}, so it cannot show lows."
+        few = "too little" if self.lows_seen else "nothing"
+        return seen, f"It has seen {few} below {unit.digits(LOW_MG_DL)}, so it cannot show lows."
 
     @classmethod
     def from_fit(
@@ -86,6 +94,7 @@ class Profile:
             pairs=len(examples),
             interval_factor=checked.intervals.factor if checked.intervals else None,
             seen_mg_dl=(min(glucose), max(glucose)) if glucose else None,
+            lows_seen=sum(value < LOW_MG_DL for value in glucose),
             population=is_population(examples),
             **facts,
         )

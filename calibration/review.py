@@ -1,17 +1,19 @@
 """Checking a profile against references that came after it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from glucopulse.sdk.accuracy.grids import error_zones
 from glucopulse.sdk.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.events import Reference, ReferenceRange
 
 _INDEPENDENT_AFTER = timedelta(minutes=25)
 _MISS_SHARE = 0.2
 _CREDIT_FOR_A_HIT = 0.5
 _MISSES_TO_WITHDRAW = 3
 _HITS_FOR_NEW_FIRMWARE = 3
+_EDGES_MG_DL = {ReferenceRange.LOW: 40.0, ReferenceRange.HIGH: 400.0}
 _RECALIBRATE = "Check the reference, then calibrate again."
 
 
@@ -51,6 +53,13 @@ class Review:
     checks: tuple[Check, ...]
     withdrawn: str | None
     cleared_firmware: tuple[str, ...]
+
+
+def at_its_edge(reading: Reference) -> Reference:
+    """A reading out of range as the nearest value it could be: no use for a fit, but a check."""
+    if reading.range is ReferenceRange.IN:
+        return reading
+    return replace(reading, glucose_mg_dl=_EDGES_MG_DL[reading.range], range=ReferenceRange.IN)
 
 
 def review_checks(checks: Sequence[Check]) -> Review:

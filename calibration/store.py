@@ -6,7 +6,8 @@ Each method is one transaction: once it has returned, a kill or a power cut lose
 import hashlib
 import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -19,6 +20,7 @@ from glucopulse.calibration.database import Database
 from glucopulse.calibration.estimator import Answer
 from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.records import Measurement, Round, StoredReference
+from glucopulse.calibration.review import Review
 from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceRange
@@ -91,14 +93,20 @@ class Store:
         (content,) = self._query("SELECT profile FROM rounds WHERE id = ?", round_.id)[0]
         return Profile.from_bytes(content, "The stored profile")
 
-    def save_review(self, round_: Round, withdrawn: str | None, firmware: Iterable[str]) -> None:
-        """Keep what later references have shown about this fit."""
-        review = records.to_json({"withdrawn": withdrawn, "firmware": list(firmware)})
-        sql = "UPDATE rounds SET review = ? WHERE id = ? AND fits = ?"
-        self._change(sql, review, round_.id, round_.fits)
+    @contextmanager
+    def reviewing(self, round_: Round) -> Iterator[Callable[[Review], None]]:
+        """Gives a way to save a review, and holds off writers so that none is saved stale."""
+        with self._database.transaction() as connection:
+
+            def save(review: Review) -> None:
+                kept = {"withdrawn": review.withdrawn, "firmware": review.cleared_firmware}
+                sql = "UPDATE rounds SET review = ? WHERE id = ? AND fits = ?"
+                connection.execute(sql, [records.to_json(kept), round_.id, round_.fits])
+
+            yield save
 
     def reviewed(self, round_: Round, profile: Profile) -> Profile:
-        """The profile with what `save_review` kept."""
+        """The profile with its latest review."""
         (review,) = self._query("SELECT review FROM rounds WHERE id = ?", round_.id)[0]
         return profile.reviewed(**json.loads(review)) if review else profile
 

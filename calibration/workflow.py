@@ -11,7 +11,7 @@ from glucopulse.calibration.matching import channels_used, conformed
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.profile import DEFAULT_VALID_DAYS, Profile
 from glucopulse.calibration.records import Measurement, Round, StoredReference
-from glucopulse.calibration.review import Check, Review, review_checks
+from glucopulse.calibration.review import Check, Review, at_its_edge, review_checks
 from glucopulse.calibration.store import Store
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
 from glucopulse.sdk.device import Device
@@ -127,8 +127,7 @@ class Calibration:
     def add_references(self, readings: Iterable[Reference]) -> int:
         """Keep the readings that are new, check the profile against them, and count them."""
         added = self.store.add_references(self.round or self.begin(), readings)
-        if added:
-            self.review()
+        self.review()
         return added
 
     def measurements(self) -> list[Measurement]:
@@ -204,24 +203,30 @@ class Calibration:
         round_ = self._fitted_round()
         if round_ is None:
             return review_checks([])
-        made = [m for m in self.store.measurements(round_) if m.shown and m.fit == round_.fits]
-        review = review_checks([
-            Check(m.time, m.unscreened, pair.glucose_mg_dl, m.header.firmware)
-            for pair in pair_up(made, self.pairing(since=round_))
-            if (m := pair.measurement).time and m.unscreened and pair.glucose_mg_dl
-        ])  # fmt: skip
-        self.store.save_review(round_, review.withdrawn, review.cleared_firmware)
+        with self.store.reviewing(round_) as save:
+            readings = [
+                at_its_edge(stored.reading)
+                for later in self.store.rounds(self.name)
+                if later.id >= round_.id
+                for stored in self.store.references(later)
+                if not stored.excluded
+            ]
+            made = [m for m in self.store.measurements(round_) if m.fit == round_.fits]
+            review = review_checks([
+                Check(m.time, m.unscreened, pair.glucose_mg_dl, m.header.firmware)
+                for pair in pair_up(made, Pairing(readings))
+                if (m := pair.measurement).time and m.unscreened and pair.glucose_mg_dl
+            ])  # fmt: skip
+            save(review)
         return review
 
     def delete(self) -> None:
         """Erase everything under this name, for good."""
         self.store.delete(self.name)
 
-    def pairing(self, since: Round | None = None) -> Pairing:
-        """Pairs moments with the current calibration's references, or all since another's start."""
-        rounds = self.store.rounds(self.name)
-        rounds = [r for r in rounds if r.id >= since.id] if since else rounds[-1:]
-        return Pairing.of(stored for r in rounds for stored in self.store.references(r))
+    def pairing(self) -> Pairing:
+        """Finds the reference for any moment, among those not excluded."""
+        return Pairing.of(self.references())
 
     def _fitted_round(self) -> Round | None:
         return next((r for r in reversed(self.store.rounds(self.name)) if r.fits), None)

@@ -7,7 +7,7 @@ import pytest
 
 from glucopulse.calibration import Calibration, export_data
 from glucopulse.emulators.person import VirtualPerson
-from glucopulse.sdk import GlucoseUnit, InputError
+from glucopulse.sdk import GlucoseUnit, InputError, ReferenceRange
 from glucopulse.sdk.files import read_recording, read_study
 from tests.calibration.day_one import add_day, finger_stick, measured, true_glucose
 
@@ -96,6 +96,19 @@ def test_repeated_misses_withdraw_it_and_correcting_a_typo_restores_it(calibrati
 def test_one_missed_low_withdraws_it(calibration):
     assert spot_check(calibration, 24, times=0.5).status == "ok"
     assert "dangerously" in calibration.profile.reasons[0]
+
+
+def test_a_reference_too_low_for_its_meter_withdraws_it_too(calibration):
+    assert calibration.estimate(measured(24)).status == "ok"
+    low = replace(finger_stick(24), glucose_mg_dl=None, range=ReferenceRange.LOW)
+    calibration.add_references([low])
+    assert not calibration.profile.verified
+    assert len(calibration.pairs()) == 29
+
+
+def test_one_low_reference_is_not_enough_to_show_lows(calibration):
+    calibration.correct_reference(calibration.references()[0].id, 65, GlucoseUnit.MG_DL)
+    assert "cannot show lows" in calibration.fit().limits(GlucoseUnit.MG_DL)[-1]
 
 
 def test_new_firmware_needs_three_good_checks(calibration):
