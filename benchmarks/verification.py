@@ -48,7 +48,7 @@ def main() -> None:
     """Print the shares, and the time that one calibration takes."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=40)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--sensor", default="meter")
     chosen = parser.parse_args()
     usual = StudyPlan(chosen.sensor, days=8, per_day=_DAY_ONE, later_per_day=8)

@@ -86,6 +86,11 @@ def test_intervals_cover_nine_in_ten():
     )
 
 
+def test_a_perfect_single_day_still_allows_for_other_days():
+    factors = [Intervals.from_errors(GLUCOSE, GLUCOSE, days).factor for days in (1, 2, np.inf)]
+    assert factors == pytest.approx([1.083, 1.041, 1], abs=0.001)
+
+
 def test_baselines_use_the_clock_and_the_past_but_never_the_answer():
     def at(hours, glucose=None):
         return Example({}, time=FIRST_MORNING + timedelta(hours=hours), glucose_mg_dl=glucose)
