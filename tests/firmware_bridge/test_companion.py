@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from glucopulse.calibration import Calibration
+from glucopulse.calibration import Calibration, Estimator, Profile
 from glucopulse.calibration.from_files import add_study
 from glucopulse.calibration.gain import set_gain_automatically
 from glucopulse.firmware_bridge.companion import measure, monitor
@@ -14,6 +14,7 @@ from glucopulse.sdk.accuracy.extraction import extract_study
 from glucopulse.sdk.files import read_study, write_recording
 from glucopulse.sdk.methods import get_method
 from tests.calibration.day_one import measured
+from tests.conftest import ROOT
 
 MG_DL = GlucoseUnit.MG_DL
 
@@ -30,6 +31,17 @@ async def test_a_value_is_shown_and_then_blanks_itself():
         assert meter.emulator.display.glucose_mg_dl == round(reading.estimate.glucose_mg_dl)
         meter.clock.skip(601)
         assert meter.emulator.display.glucose_mg_dl is None
+
+
+async def test_a_class_reaches_the_display_as_a_range_and_never_as_a_number():
+    estimator = Estimator(Profile.load(ROOT / "tests/compatibility/0.1.0/dcc-net.tflite"))
+    async with open_device("emu://meter?speed=0") as meter:
+        reading = await measure(
+            meter, partial(estimator.estimate, allow_unverified=True), MG_DL, 20
+        )
+        screen = meter.emulator.display
+    assert reading.estimate.glucose_mg_dl is screen.glucose_mg_dl is None
+    assert reading.estimate.label in screen.text
 
 
 async def test_the_button_starts_a_measurement_early():
