@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from glucopulse.calibration.pairing import BLOOD_WITHIN, WAIT_FOR_REFERENCE
+from glucopulse.calibration.pairing import BLOOD_WITHIN, WAIT_FOR_REFERENCE, Pairing
 from glucopulse.calibration.records import Measurement, Round, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
@@ -35,8 +35,8 @@ class Entry:
 def entries(
     calibration: Calibration, measurements: Sequence[Measurement], since: Round | None = None
 ) -> list[Entry]:
-    """The measurements that have a time, oldest first. `since` is as for `Calibration.pairing`."""
-    pairing = calibration.pairing(since)
+    """The measurements that have a time, oldest first. `since` is as for `references`."""
+    pairing = Pairing.of(calibration.references(since))
     sticks = [stick for stick in _finger_sticks(calibration) if not stick.excluded]
     found = [
         Entry(m, m.time, m.about.glucose_mg_dl or pairing.at(m.time), bool(_near(sticks, m.time)))

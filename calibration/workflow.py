@@ -135,10 +135,11 @@ class Calibration:
         round_ = self.round
         return self.store.measurements(round_) if round_ else []
 
-    def references(self) -> list[StoredReference]:
-        """The current calibration's references, oldest first."""
-        round_ = self.round
-        return self.store.references(round_) if round_ else []
+    def references(self, since: Round | None = None) -> list[StoredReference]:
+        """The current calibration's references, oldest first, or all from another one on."""
+        rounds = self.store.rounds(self.name)
+        rounds = [r for r in rounds if r.id >= since.id] if since else rounds[-1:]
+        return [stored for round_ in rounds for stored in self.store.references(round_)]
 
     def pairs(self) -> list[Pair]:
         """The usable measurements that have a reference: what `fit` would use."""
@@ -204,13 +205,7 @@ class Calibration:
         if round_ is None:
             return review_checks([])
         with self.store.reviewing(round_) as save:
-            readings = [
-                at_its_edge(stored.reading)
-                for later in self.store.rounds(self.name)
-                if later.id >= round_.id
-                for stored in self.store.references(later)
-                if not stored.excluded
-            ]
+            readings = [at_its_edge(s.reading) for s in self.references(round_) if not s.excluded]
             made = [m for m in self.store.measurements(round_) if m.fit == round_.fits]
             review = review_checks([
                 Check(m.time, m.unscreened, pair.glucose_mg_dl, m.header.firmware)

@@ -74,7 +74,8 @@ def _application(household: Household) -> ASGIApp:
         timekeeper.cancel()
         await household.close()
 
-    app = FastAPI(openapi_url=None, lifespan=lifespan)
+    # Requests hold passwords and health data, so the environment must not switch on an exporter.
+    app = FastAPI(openapi_url=None, lifespan=lifespan, telemetry={"auto_configure": False})
     app.state.household = household
     app.include_router(routes.router, prefix=API)
     app.include_router(live.router, prefix=API)
