@@ -21,10 +21,19 @@ _ATT_HEADER_BYTES = 3
 _LARGEST_VALUE = 512
 
 
+class _Host(Host):
+    def on_command_processed(
+        self, event: hci.HCI_Command_Complete_Event | hci.HCI_Command_Status_Event
+    ) -> None:
+        # bumble raises on the reply to a command that has just been cancelled, as at Ctrl-C.
+        if not (self.pending_response and self.pending_response.cancelled()):
+            super().on_command_processed(event)
+
+
 def bumble_device(name: str, address: hci.Address, adapter: Adapter) -> Device:
     """A Bluetooth stack on an adapter. It pairs by LE Secure Connections, Just Works, and bonds."""
     config = DeviceConfiguration(name=name, address=address)
-    device = Device(config=config, host=Host(adapter, adapter))  # type: ignore[arg-type]
+    device = Device(config=config, host=_Host(adapter, adapter))  # type: ignore[arg-type]
     device.pairing_config_factory = lambda _: PairingConfig(
         mitm=False, identity_address_type=PairingConfig.AddressType.RANDOM
     )

@@ -108,3 +108,20 @@ async def test_unusable_bluetooth_is_explained(error, reason):
         async with open_device("meter://any", scanner_backend=scanner_that(fail)):
             pass
     assert failure.value.reason == reason
+
+
+async def test_cancelling_an_opening_at_any_step_is_quiet():
+    async def open_and_wait():
+        async with open_device("emu://meter?speed=0"):
+            await asyncio.Event().wait()
+
+    complaints = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: complaints.append(context))
+    for steps in range(1, 60):
+        opening = asyncio.create_task(open_and_wait())
+        for _ in range(steps):
+            await asyncio.sleep(0)
+        opening.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await opening
+    assert complaints == []
