@@ -5,6 +5,7 @@ import random
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from bumble import att, core, hci
 from bumble.device import Connection, Device, DeviceConfiguration
@@ -23,7 +24,7 @@ _LARGEST_VALUE = 512
 
 class _Host(Host):
     def on_command_processed(
-        self, event: hci.HCI_Command_Complete_Event | hci.HCI_Command_Status_Event
+        self, event: "hci.HCI_Command_Complete_Event[Any] | hci.HCI_Command_Status_Event"
     ) -> None:
         # bumble raises on the reply to a command that has just been cancelled, as at Ctrl-C.
         if not (self.pending_response and self.pending_response.cancelled()):

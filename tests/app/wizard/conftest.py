@@ -5,7 +5,7 @@ import threading
 import pytest
 from bleak import BleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from serial.tools import list_ports
 
 from glucopulse.app.wizard.household import Household
@@ -17,15 +17,6 @@ from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.sdk import Clock
 from tests.app.wizard.client import PATIENCE_S, Client
 from tests.calibration.conftest import verified_store  # noqa: F401
-
-QUIET_CHROMIUM = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(autouse=True)
@@ -95,16 +86,6 @@ def daily(host, home, verified_store):  # noqa: F811
     return host.start().set_up("me", "emu://meter?serial=M1&firmware=1.0", "daily")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if path is None:
-        pytest.skip("there is no Chromium on PATH")
-    expect.set_options(timeout=1000 * PATIENCE_S)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET_CHROMIUM)
-
-
 @pytest.fixture
 def page(browser):
     """A 1024 x 600 touch screen. A script error or an outside request fails the test."""
@@ -112,6 +93,7 @@ def page(browser):
         viewport={"width": 1024, "height": 600}, has_touch=True, reduced_motion="reduce"
     )
     context.set_default_timeout(1000 * PATIENCE_S)
+    expect.set_options(timeout=1000 * PATIENCE_S)
     page, faults = context.new_page(), []
     page.on("pageerror", faults.append)
     page.on("console", lambda message: "Security Policy" in message.text and faults.append(message))

@@ -1,8 +1,3 @@
-import os
-import shutil
-
-import pytest
-
 from glucopulse.sdk.accuracy import evaluate_study, write_report
 from glucopulse.sdk.files import read_study
 from glucopulse.sdk.study import Study
@@ -10,24 +5,6 @@ from glucopulse.sdk.units import GlucoseUnit
 from tests.sdk.accuracy.toys import Level, Nearest, toy_study
 
 MARKUP = "<b id=mine>$\\bad{$</b>"
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("Chromium is not on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
 
 
 def opened(browser, path):
