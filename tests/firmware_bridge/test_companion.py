@@ -66,6 +66,7 @@ async def test_an_absent_meter_can_be_waited_for():
             meter.emulator.faults.clear()
             meter.emulator.peripheral.set_reachable(True)
 
+        meter.driver.patience_s = 0.15
         loop = monitor(meter, mean_as_glucose, MG_DL, seconds=10, on_absence=come_back)
         async with aclosing(loop) as readings:
             assert (await anext(readings)).displayed
