@@ -14,8 +14,6 @@ import typer
 from glucopulse.app import commands, output
 from glucopulse.sdk.errors import GlucopulseError, InputError
 
-_INTERRUPTED = 130
-
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -50,7 +48,7 @@ def run(arguments: Sequence[str]) -> int:
     except GlucopulseError as error:
         failure = error
     except (KeyboardInterrupt, typer.Abort):
-        return _INTERRUPTED
+        return output.INTERRUPTED_STATUS
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

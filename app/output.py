@@ -16,6 +16,7 @@ from rich.table import Table
 
 from glucopulse.sdk.progress import Progress
 
+INTERRUPTED_STATUS = 130
 RESEARCH_ONLY = "Research software. Not for treatment decisions."
 EMULATED = "EMULATED: these figures test the software, not accuracy in people."
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from statistics import median
 
-from glucopulse.calibration.matching import channels_used, conformed
+from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.profile import Profile, expiry, held_out_points
 from glucopulse.calibration.records import Measurement, Round
@@ -15,6 +15,7 @@ from glucopulse.calibration.store import Store
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, fit_checked
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example
+from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.progress import Progress
 
 LONGEST_WINDOW_S = 60.0

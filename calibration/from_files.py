@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import timedelta
 
 from glucopulse.calibration.fitting import LONGEST_WINDOW_S
-from glucopulse.calibration.matching import channels_used
 from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.accuracy.extraction import Extraction
 from glucopulse.sdk.accuracy.verification import fit_checked
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example, Method
+from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.methods.folds import is_population
 from glucopulse.sdk.progress import Progress, no_progress
 from glucopulse.sdk.recording import Recording
@@ -41,9 +41,10 @@ def add_study(
     calibration: Calibration, extraction: Extraction, progress: Progress = no_progress
 ) -> None:
     """Keep every usable row of a study as a calibration measurement."""
+    several_people = is_population(extraction.examples)
     for done, (recording, example) in enumerate(_recordings(extraction), 1):
         has_reference = example.glucose_mg_dl is not None or example.label is not None
-        if not has_reference and is_population(extraction.examples):
+        if several_people and not has_reference:
             raise InputError(
                 "References belong to one person, but the study has several. Give each row its "
                 "glucose value, or calibrate one person at a time."

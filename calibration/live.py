@@ -3,20 +3,20 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from glucopulse.calibration.gain import set_gain_automatically
 from glucopulse.calibration.pairing import CGM_LAG, WAIT_FOR_REFERENCE
 from glucopulse.calibration.records import Measurement
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.device import Device
+from glucopulse.sdk.driver import ReferenceDriver
 from glucopulse.sdk.errors import InputError, LinkLostError
 from glucopulse.sdk.events import ReferenceKind
 from glucopulse.sdk.progress import Progress, no_progress
 
 _TRIES_PER_SLOT = 2
 _MOST_FAILED_SLOTS = 4
-_LATE_UPLOAD = timedelta(hours=3)
 _CGM_STEP_S = 300
 _SENSOR = ReferenceKind.SENSOR
 
@@ -38,14 +38,20 @@ async def fetch_references(
     calibration: Calibration, source: Device, tell: Callable[[str], None] = _say_nothing
 ) -> int:
     """Ask a source for the readings that are missing, keep them, and count the new ones."""
-    sensed = [s.reading.time for s in calibration.references() if s.reading.kind is _SENSOR]
-    measured = [m.time for m in calibration.measurements() if m.time]
-    known_to = max(sensed, default=min(measured, default=source.clock.now()))
-    since = min(known_to, source.clock.now()) - _LATE_UPLOAD
-    log = await source.references(None if source.finite else since)
+    since = None if source.finite else _first_needed(calibration, source.clock.now())
+    log = await source.references(since)
     for note in log.notes:
         tell(note)
     return await asyncio.to_thread(calibration.add_references, log.readings)
+
+
+def _first_needed(calibration: Calibration, now: datetime) -> datetime:
+    """A little before the newest CGM reading or, with none, before the first measurement."""
+    if sensed := [s.reading.time for s in calibration.references() if s.reading.kind is _SENSOR]:
+        known_to = max(sensed)
+    else:
+        known_to = min((m.time for m in calibration.measurements() if m.time), default=now)
+    return min(known_to, now) - ReferenceDriver.late_upload
 
 
 async def collect(

@@ -5,15 +5,7 @@ from dataclasses import replace
 
 from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods import Method
 from glucopulse.sdk.recording import Recording
-
-
-def channels_used(method: Method, channels: Sequence[Channel]) -> tuple[Channel, ...]:
-    """The channels of the kinds that a method can work from."""
-    method.check_channels(channels)
-    kinds = {kind for needed in method.needs for kind in needed}
-    return tuple(channel for channel in channels if channel.kind in kinds)
 
 
 def conformed(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from glucopulse.sdk.arrays import Arrays
-from glucopulse.sdk.channels import Channel, ChannelKind
+from glucopulse.sdk.channels import channel_from_json
 from glucopulse.sdk.estimate import Estimate, EstimateStatus
 from glucopulse.sdk.events import Reference
 from glucopulse.sdk.methods import Example, Method, get_method
@@ -98,12 +98,7 @@ def facts_json(recording: Recording, about: Example, problem: str | None) -> str
 def facts_from(text: str) -> dict[str, Any]:
     """The `Measurement` fields that `facts_json` holds."""
     facts: dict[str, Any] = _from_json(text)
-    channels = tuple(
-        Channel(
-            **c | {"kind": ChannelKind(c["kind"]), "limits": c["limits"] and tuple(c["limits"])}
-        )
-        for c in facts["header"]["channels"]
-    )
+    channels = tuple(map(channel_from_json, facts["header"]["channels"]))
     empty = {"channels": channels, "values": np.empty((0, len(channels))), "notes": ()}
     return facts | {
         "header": Recording(**facts["header"] | empty),

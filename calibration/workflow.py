@@ -7,7 +7,7 @@ from typing import Any
 
 from glucopulse.calibration.estimator import Estimator
 from glucopulse.calibration.fitting import Pair, fit_round, pair_up
-from glucopulse.calibration.matching import channels_used, conformed
+from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.profile import DEFAULT_VALID_DAYS, Profile
 from glucopulse.calibration.records import Measurement, Round, StoredReference
@@ -19,6 +19,7 @@ from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.estimate import Estimate, EstimateStatus
 from glucopulse.sdk.events import Reference
 from glucopulse.sdk.methods import Example, Method, get_method
+from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.progress import Progress, no_progress
 from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.units import GlucoseUnit, checked_mg_dl

@@ -1,8 +1,9 @@
 """What a channel is, and recognising one from its name."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 
 class ChannelKind(StrEnum):
@@ -27,6 +28,13 @@ class Channel:
     wavelength_nm: float | None = None
     native_rate_hz: float | None = None
     limits: tuple[float, float] | None = None
+
+
+def channel_from_json(fields: dict[str, Any]) -> Channel:
+    """A channel from its fields as JSON gives them back."""
+    channel = Channel(**fields)
+    limits = channel.limits and (channel.limits[0], channel.limits[1])
+    return replace(channel, kind=ChannelKind(channel.kind), limits=limits)
 
 
 def _words(pattern: str) -> re.Pattern[str]:

@@ -22,7 +22,6 @@ from glucopulse.sdk.progress import Progress
 
 app = typer.Typer()
 
-_INTERRUPTED = 130
 _WORTH_TELLING = (StatusKind.NOTICE, StatusKind.RATE_MISMATCH, StatusKind.FINGER_OFF)
 
 
@@ -71,7 +70,7 @@ def record(
         if recording.emulated:
             output.say(output.EMULATED)
     if session.interrupted:
-        raise typer.Exit(_INTERRUPTED)
+        raise typer.Exit(output.INTERRUPTED_STATUS)
 
 
 class _Session:

@@ -13,7 +13,7 @@ from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
-from glucopulse.sdk.methods.base import Example, Method
+from glucopulse.sdk.methods.base import Example, Method, channels_used
 from glucopulse.sdk.parallel import map_jobs
 from glucopulse.sdk.progress import Progress, no_progress
 from glucopulse.sdk.recording import Recording
@@ -152,9 +152,8 @@ def _fingerprint(recording: Recording) -> bytes:
 def _with_usual_channels(
     measured: Sequence[_Measured], method: Method
 ) -> tuple[list[_Measured], list[RowProblem]]:
-    kinds = {kind for needed in method.needs for kind in needed}
     layouts = [
-        ", ".join(sorted(channel.name for channel in item.header.channels if channel.kind in kinds))
+        ", ".join(sorted(channel.name for channel in channels_used(method, item.header.channels)))
         for item in measured
     ]
     usual = Counter(layouts).most_common(1)[0][0]

@@ -2,14 +2,14 @@
 
 import json
 import zlib
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from glucopulse.sdk.channels import Channel, ChannelKind
+from glucopulse.sdk.channels import channel_from_json
 from glucopulse.sdk.recording import Recording
 
 _FORMAT, _VERSION = "glucopulse-recording", 1
@@ -60,10 +60,7 @@ def read_sidecar(path: Path, notes: list[str]) -> Recording | None:
 
 
 def _restore(document: dict[str, Any]) -> Recording:
-    channels = tuple(
-        replace(c, kind=ChannelKind(c.kind), limits=c.limits and (c.limits[0], c.limits[1]))
-        for c in (Channel(**fields) for fields in document["channels"])
-    )
+    channels = tuple(map(channel_from_json, document["channels"]))
     return Recording(
         channels,
         np.empty((0, len(channels))),

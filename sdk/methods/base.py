@@ -161,6 +161,13 @@ class Method(ABC):
         """Rebuild a model from `Model.state`."""
 
 
+def channels_used(method: Method, channels: Sequence[Channel]) -> tuple[Channel, ...]:
+    """The channels of the kinds that a method can work from."""
+    method.check_channels(channels)
+    kinds = {kind for needed in method.needs for kind in needed}
+    return tuple(channel for channel in channels if channel.kind in kinds)
+
+
 def get_method(name: str = DEFAULT_METHOD, **settings: Any) -> Method:
     """A registered method. Settings may be given as text, as they are on the command line."""
     method_class = registry.load("methods", name)
