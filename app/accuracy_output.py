@@ -8,9 +8,9 @@ import numpy as np
 from glucopulse.app import output
 from glucopulse.sdk.accuracy.evaluation import Evaluation
 from glucopulse.sdk.accuracy.grids import error_zones
-from glucopulse.sdk.accuracy.tables import describe, facts, tables
-from glucopulse.sdk.study import RowProblem
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.accuracy.wording import describe, facts, tables
+from glucopulse.sdk.values.study import RowProblem
+from glucopulse.sdk.values.units import GlucoseUnit
 
 _MOST_LINES_SHOWN = 50
 _BRIEF = ("summary", "days", "confusion", "grids")

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from glucopulse.sdk import InputError, Recording
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.features import Analysis, ChannelAnalysis
 from glucopulse.sdk.signal.samples import longest_run, pieces
+from glucopulse.sdk.values.arrays import Floats
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
 _MOST_ROWS = 12

@@ -14,7 +14,7 @@ from glucopulse.firmware_bridge.companion import measure
 from glucopulse.sdk import Clock, Estimate, GlucoseUnit, UnusableSignalError, open_device
 from glucopulse.sdk.accuracy.evaluation import Evaluation, evaluate_estimates
 from glucopulse.sdk.methods import Example
-from glucopulse.sdk.progress import Progress
+from glucopulse.sdk.support.progress import Progress
 
 _DAY_ONE = Schedule(measurements=40, every_s=WAKING_S / 39, seconds=30)
 _LATER_DAYS = 7

@@ -46,7 +46,7 @@ class Gathering:
             self._from_study(Path(source))
         else:
             asyncio.run(self._from_sensor(source))
-        usable = [m for m in self.calibration.measurements() if not (m.problem or m.shown)]
+        usable = [m for m in self.calibration.measurements() if m.for_calibration and not m.problem]
         paired = {pair.measurement.id for pair in self.calibration.pairs()}
         if unpaired := sum(m.id not in paired for m in usable):
             output.warn(f"{unpaired} of {len(usable)} measurements have no reference near in time.")

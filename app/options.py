@@ -73,14 +73,14 @@ def parse_assignments(assignments: Sequence[str] | None) -> dict[str, str]:
 
 def parse_time(text: str | None, tz: str | None, date_order: str | None) -> datetime | None:
     """The time that an option gives, if it was given."""
-    from glucopulse.sdk.files import times
+    from glucopulse.sdk.files.tables import time_zones as times
 
     return times.parse_time(text, tz, date_order) if text else None
 
 
 def check_target(out: Path, *sources: Path) -> None:
     """Refuse, before any slow work, an output that cannot be written or would destroy an input."""
-    from glucopulse.sdk.files.writing import check_writable
+    from glucopulse.sdk.files.recordings.writing import check_writable
 
     if out.exists() and any(source.exists() and out.samefile(source) for source in sources):
         raise InputError(f"{out} is the input itself, which would be lost. Name another file.")

@@ -14,7 +14,7 @@ import rich.progress
 from rich.console import Console
 from rich.table import Table
 
-from glucopulse.sdk.progress import Progress
+from glucopulse.sdk.support.progress import Progress
 
 INTERRUPTED_STATUS = 130
 RESEARCH_ONLY = "Research software. Not for treatment decisions."

@@ -11,8 +11,8 @@ import wfdb
 from benchmarks.measure import real_data
 from glucopulse.app.output import print_table
 from glucopulse.sdk import Channel, ChannelKind, Recording
-from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.features import analyze_recording
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 _MATCH_S = 0.15
 _BEAT_SYMBOLS = set("NLRBAaJSVrFejnE/fQ?")

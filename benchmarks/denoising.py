@@ -11,9 +11,9 @@ from scipy import signal
 
 from benchmarks.measure import real_data
 from glucopulse.app.output import print_table
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.signal import aot_vmd, plain_vmd
+from glucopulse.sdk.values.arrays import Floats
 
 RATE_HZ = 200
 _NOISE_SDS = (0.0, 0.03, 0.1, 0.3, 0.6, 1.0)

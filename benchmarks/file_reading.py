@@ -18,8 +18,8 @@ import pandas
 
 from benchmarks.measure import best_seconds
 from glucopulse.sdk import Recording
-from glucopulse.sdk.channels import recognise_channel
 from glucopulse.sdk.files import read_recording, read_references, write_recording, write_table
+from glucopulse.sdk.values.channels import recognise_channel
 
 _CASES = [
     ("1 min, 4 channels, 200 Hz", 1, 4, 200),

@@ -14,7 +14,7 @@ from glucopulse.protocols.meter import (
     encode_packet,
 )
 from glucopulse.protocols.meter.packets import FRAME_OVERHEAD
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 _PACKETS = 2000
 _CHANNELS = tuple(ChannelDescription(1, 1000 * nm, f"{nm}nm") for nm in (660, 730, 850, 940))

@@ -17,9 +17,9 @@ from glucopulse.emulators.person import VirtualPerson
 from glucopulse.emulators.study import FIRST_MORNING, StudyPlan
 from glucopulse.sdk import Recording, UnusableSignalError
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods import Example, get_method
+from glucopulse.sdk.values.arrays import Floats
 
 _RATE_HZ = 200
 _SECONDS = 30

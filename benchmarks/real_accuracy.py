@@ -2,8 +2,8 @@
 
 from benchmarks.measure import real_data
 from glucopulse.sdk.accuracy import evaluate_study
-from glucopulse.sdk.accuracy.tables import facts, tables
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.accuracy.report.wording import facts, tables
+from glucopulse.sdk.values.units import GlucoseUnit
 
 
 def main() -> None:

@@ -13,10 +13,10 @@ import numpy as np
 
 from glucopulse.sdk.accuracy import Evaluation, Split
 from glucopulse.sdk.accuracy.studies import evaluate_examples
-from glucopulse.sdk.arrays import Arrays, Floats
 from glucopulse.sdk.methods import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.folds import references_of
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.values.arrays import Arrays, Floats
+from glucopulse.sdk.values.recording import Recording
 
 STUDIES = 100
 _MIDNIGHT = datetime(2026, 3, 2, tzinfo=UTC)

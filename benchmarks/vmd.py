@@ -9,9 +9,9 @@ import vmdpy
 
 from benchmarks.measure import best_seconds, peak_bytes, real_data
 from glucopulse.app.output import print_table
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.signal import vmd
+from glucopulse.sdk.values.arrays import Floats
 
 
 def main() -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import fft, stats
 
 from benchmarks.measure import best_seconds, real_data
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.features.excerpt import resampled
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods.sff_wcim import windows
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
 
 TARGET_RATIO = 10
 WINDOW = 16_000

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from glucopulse.calibration.fitting import Pair
 from glucopulse.sdk.accuracy.sufficiency import Shortfall, shortfalls_in_data
-from glucopulse.sdk.units import HIGH_MG_DL, LOW_MG_DL
+from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
 
 _EDGES_MG_DL = (LOW_MG_DL, 100.0, 125.0, 150.0, HIGH_MG_DL)
 _COVERED_BY = 3

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.records import Measurement
-from glucopulse.sdk.estimate import Estimate, EstimateStatus
+from glucopulse.calibration.stored import Measurement
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
 
 _CLOCK_SLACK = timedelta(minutes=1)
 
 
-def objection(profile: Profile | None, now: datetime, device_id: str | None) -> Estimate | None:
+def standing_refusal(
+    profile: Profile | None, now: datetime, device_id: str | None
+) -> Estimate | None:
     """The refusal that any measurement with this meter would get now, if there is one."""
     if profile is None:
         status, reason = EstimateStatus.NOT_CALIBRATED, "Finish the calibration day first."
@@ -36,10 +38,10 @@ def recent_estimate(
         if m.time and m.shown and not m.excluded and -_CLOCK_SLACK <= now - m.time < lasts
         if not profile.last_pair or m.time > profile.last_pair
     ]
-    return vouched(max(recent, key=lambda timed: timed[0])[1]) if recent else None
+    return without_overrides(max(recent, key=lambda timed: timed[0])[1]) if recent else None
 
 
-def vouched(estimate: Estimate) -> Estimate:
+def without_overrides(estimate: Estimate) -> Estimate:
     """The estimate without any result that only `allow_unverified` let through."""
     if estimate.status is EstimateStatus.OK:
         return estimate

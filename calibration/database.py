@@ -11,6 +11,7 @@ _APPLICATION_ID = 0x474C5550  # "GLUP"
 _BUSY_TIMEOUT_S = 30
 
 # One entry per schema version. A released entry is never edited: add the next instead.
+# A row of `rounds` is a `CalibrationRun`.
 _MIGRATIONS = (
     (
         """CREATE TABLE people (

@@ -9,12 +9,12 @@ import numpy as np
 from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.profile import Profile
 from glucopulse.sdk.accuracy.intervals import Intervals
-from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.errors import InputError, UnusableSignalError
-from glucopulse.sdk.estimate import Estimate, EstimateStatus
 from glucopulse.sdk.methods import Example, Predictions
-from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.units import LOW_MG_DL, POSSIBLE_MG_DL
+from glucopulse.sdk.values.arrays import Arrays
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.units import LOW_MG_DL, POSSIBLE_MG_DL
 
 _TREND_VALUES = 100
 _TREND_OVER = timedelta(minutes=45)

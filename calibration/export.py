@@ -7,10 +7,10 @@ from typing import BinaryIO
 
 from glucopulse.calibration.fitting import pair_up
 from glucopulse.calibration.pairing import Pairing
-from glucopulse.calibration.records import Measurement, StoredReference
+from glucopulse.calibration.stored import Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
-from glucopulse.sdk.estimate import Estimate
 from glucopulse.sdk.files import write_recording, write_table
+from glucopulse.sdk.values.estimate import Estimate
 
 _COLUMNS = {
     "study.csv": ("recording", "subject", "time", "glucose_mg_dl", "class", "emulated", "left_out"),
@@ -36,8 +36,8 @@ def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
         zipfile.ZipFile(destination, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
         folder = Path(scratch)
-        for round_ in store.rounds(calibration.name):
-            measurements, references = store.measurements(round_), store.references(round_)
+        for run in store.runs(calibration.name):
+            measurements, references = store.measurements(run), store.references(run)
             pairs = pair_up(measurements, Pairing.of(references))
             glucose = {pair.measurement.id: pair.glucose_mg_dl for pair in pairs}
             for measurement in measurements:

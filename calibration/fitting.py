@@ -10,13 +10,13 @@ from statistics import median
 from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.profile import Profile, expiry, held_out_points
-from glucopulse.calibration.records import Measurement, Round
 from glucopulse.calibration.store import Store
+from glucopulse.calibration.stored import CalibrationRun, Measurement
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, fit_checked
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example
 from glucopulse.sdk.methods.base import channels_used
-from glucopulse.sdk.progress import Progress
+from glucopulse.sdk.support.progress import Progress
 
 LONGEST_WINDOW_S = 60.0
 _DAILY_USE_SPACING = timedelta(minutes=10)
@@ -45,22 +45,24 @@ def pair_up(measurements: Sequence[Measurement], pairing: Pairing) -> list[Pair]
     return pairs
 
 
-def fit_round(
-    store: Store, round_: Round, pairs: Sequence[Pair], *, seed: int, progress: Progress
+def fit_run(
+    store: Store, run: CalibrationRun, pairs: Sequence[Pair], *, seed: int, progress: Progress
 ) -> Profile:
     """Fit and verify a profile on the pairs of one calibration."""
-    method, start_from = round_.method, store.start_from(round_)
+    method, start_from = run.method, store.start_from(run)
     if not pairs:
         raise InputError(
             "No usable measurement has a reference near it in time. Check that the references "
             "cover the same hours and that both have the right time zone.",
             reason="too-few-pairs",
         )
-    first = store.measurements(round_, limit=1)[0].header
+    first = store.measurements(run, limit=1)[0].header
     channels = channels_used(method, first.channels)
     if start_from:
         conformed(first, start_from.channels, None, emulated=start_from.emulated)
-    subject = next((p.measurement.about.subject for p in pairs if not p.measurement.shown), "")
+    subject = next(
+        (p.measurement.about.subject for p in pairs if p.measurement.for_calibration), ""
+    )
     used: dict[bytes, tuple[Measurement, Example]] = {}
     for pair in _thinned(pairs):
         measurement = pair.measurement
@@ -99,7 +101,7 @@ def fit_round(
         device_id=next((header.device_id for header in headers if header.device_id), None),
         firmware=tuple(f for f, n in firmware.items() if n >= FEWEST_TO_FIT or len(firmware) == 1),
         last_pair=max(times, default=None),
-        expires=expiry(times or [datetime.now(UTC)], round_.valid_days),
+        expires=expiry(times or [datetime.now(UTC)], run.valid_days),
         held_out=held_out_points(examples, checked),
     )
 
@@ -109,7 +111,8 @@ def _thinned(pairs: Sequence[Pair]) -> list[Pair]:
     kept: list[Pair] = []
     for pair in pairs:
         time, last = pair.measurement.time, kept[-1].measurement.time if kept else None
-        if not (pair.measurement.shown and time and last and time - last < _DAILY_USE_SPACING):
+        is_close = time and last and time - last < _DAILY_USE_SPACING
+        if pair.measurement.for_calibration or not is_close:
             kept.append(pair)
     return kept
 

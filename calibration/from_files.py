@@ -13,8 +13,8 @@ from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example, Method
 from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.methods.folds import is_population
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.recording import Recording
 
 WINDOW_EVERY_S = 300.0
 

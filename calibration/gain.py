@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from glucopulse.sdk.abilities import Gain
-from glucopulse.sdk.device import Device
+from glucopulse.sdk.devices.abilities import Gain
+from glucopulse.sdk.devices.device import Device
 
 _LOOK_S = 2.5
 _WEAKEST, _STRONGEST = 0.3, 0.9

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from glucopulse.calibration.pairing import BLOOD_WITHIN, WAIT_FOR_REFERENCE, Pairing
-from glucopulse.calibration.records import Measurement, Round, StoredReference
+from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import Reference, ReferenceKind
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.events import Reference, ReferenceKind
+from glucopulse.sdk.values.units import GlucoseUnit
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Entry:
 
 
 def entries(
-    calibration: Calibration, measurements: Sequence[Measurement], since: Round | None = None
+    calibration: Calibration,
+    measurements: Sequence[Measurement],
+    since: CalibrationRun | None = None,
 ) -> list[Entry]:
     """The measurements that have a time, oldest first. `since` is as for `references`."""
     pairing = Pairing.of(calibration.references(since))

@@ -7,13 +7,13 @@ from datetime import datetime, timedelta
 
 from glucopulse.calibration.gain import set_gain_automatically
 from glucopulse.calibration.pairing import CGM_LAG, WAIT_FOR_REFERENCE
-from glucopulse.calibration.records import Measurement
+from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
-from glucopulse.sdk.device import Device
-from glucopulse.sdk.driver import ReferenceDriver
+from glucopulse.sdk.devices.device import Device
+from glucopulse.sdk.devices.driver import ReferenceDriver
 from glucopulse.sdk.errors import InputError, LinkLostError
-from glucopulse.sdk.events import ReferenceKind
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.events import ReferenceKind
 
 _TRIES_PER_SLOT = 2
 _MOST_FAILED_SLOTS = 4

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.values.channels import Channel
+from glucopulse.sdk.values.recording import Recording
 
 
 def conformed(

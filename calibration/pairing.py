@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
-from glucopulse.calibration.records import StoredReference
-from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceRange
+from glucopulse.calibration.stored import StoredReference
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceRange
 
 CGM_LAG = timedelta(minutes=10)
 BLOOD_WITHIN = timedelta(minutes=5)

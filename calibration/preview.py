@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
-from glucopulse.sdk.driver import DeviceInfo
-from glucopulse.sdk.events import Event, Samples
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.signal import Advice, placement_advice
 from glucopulse.sdk.signal.filters import band_pass
 from glucopulse.sdk.signal.samples import bridge
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.events import Event, Samples
+from glucopulse.sdk.values.recording import Recording
 
 TRACE_RATE_HZ = 40
 

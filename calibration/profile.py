@@ -8,12 +8,12 @@ from typing import Any
 
 from glucopulse.sdk.accuracy.sufficiency import Shortfall
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, CheckedModel, Verdict
-from glucopulse.sdk.channels import Channel, ChannelKind
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example, Method, Model
 from glucopulse.sdk.methods.folds import is_population
 from glucopulse.sdk.methods.model_file import ModelFile
-from glucopulse.sdk.units import LOW_MG_DL, GlucoseUnit
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.units import LOW_MG_DL, GlucoseUnit
 
 DEFAULT_VALID_DAYS = 7.0
 _FEWEST_LOWS = 3  # One could be a typing slip or a CGM that was lain on.

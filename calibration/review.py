@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from glucopulse.sdk.accuracy.grids import error_zones
-from glucopulse.sdk.estimate import Estimate, EstimateStatus
-from glucopulse.sdk.events import Reference, ReferenceRange
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.events import Reference, ReferenceRange
 
 _INDEPENDENT_AFTER = timedelta(minutes=25)
 _MISS_SHARE = 0.2

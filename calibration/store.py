@@ -15,21 +15,21 @@ from typing import Any
 
 import numpy as np
 
-from glucopulse.calibration import records
+from glucopulse.calibration import stored as records
 from glucopulse.calibration.database import Database
 from glucopulse.calibration.estimator import Answer
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.records import Measurement, Round, StoredReference
 from glucopulse.calibration.review import Review
-from glucopulse.sdk.arrays import Arrays
+from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceRange
-from glucopulse.sdk.home import data_folder
 from glucopulse.sdk.methods import Example, Method
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.home import data_folder
+from glucopulse.sdk.values.arrays import Arrays
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceRange
+from glucopulse.sdk.values.recording import Recording
 
 _MEASUREMENT = "SELECT id, fit, excluded, facts, shown, unscreened FROM measurements"
-_OWN_ROUNDS = "round IN (SELECT id FROM rounds WHERE person = ?)"
+_OWN_RUNS = "round IN (SELECT id FROM rounds WHERE person = ?)"
 
 
 class Store:
@@ -61,7 +61,7 @@ class Store:
             merged = records.to_json(json.loads(kept.fetchone()[0]) | changes)
             connection.execute("UPDATE people SET preferences = ? WHERE name = ?", [merged, name])
 
-    def add_round(
+    def add_run(
         self, name: str, method: Method, valid_days: float, start_from: Profile | None
     ) -> None:
         """Begin a calibration. Earlier ones are kept."""
@@ -73,46 +73,48 @@ class Store:
                 [name, records.to_json(plan), start_from.to_bytes() if start_from else None],
             )
 
-    def rounds(self, name: str) -> list[Round]:
+    def runs(self, name: str) -> list[CalibrationRun]:
         """Every calibration under a name, oldest first."""
         rows = self._query("SELECT id, plan, fits FROM rounds WHERE person = ? ORDER BY id", name)
-        return [Round(row["id"], fits=row["fits"], **json.loads(row["plan"])) for row in rows]
+        return [
+            CalibrationRun(row["id"], fits=row["fits"], **json.loads(row["plan"])) for row in rows
+        ]
 
-    def start_from(self, round_: Round) -> Profile | None:
+    def start_from(self, run: CalibrationRun) -> Profile | None:
         """The population model that a calibration starts from."""
-        (content,) = self._query("SELECT start_from FROM rounds WHERE id = ?", round_.id)[0]
+        (content,) = self._query("SELECT start_from FROM rounds WHERE id = ?", run.id)[0]
         return Profile.from_bytes(content, "The stored population model") if content else None
 
-    def save_profile(self, round_: Round, profile: Profile) -> None:
+    def save_profile(self, run: CalibrationRun, profile: Profile) -> None:
         """Put a new fit in the place of the last."""
         sql = "UPDATE rounds SET profile = ?, fits = fits + 1, review = NULL WHERE id = ?"
-        self._change(sql, profile.to_bytes(), round_.id)
+        self._change(sql, profile.to_bytes(), run.id)
 
-    def profile(self, round_: Round) -> Profile:
+    def profile(self, run: CalibrationRun) -> Profile:
         """A calibration's latest fit, as it was made."""
-        (content,) = self._query("SELECT profile FROM rounds WHERE id = ?", round_.id)[0]
+        (content,) = self._query("SELECT profile FROM rounds WHERE id = ?", run.id)[0]
         return Profile.from_bytes(content, "The stored profile")
 
     @contextmanager
-    def reviewing(self, round_: Round) -> Iterator[Callable[[Review], None]]:
+    def reviewing(self, run: CalibrationRun) -> Iterator[Callable[[Review], None]]:
         """Gives a way to save a review, and holds off writers so that none is saved stale."""
         with self._database.transaction() as connection:
 
             def save(review: Review) -> None:
                 kept = {"withdrawn": review.withdrawn, "firmware": review.cleared_firmware}
                 sql = "UPDATE rounds SET review = ? WHERE id = ? AND fits = ?"
-                connection.execute(sql, [records.to_json(kept), round_.id, round_.fits])
+                connection.execute(sql, [records.to_json(kept), run.id, run.fits])
 
             yield save
 
-    def reviewed(self, round_: Round, profile: Profile) -> Profile:
+    def reviewed(self, run: CalibrationRun, profile: Profile) -> Profile:
         """The profile with its latest review."""
-        (review,) = self._query("SELECT review FROM rounds WHERE id = ?", round_.id)[0]
+        (review,) = self._query("SELECT review FROM rounds WHERE id = ?", run.id)[0]
         return profile.reviewed(**json.loads(review)) if review else profile
 
     def add_measurement(
         self,
-        round_: Round,
+        run: CalibrationRun,
         recording: Recording,
         about: Example,
         problem: str | None,
@@ -120,13 +122,13 @@ class Store:
     ) -> Measurement:
         """Keep a recording, with the features in `about` and any estimate made from it."""
         row = {
-            "round": round_.id,
-            "fit": round_.fits,
+            "round": run.id,
+            "fit": run.fits,
             "digest": _digest(recording),
             "facts": records.facts_json(recording, about, problem),
             "shown": records.estimate_json(answer.shown if answer else None),
             "unscreened": records.estimate_json(answer.unscreened if answer else None),
-            "feature_version": round_.method.feature_version,
+            "feature_version": run.method.feature_version,
             "features": records.packed(about.features) if about.features else None,
             "samples": records.packed({"values": recording.values}),
         }
@@ -134,15 +136,15 @@ class Store:
         number = self._change(sql, *row.values()).lastrowid
         return _measurement(self._query(f"{_MEASUREMENT} WHERE id = ?", number)[0])
 
-    def same_samples(self, round_: Round, recording: Recording) -> list[Measurement]:
+    def same_samples(self, run: CalibrationRun, recording: Recording) -> list[Measurement]:
         """A calibration's measurements that hold exactly these samples."""
         sql = f"{_MEASUREMENT} WHERE round = ? AND digest = ? ORDER BY id"
-        return [_measurement(row) for row in self._query(sql, round_.id, _digest(recording))]
+        return [_measurement(row) for row in self._query(sql, run.id, _digest(recording))]
 
-    def measurements(self, round_: Round, limit: int = -1) -> list[Measurement]:
+    def measurements(self, run: CalibrationRun, limit: int = -1) -> list[Measurement]:
         """A calibration's measurements, in the order of their arrival."""
         sql = f"{_MEASUREMENT} WHERE round = ? ORDER BY id LIMIT ?"
-        return [_measurement(row) for row in self._query(sql, round_.id, limit)]
+        return [_measurement(row) for row in self._query(sql, run.id, limit)]
 
     def recording(self, measurement: Measurement) -> Recording:
         """A measurement's raw samples."""
@@ -157,32 +159,32 @@ class Store:
 
     def exclude_measurement(self, name: str, number: int, excluded: bool) -> None:
         """Leave a measurement out of fits and checks, or take it back in."""
-        sql = f"UPDATE measurements SET excluded = ? WHERE id = ? AND {_OWN_ROUNDS}"
+        sql = f"UPDATE measurements SET excluded = ? WHERE id = ? AND {_OWN_RUNS}"
         _require(self._change(sql, excluded, number, name), f"measurement {number}")
 
-    def add_references(self, round_: Round, readings: Iterable[Reference]) -> int:
+    def add_references(self, run: CalibrationRun, readings: Iterable[Reference]) -> int:
         """Keep the readings that are new, and count them. A corrected one stays corrected."""
         rows = [
-            (round_.id, r.time.timestamp(), r.time.isoformat(), r.kind, r.range, r.glucose_mg_dl)
+            (run.id, r.time.timestamp(), r.time.isoformat(), r.kind, r.range, r.glucose_mg_dl)
             for r in readings
         ]
         sql = "INSERT OR IGNORE INTO readings (round, epoch, time, kind, range, glucose_mg_dl)"
         with self._database.transaction() as connection:
             return connection.executemany(f"{sql} VALUES (?, ?, ?, ?, ?, ?)", rows).rowcount
 
-    def references(self, round_: Round) -> list[StoredReference]:
+    def references(self, run: CalibrationRun) -> list[StoredReference]:
         """A calibration's readings, oldest first."""
-        rows = self._query("SELECT * FROM readings WHERE round = ? ORDER BY epoch", round_.id)
+        rows = self._query("SELECT * FROM readings WHERE round = ? ORDER BY epoch", run.id)
         return [_reference(row) for row in rows]
 
     def correct_reference(self, name: str, number: int, glucose_mg_dl: float) -> None:
         """Replace a mistyped value."""
-        sql = f"UPDATE readings SET glucose_mg_dl = ?, range = 'in' WHERE id = ? AND {_OWN_ROUNDS}"
+        sql = f"UPDATE readings SET glucose_mg_dl = ?, range = 'in' WHERE id = ? AND {_OWN_RUNS}"
         _require(self._change(sql, glucose_mg_dl, number, name), f"reference {number}")
 
     def exclude_reference(self, name: str, number: int, excluded: bool) -> None:
         """Leave a reference out of fits and checks, or take it back in."""
-        sql = f"UPDATE readings SET excluded = ? WHERE id = ? AND {_OWN_ROUNDS}"
+        sql = f"UPDATE readings SET excluded = ? WHERE id = ? AND {_OWN_RUNS}"
         _require(self._change(sql, excluded, number, name), f"reference {number}")
 
     def _change(self, sql: str, *parameters: object) -> sqlite3.Cursor:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import ReferenceLog
-from glucopulse.sdk.study import RowProblem, Study
+from glucopulse.sdk.values.events import ReferenceLog
+from glucopulse.sdk.values.study import RowProblem, Study
 
 
 def with_references(study: Study, log: ReferenceLog) -> Study:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import ReferenceLog
 from glucopulse.sdk.files import read_references
+from glucopulse.sdk.values.events import ReferenceLog
 
 _QUESTIONS = {
     "ambiguous-date": "Dates like 03-04 could have the day or the month first. Which is it?",

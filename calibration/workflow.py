@@ -6,23 +6,23 @@ from datetime import timedelta
 from typing import Any
 
 from glucopulse.calibration.estimator import Estimator
-from glucopulse.calibration.fitting import Pair, fit_round, pair_up
+from glucopulse.calibration.fitting import Pair, fit_run, pair_up
 from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.profile import DEFAULT_VALID_DAYS, Profile
-from glucopulse.calibration.records import Measurement, Round, StoredReference
 from glucopulse.calibration.review import Check, Review, at_its_edge, review_checks
 from glucopulse.calibration.store import Store
+from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
-from glucopulse.sdk.device import Device
+from glucopulse.sdk.devices.device import Device
 from glucopulse.sdk.errors import InputError, UnusableSignalError
-from glucopulse.sdk.estimate import Estimate, EstimateStatus
-from glucopulse.sdk.events import Reference
 from glucopulse.sdk.methods import Example, Method, get_method
 from glucopulse.sdk.methods.base import channels_used
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.units import GlucoseUnit, checked_mg_dl
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.events import Reference
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
 _LONGEST_NAME = 100
 _RESUME_WITHIN = timedelta(days=1)
@@ -42,7 +42,7 @@ class Calibration:
             raise InputError(f"A profile name needs 1 to {_LONGEST_NAME} printable characters.")
         self.name = name
         self.store = store or Store()
-        self._fitted: tuple[Round, Profile, Estimator] | None = None
+        self._fitted: tuple[CalibrationRun, Profile, Estimator] | None = None
 
     @property
     def preferences(self) -> dict[str, Any]:
@@ -59,9 +59,11 @@ class Calibration:
         return GlucoseUnit(self.preferences.get("unit", GlucoseUnit.MG_DL))
 
     @property
-    def round(self) -> Round | None:
+    def current_run(self) -> CalibrationRun | None:
         """The calibration that measurements are added to."""
-        return next(reversed(self.store.rounds(self.name)), None)
+        return next(reversed(self.store.runs(self.name)), None)
+
+    round = current_run  # Its name in release 0.1.0.
 
     @property
     def profile(self) -> Profile | None:
@@ -75,7 +77,7 @@ class Calibration:
         *,
         valid_days: float = DEFAULT_VALID_DAYS,
         start_from: Profile | None = None,
-    ) -> Round:
+    ) -> CalibrationRun:
         """Start a new calibration, from a population model if given.
 
         Earlier data is kept but not used, so references once read in the wrong zone cannot mix in.
@@ -88,13 +90,13 @@ class Calibration:
                 f"The population model uses {start_from.method.name} with its own settings. "
                 "Leave out the method and settings, or start from another model."
             )
-        self.store.add_round(self.name, method, valid_days, start_from)
-        return self.store.rounds(self.name)[-1]
+        self.store.add_run(self.name, method, valid_days, start_from)
+        return self.store.runs(self.name)[-1]
 
     def interrupted(self, method: Method, device: Device) -> int:
         """How many usable measurements an unfinished calibration has that can go on now, if any."""
-        round_, now = self.round, device.clock.now()
-        if round_ is None or round_.fits or round_.method != method:
+        run, now = self.current_run, device.clock.now()
+        if run is None or run.fits or run.method != method:
             return 0
         usable = [m for m in self.measurements() if not m.problem]
         if not usable or usable[-1].header.device_id != device.identity:
@@ -107,12 +109,12 @@ class Calibration:
 
         `about` can give its reference, person or time, or features already extracted.
         """
-        round_ = self.round or self.begin()
-        method, about = round_.method, about or Example({})
+        run = self.current_run or self.begin()
+        method, about = run.method, about or Example({})
         about = replace(about, time=about.time or recording.middle)
         if about.glucose_mg_dl is not None:
             checked_mg_dl(about.glucose_mg_dl, GlucoseUnit.MG_DL)
-        first = next((m.header for m in self.store.measurements(round_, limit=1)), recording)
+        first = next((m.header for m in self.store.measurements(run, limit=1)), recording)
         channels = channels_used(method, first.channels)
         matched = conformed(recording, channels, first.device_id, emulated=first.emulated)
         problem = recording.rate_fault
@@ -121,26 +123,26 @@ class Calibration:
                 about = replace(about, features=method.extract(matched))
             except UnusableSignalError as error:
                 problem = str(error)
-        if not problem and any(not m.shown for m in self.store.same_samples(round_, recording)):
+        if not problem and any(m.for_calibration for m in self.store.same_samples(run, recording)):
             problem = "This recording is in the calibration already. Each one counts once."
-        return self.store.add_measurement(round_, recording, about, problem)
+        return self.store.add_measurement(run, recording, about, problem)
 
     def add_references(self, readings: Iterable[Reference]) -> int:
         """Keep the readings that are new, check the profile against them, and count them."""
-        added = self.store.add_references(self.round or self.begin(), readings)
+        added = self.store.add_references(self.current_run or self.begin(), readings)
         self.review()
         return added
 
     def measurements(self) -> list[Measurement]:
         """The current calibration's measurements, those for daily use included."""
-        round_ = self.round
-        return self.store.measurements(round_) if round_ else []
+        run = self.current_run
+        return self.store.measurements(run) if run else []
 
-    def references(self, since: Round | None = None) -> list[StoredReference]:
+    def references(self, since: CalibrationRun | None = None) -> list[StoredReference]:
         """The current calibration's references, oldest first, or all from another one on."""
-        rounds = self.store.rounds(self.name)
-        rounds = [r for r in rounds if r.id >= since.id] if since else rounds[-1:]
-        return [stored for round_ in rounds for stored in self.store.references(round_)]
+        runs = self.store.runs(self.name)
+        runs = [r for r in runs if r.id >= since.id] if since else runs[-1:]
+        return [stored for run in runs for stored in self.store.references(run)]
 
     def pairs(self) -> list[Pair]:
         """The usable measurements that have a reference: what `fit` would use."""
@@ -163,8 +165,8 @@ class Calibration:
 
     def fit(self, *, seed: int = 0, progress: Progress = no_progress) -> Profile:
         """Fit on every pair so far, verify, and save the profile whatever the verdict."""
-        round_, pairs, previous = self.round or self.begin(), self.pairs(), self.profile
-        if round_.fits and previous and previous.withdrawn and (since := previous.last_pair):
+        run, pairs, previous = self.current_run or self.begin(), self.pairs(), self.profile
+        if run.fits and previous and previous.withdrawn and (since := previous.last_pair):
             newer = sum(1 for pair in pairs if (pair.measurement.time or since) > since)
             if newer < FEWEST_PAIRS:
                 # Otherwise the many old pairs would outvote the few that contradict them.
@@ -173,8 +175,8 @@ class Calibration:
                     f"{FEWEST_PAIRS} new pairs, not {newer}. Collect more, or calibrate anew.",
                     reason="too-few-pairs",
                 )
-        profile = fit_round(self.store, round_, pairs, seed=seed, progress=progress)
-        self.store.save_profile(round_, profile)
+        profile = fit_run(self.store, run, pairs, seed=seed, progress=progress)
+        self.store.save_profile(run, profile)
         return profile
 
     def estimate(
@@ -188,26 +190,26 @@ class Calibration:
         if in_use is None:
             reason = f"{self.name} has no calibration yet. Calibrate first."
             return Estimate(EstimateStatus.NOT_CALIBRATED, recording.middle, reasons=(reason,))
-        round_, estimator = in_use
+        run, estimator = in_use
         answer = estimator.answer(recording, allow_unverified=allow_unverified, about=about)
         about = replace(about or Example({}), features=answer.features or {}, time=recording.middle)
         problem = None if answer.features else " ".join(answer.shown.reasons)
-        self.store.add_measurement(round_, recording, about, problem, answer)
+        self.store.add_measurement(run, recording, about, problem, answer)
         return answer.shown
 
     def history(self) -> list[Measurement]:
         """Every measurement that an estimate was asked for, in all calibrations."""
-        rounds = self.store.rounds(self.name)
-        return [m for round_ in rounds for m in self.store.measurements(round_) if m.shown]
+        runs = self.store.runs(self.name)
+        return [m for run in runs for m in self.store.measurements(run) if m.shown]
 
     def review(self) -> Review:
         """Check the profile's estimates against the references, which can withdraw it."""
-        round_ = self._fitted_round()
-        if round_ is None:
+        run = self._fitted_run()
+        if run is None:
             return review_checks([])
-        with self.store.reviewing(round_) as save:
-            readings = [at_its_edge(s.reading) for s in self.references(round_) if not s.excluded]
-            made = [m for m in self.store.measurements(round_) if m.fit == round_.fits]
+        with self.store.reviewing(run) as save:
+            readings = [at_its_edge(s.reading) for s in self.references(run) if not s.excluded]
+            made = [m for m in self.store.measurements(run) if m.fit == run.fits]
             review = review_checks([
                 Check(m.time, m.unscreened, pair.glucose_mg_dl, m.header.firmware)
                 for pair in pair_up(made, Pairing(readings))
@@ -224,16 +226,16 @@ class Calibration:
         """Finds the reference for any moment, among those not excluded."""
         return Pairing.of(self.references())
 
-    def _fitted_round(self) -> Round | None:
-        return next((r for r in reversed(self.store.rounds(self.name)) if r.fits), None)
+    def _fitted_run(self) -> CalibrationRun | None:
+        return next((r for r in reversed(self.store.runs(self.name)) if r.fits), None)
 
-    def _in_use(self) -> tuple[Round, Estimator] | None:
-        round_ = self._fitted_round()
-        if round_ is None:
+    def _in_use(self) -> tuple[CalibrationRun, Estimator] | None:
+        run = self._fitted_run()
+        if run is None:
             return None
-        if self._fitted is None or self._fitted[0] != round_:
-            profile = self.store.profile(round_)
-            self._fitted = round_, profile, Estimator(profile)
+        if self._fitted is None or self._fitted[0] != run:
+            profile = self.store.profile(run)
+            self._fitted = run, profile, Estimator(profile)
         _, as_fitted, estimator = self._fitted
-        estimator.profile = self.store.reviewed(round_, as_fitted)
-        return round_, estimator
+        estimator.profile = self.store.reviewed(run, as_fitted)
+        return run, estimator

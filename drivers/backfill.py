@@ -3,7 +3,7 @@
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
-from glucopulse.sdk.driver import DriverEvent, ReferenceDriver
+from glucopulse.sdk.devices.driver import DriverEvent, ReferenceDriver
 
 
 class BackfillingDriver(ReferenceDriver):

@@ -15,9 +15,9 @@ from bleak.uuids import normalize_uuid_str
 from glucopulse.drivers.ble_errors import FAILURES, explain
 from glucopulse.drivers.ble_scan import scanning
 from glucopulse.drivers.capture import Capture
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import Driver, Found
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import Driver, Found
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 
 _SEARCH_S = 10.0

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from glucopulse.drivers.readings import Outcome, collect, in_zone, judge
-from glucopulse.drivers.records import Packet, RecordDriver
+from glucopulse.drivers.record_download import Packet, RecordDriver
 from glucopulse.protocols.bluetooth import cgm, racp
 from glucopulse.protocols.bluetooth.cgm import Condition, Record
-from glucopulse.sdk.driver import DeviceInfo
+from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import ProtocolError
-from glucopulse.sdk.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
 
 _MINUTE = timedelta(minutes=1)
 # A sensor may move its count of minutes on only at each reading, five minutes apart.

@@ -14,10 +14,10 @@ from serial.tools import list_ports
 from glucopulse.drivers.biopac.mpdev import LIBRARY_VARIABLE, Mpdev, load_library
 from glucopulse.drivers.ble_scan import scanning
 from glucopulse.drivers.serial_link import PERMISSION_REMEDY
-from glucopulse.sdk import registry
 from glucopulse.sdk.errors import GlucopulseError
-from glucopulse.sdk.extras import import_extra
-from glucopulse.sdk.home import data_folder
+from glucopulse.sdk.support import registry
+from glucopulse.sdk.support.extras import import_extra
+from glucopulse.sdk.support.home import data_folder
 
 
 class Finding(StrEnum):

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from glucopulse.drivers.readings import Outcome, collect, in_zone, judge
-from glucopulse.drivers.records import Packet, RecordDriver
+from glucopulse.drivers.record_download import Packet, RecordDriver
 from glucopulse.protocols.bluetooth import common, glucose
 from glucopulse.protocols.bluetooth.glucose import Condition, Measurement
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import ProtocolError
-from glucopulse.sdk.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
 
 _Test = tuple[Measurement, bool]
 """A measurement, and whether it is of ketones."""

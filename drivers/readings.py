@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from datetime import datetime, timezone, tzinfo
 from typing import TypeAlias
 
-from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
-from glucopulse.sdk.units import POSSIBLE_MG_DL
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
+from glucopulse.sdk.values.units import POSSIBLE_MG_DL
 
 Outcome: TypeAlias = Reference | str
 """What became of a record: a reading, or the reason to skip it."""

@@ -24,13 +24,13 @@ from glucopulse.sdk import (
     Status,
     StatusKind,
 )
-from glucopulse.sdk.driver import DriverEvent
+from glucopulse.sdk.devices.driver import DriverEvent
 from glucopulse.sdk.files import read_recording, read_references
 from glucopulse.sdk.files.access import readable_file
-from glucopulse.sdk.files.recordings import binary_format
-from glucopulse.sdk.files.references import holds_references
-from glucopulse.sdk.files.text import texts_of
-from glucopulse.sdk.files.times import Zone
+from glucopulse.sdk.files.recordings.reading import binary_format
+from glucopulse.sdk.files.references.reading import holds_references
+from glucopulse.sdk.files.tables.text import texts_of
+from glucopulse.sdk.files.tables.time_zones import Zone
 
 _BLOCK_S = 0.1
 

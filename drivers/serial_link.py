@@ -11,7 +11,7 @@ from typing import NamedTuple
 import serial
 
 from glucopulse.drivers.capture import Capture
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import DeviceError, LinkLostError
 
 _MOST_UNREAD_BYTES = 2**16

@@ -7,11 +7,12 @@ from datetime import datetime, timedelta, tzinfo
 
 from glucopulse.drivers import terminal
 from glucopulse.drivers.readings import collect, in_zone
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import DeviceInfo, DriverEvent, ReferenceDriver
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import DeviceInfo, DriverEvent, ReferenceDriver
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import (
+from glucopulse.sdk.files.tables.time_zones import parse_zone
+from glucopulse.sdk.values.events import (
     Reference,
     ReferenceKind,
     ReferenceLog,
@@ -19,8 +20,7 @@ from glucopulse.sdk.events import (
     Status,
     StatusKind,
 )
-from glucopulse.sdk.files.times import parse_zone
-from glucopulse.sdk.units import LARGEST_MMOL_L, LOW_MG_DL, GlucoseUnit, checked_mg_dl
+from glucopulse.sdk.values.units import LARGEST_MMOL_L, LOW_MG_DL, GlucoseUnit, checked_mg_dl
 
 __all__ = ["TypedDriver", "TypedValue", "parse_typed_value"]
 

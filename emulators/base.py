@@ -9,11 +9,11 @@ import numpy as np
 
 from glucopulse.emulators.faults import FaultScript
 from glucopulse.emulators.person import CGM_INTERVAL_S, VirtualPerson
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.emulator import Emulator
-from glucopulse.sdk.events import Reference, ReferenceKind
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.emulator import Emulator
+from glucopulse.sdk.values.events import Reference, ReferenceKind
+from glucopulse.sdk.values.recording import Recording
 
 __all__ = ["PersonEmulator"]
 

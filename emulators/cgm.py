@@ -10,11 +10,11 @@ from bumble.gatt import Service
 
 from glucopulse.emulators.ble import Peripheral, characteristic, device_information
 from glucopulse.emulators.person import CGM_INTERVAL_S
-from glucopulse.emulators.records import Notification, RecordEmulator
+from glucopulse.emulators.racp import Notification, RecordEmulator
 from glucopulse.protocols.bluetooth import cgm, common, racp
 from glucopulse.protocols.bluetooth.cgm import Condition
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
 
 _INTERVAL_MINUTES = round(CGM_INTERVAL_S / 60)

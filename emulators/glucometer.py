@@ -11,12 +11,12 @@ from bumble.gatt import Service
 
 from glucopulse.emulators.ble import Peripheral, characteristic, device_information
 from glucopulse.emulators.person import HOUR_S
-from glucopulse.emulators.records import Notification, RecordEmulator
+from glucopulse.emulators.racp import Notification, RecordEmulator
 from glucopulse.protocols.bluetooth import common, glucose
 from glucopulse.protocols.bluetooth.glucose import Condition, Context, Measurement
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.files.times import parse_zone
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.files.tables.time_zones import parse_zone
 
 _BETWEEN_OLD_TESTS_S = 3 * HOUR_S
 _SHORTEST_TEST_S = 10.0

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 
 class Noise:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from glucopulse.emulators.noise import Noise
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 DAY_S = 86400.0
 HOUR_S = 3600.0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.waveform import Waveform
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 _CHUNK_REAL_S = 0.02
 _LONGEST_CHUNK_S = 0.5

@@ -55,7 +55,8 @@ def _kind(text: str) -> str:
 @pytest.fixture
 def emulated_clock(request: pytest.FixtureRequest) -> "Clock":
     """The clock that this test's emulators share. Waits take no time; `skip(seconds)` jumps."""
-    from glucopulse.sdk import Address, emulator
+    from glucopulse.sdk import Address
+    from glucopulse.sdk.devices import emulator
 
     marker = request.node.get_closest_marker("emulated_clock")
     settings = Address("emu", "clock", {"speed": "0"}).with_options(

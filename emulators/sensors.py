@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from glucopulse.emulators.person import VirtualPerson
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import Channel, ChannelKind
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 METER_BITS = 18
 _METER_COUNTS = 0.4 * 2**METER_BITS

@@ -12,8 +12,8 @@ from glucopulse.emulators.person import CGM_LAG_S, DAY_S, HOUR_S, VirtualPerson
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example, Method
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.recording import Recording
 
 FIRST_MORNING = datetime(2026, 1, 5, 7, tzinfo=UTC)
 WAKING_S = 14 * HOUR_S

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 _BLOCK_S = 10
 _MINUTE_S = 60

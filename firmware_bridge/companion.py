@@ -5,12 +5,12 @@ from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, suppress
 from dataclasses import dataclass
 
-from glucopulse.sdk.abilities import Button, Display
-from glucopulse.sdk.device import Device
+from glucopulse.sdk.devices.abilities import Button, Display
+from glucopulse.sdk.devices.device import Device
 from glucopulse.sdk.errors import LinkLostError
-from glucopulse.sdk.estimate import Estimate
-from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.estimate import Estimate
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.units import GlucoseUnit
 
 __all__ = ["Reading", "measure", "monitor", "show"]
 

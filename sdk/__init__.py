@@ -3,14 +3,14 @@
 Research software: nothing here is fit for treatment decisions.
 """
 
-from glucopulse.sdk.abilities import Button, Display, Gain
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.blocking import BlockingDevice, open_blocking
-from glucopulse.sdk.channels import Channel, ChannelKind
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.device import Device
-from glucopulse.sdk.driver import Block, DeviceInfo, Driver, Found, ReferenceDriver
-from glucopulse.sdk.emulator import Emulator
+from glucopulse.sdk.devices.abilities import Button, Display, Gain
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.blocking import BlockingDevice, open_blocking
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.device import Device
+from glucopulse.sdk.devices.driver import Block, DeviceInfo, Driver, Found, ReferenceDriver
+from glucopulse.sdk.devices.emulator import Emulator
+from glucopulse.sdk.devices.opening import open_device
 from glucopulse.sdk.errors import (
     DeviceError,
     GlucopulseError,
@@ -20,8 +20,9 @@ from glucopulse.sdk.errors import (
     ProtocolError,
     UnusableSignalError,
 )
-from glucopulse.sdk.estimate import Estimate, EstimateStatus
-from glucopulse.sdk.events import (
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.events import (
     Event,
     Gap,
     Reference,
@@ -32,9 +33,8 @@ from glucopulse.sdk.events import (
     Status,
     StatusKind,
 )
-from glucopulse.sdk.opening import open_device
-from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.units import GlucoseUnit
 
 __all__ = [
     "Address",

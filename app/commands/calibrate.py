@@ -52,9 +52,9 @@ def calibrate(
     population = Profile.load(start_from) if start_from else None
     method = get_method(method_name, **options.parse_assignments(settings))
     if extend:
-        if calibration.round is None:
+        if calibration.current_run is None:
             raise InputError(f"{name} has no calibration to extend. Leave out --extend.")
-        method = calibration.round.method
+        method = calibration.current_run.method
     elif population and method in (get_method(), get_method(population.method.name)):
         method = population.method
     Gathering(

@@ -8,7 +8,7 @@ import typer
 
 from glucopulse.app import output
 from glucopulse.app.options import AsJson
-from glucopulse.sdk.address import Address
+from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import InputError
 
 app = typer.Typer()
@@ -55,7 +55,7 @@ def _with_arguments(address: Address, arguments: list[str]) -> Address:
 
 
 async def _serve(address: Address, as_json: bool) -> None:
-    from glucopulse.sdk.opening import create_emulator, serve_emulator
+    from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 
     emulator = create_emulator(address)
     async with serve_emulator(emulator) as shared:

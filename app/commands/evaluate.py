@@ -25,8 +25,8 @@ from glucopulse.app.options import (
 from glucopulse.app.sources import ReadOptions, open_references
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
-from glucopulse.sdk.study import Study
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.study import Study
+from glucopulse.sdk.values.units import GlucoseUnit
 
 if TYPE_CHECKING:
     from glucopulse.sdk.accuracy import Evaluation

@@ -26,7 +26,7 @@ def export(
 
     The result is checked against torch before it is written. Use it as --profile FILE.tflite.
     """
-    from glucopulse.sdk.files.writing import replacing
+    from glucopulse.sdk.files.recordings.writing import replacing
     from glucopulse.sdk.methods.model_file import ModelFile
     from glucopulse.sdk.methods.networks.export import export_model
 

@@ -115,7 +115,7 @@ def export(
     """Write all of a profile's recordings, references and estimates as CSV files in a zip."""
     from glucopulse.app.chosen_profile import stored_calibration
     from glucopulse.calibration import export_data
-    from glucopulse.sdk.files.writing import replacing
+    from glucopulse.sdk.files.recordings.writing import replacing
 
     with replacing(out) as file:
         export_data(stored_calibration(name), file)

@@ -18,7 +18,7 @@ from glucopulse.sdk import (
     Status,
     StatusKind,
 )
-from glucopulse.sdk.progress import Progress
+from glucopulse.sdk.support.progress import Progress
 
 app = typer.Typer()
 
@@ -42,7 +42,7 @@ def record(
     as_json: options.AsJson = False,
 ) -> None:
     """Record a device to a file, or convert a recording. Ctrl-C keeps what has arrived."""
-    from glucopulse.sdk.files.writing import check_writable
+    from glucopulse.sdk.files.recordings.writing import check_writable
 
     check_writable(out)
     session = _Session(out, options.parse_assignments(channel))
@@ -87,7 +87,7 @@ class _Session:
         self, address: str, read_as: ReadOptions, seconds: float | None, lsl: bool
     ) -> Recording:
         from glucopulse.sdk.files import LslOutlet
-        from glucopulse.sdk.files.recordings import with_kinds
+        from glucopulse.sdk.files.recordings.reading import with_kinds
 
         async with open_sensor(address, read_as) as device:
             source = getattr(device.driver, "path", None) if device.finite else None

@@ -33,7 +33,7 @@ def references(
     as_json: options.AsJson = False,
 ) -> None:
     """List reference glucose readings, oldest first."""
-    from glucopulse.sdk.files.times import parse_zone
+    from glucopulse.sdk.files.tables.time_zones import parse_zone
 
     zone = None if tz is None else parse_zone(tz)
     read_as = ReadOptions(

@@ -8,8 +8,8 @@ import typer
 
 from glucopulse.app import output
 from glucopulse.app.options import AsJson
+from glucopulse.sdk.devices.scanning import scan_devices
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.scanning import scan_devices
 
 app = typer.Typer()
 

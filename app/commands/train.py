@@ -30,7 +30,7 @@ def train(
 ) -> None:
     """Fit and verify a population model, and write it to a file."""
     from glucopulse.calibration import from_files
-    from glucopulse.sdk.files.writing import replacing
+    from glucopulse.sdk.files.recordings.writing import replacing
 
     method = get_method(method_name, **options.parse_assignments(settings))
     shown_in = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)

@@ -38,14 +38,14 @@ def wizard(
     """The calibration wizard and daily display, in a browser. Prints the link to open."""
     if not demo and (seed, effect) != (0, 1):
         raise InputError("--seed and --effect set up the demo's virtual person. Add --demo.")
-    from glucopulse.app.wizard.demo import DemoWorld
+    from glucopulse.app.wizard.demo import DemoEnvironment
+    from glucopulse.app.wizard.environment import Environment
     from glucopulse.app.wizard.household import Household
     from glucopulse.app.wizard.server import Server
-    from glucopulse.app.wizard.world import World
     from glucopulse.calibration import Store
 
-    world = DemoWorld(seed, effect) if demo else World(Store(), Clock())
-    server = Server(Household(world, profile), port)
+    environment = DemoEnvironment(seed, effect) if demo else Environment(Store(), Clock())
+    server = Server(Household(environment, profile), port)
     if as_json:
         output.print_json({"address": server.address, "port": server.port, "demo": demo})
     else:

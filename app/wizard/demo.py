@@ -1,4 +1,4 @@
-"""The demo's world: emulated devices, a store of its own, and a clock that can skip ahead."""
+"""The demo's environment: emulated devices, a store of its own, and a clock that can skip ahead."""
 
 import asyncio
 import json
@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from glucopulse.app.wizard.world import World
+from glucopulse.app.wizard.environment import Environment
 from glucopulse.calibration import Store
 from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import Address, Clock, Found, InputError
-from glucopulse.sdk.home import data_folder
-from glucopulse.sdk.scanning import Scan
+from glucopulse.sdk.devices.scanning import Scan
+from glucopulse.sdk.support.home import data_folder
 
 _CLOCK_FORMAT = 1
 _MORNING_HOUR = 7
@@ -29,7 +29,7 @@ _IN_REACH = (
 )
 
 
-class DemoWorld(World):
+class DemoEnvironment(Environment):
     """Every address leads to an emulator, and all of them measure one virtual person."""
 
     measurement_s = 30.0

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
+from glucopulse.app.wizard.environment import Environment
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
-from glucopulse.app.wizard.world import World
 from glucopulse.calibration import Calibration
 from glucopulse.sdk import GlucoseUnit, InputError
 
@@ -18,16 +18,16 @@ class Household:
     `wanted` is the profile to start with; without it, the one that was open last.
     """
 
-    def __init__(self, world: World, wanted: str | None = None) -> None:
-        self.world = world
-        self.wanted = wanted and Calibration(wanted, world.store).name
+    def __init__(self, environment: Environment, wanted: str | None = None) -> None:
+        self.environment = environment
+        self.wanted = wanted and Calibration(wanted, environment.store).name
         self.session: Session | None = None
         self._pages: set[asyncio.Event] = set()
         self._turn = asyncio.Lock()
 
     async def resume(self) -> None:
         """Go on where the last run stopped."""
-        store = self.world.store
+        store = self.environment.store
         opened = {name: store.preferences(name).get("opened") for name in store.names()}
         known = sorted((when, name) for name, when in opened.items() if when)
         name = self.wanted or (known[-1][1] if known else None)
@@ -42,12 +42,12 @@ class Household:
 
     async def enter(self, name: str, unit: GlucoseUnit | None = None) -> None:
         """Open a person's session, starting a profile if the name is new."""
-        calibration = Calibration(name, self.world.store)
+        calibration = Calibration(name, self.environment.store)
         async with self._turn:
             calibration.set_preferences(opened=datetime.now(UTC), **{"unit": unit} if unit else {})
             if not (self.session and self.session.calibration.name == name):
                 await self._end_session()
-                self.session = Session(calibration, self.world, self.changed, self._watched)
+                self.session = Session(calibration, self.environment, self.changed, self._watched)
 
     async def leave(self, *, erase: bool = False) -> None:
         """End the session and, if asked, erase everything about its person."""

@@ -3,7 +3,7 @@
 import io
 from datetime import datetime, timedelta
 
-from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.app.wizard.references import Source
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
@@ -23,10 +23,10 @@ class Player:
     """Plays the user's part in one session."""
 
     def __init__(self, session: Session) -> None:
-        if not isinstance(session.world, DemoWorld):
+        if not isinstance(session.environment, DemoEnvironment):
             raise InputError("Only the demo can do that. Start it with `glucopulse wizard --demo`.")
         self._session = session
-        self._world = session.world
+        self._environment = session.environment
 
     @property
     def meter(self) -> MeterEmulator | None:
@@ -59,7 +59,7 @@ class Player:
 
     async def skip_day(self) -> None:
         """Let 24 hours pass with no measurement."""
-        await self._go_to(self._world.clock.now() + timedelta(days=1))
+        await self._go_to(self._environment.clock.now() + timedelta(days=1))
 
     def set_in_range(self, in_range: bool) -> None:
         """Carry the meter out of reach, or bring it back."""
@@ -72,14 +72,14 @@ class Player:
 
     def cgm_export(self) -> str:
         """The virtual person's CGM readings since the demo began, as CSV."""
-        readings = self.meter.cgm_readings(self._world.clock.elapsed()) if self.meter else ()
+        readings = self.meter.cgm_readings(self._environment.clock.elapsed()) if self.meter else ()
         table = io.StringIO()
         rows = [(reading.time.isoformat(), reading.glucose_mg_dl) for reading in readings]
         write_table(table, ("time", "glucose_mg_dl"), rows)
         return table.getvalue()
 
     async def _estimate_later(self) -> None:
-        clock = self._world.clock
+        clock = self._environment.clock
         awake_s = clock.elapsed() % DAY_S
         step_s = _DAILY_STEP_S if awake_s < WAKING_S else DAY_S - awake_s  # Sleep at night.
         await self._go_to(clock.now() + timedelta(seconds=step_s))
@@ -87,19 +87,19 @@ class Player:
 
     async def _measure(self) -> None:
         await self._session.measure()
-        references, now = self._session.references, self._world.clock.now()
+        references, now = self._session.references, self._environment.clock.now()
         if references.source is Source.TYPED:
-            stick = Reference(now, self._world.finger_stick(now), ReferenceKind.BLOOD)
+            stick = Reference(now, self._environment.finger_stick(now), ReferenceKind.BLOOD)
             self._session.calibration.add_references([stick])
         await references.fetch_if_wanted()
 
     async def _go_to_next_moment(self) -> None:
         upcoming = self._session.plan().upcoming
         await self._go_to(
-            upcoming[0].time if upcoming else self._world.clock.now() + _CGM_CAUGHT_UP
+            upcoming[0].time if upcoming else self._environment.clock.now() + _CGM_CAUGHT_UP
         )
 
     async def _go_to(self, time: datetime) -> None:
-        self._world.skip_to(time)
+        self._environment.skip_to(time)
         await self._session.references.fetch_if_wanted()
         self._session.changed()

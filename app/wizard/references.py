@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from glucopulse.app.wizard.world import Link, World
+from glucopulse.app.wizard.environment import Environment, Link
 from glucopulse.calibration import Calibration
 from glucopulse.calibration.live import fetch_references
 from glucopulse.calibration.pairing import WAIT_FOR_REFERENCE
@@ -28,11 +28,13 @@ class Source(StrEnum):
 class References:
     """`problem` says why nothing is arriving. With `needs_login`, nothing more is asked for."""
 
-    def __init__(self, calibration: Calibration, world: World, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, calibration: Calibration, environment: Environment, changed: Callable[[], None]
+    ) -> None:
         self.problem: str | None = None
         self.notes: list[str] = []
         self._calibration = calibration
-        self._world = world
+        self._environment = environment
         self._changed = changed
         self._link: Link | None = None
         self._turn = asyncio.Lock()
@@ -42,7 +44,7 @@ class References:
         # A saved username keeps the driver from taking another person's login from the keyring.
         self._login: Mapping[str, str] | None = self.choice.get("login")
         self.needs_login = self.source is Source.ACCOUNT and self._login is None
-        self.needs_login &= not world.knows_logins
+        self.needs_login &= not environment.knows_logins
 
     @property
     def source(self) -> Source | None:
@@ -78,7 +80,10 @@ class References:
     def expect_reading(self) -> None:
         """Listen for a finger-stick meter, whose radio is on only for a moment after a test."""
         if self.finger_sticks:
-            self._due_s, self._expected_until = 0.0, self._world.clock.now() + WAIT_FOR_REFERENCE
+            self._due_s, self._expected_until = (
+                0.0,
+                self._environment.clock.now() + WAIT_FOR_REFERENCE,
+            )
 
     async def fetch_if_wanted(self, *, at_once: bool = False) -> None:
         """Fetch new readings if it is time to. A failure is only reported."""
@@ -102,7 +107,7 @@ class References:
         """Take this person's login out of the keyring, if it was put there."""
         if self.choice.get("remembered"):
             try:
-                await asyncio.to_thread(self._world.keep_login, self.choice["address"], None)
+                await asyncio.to_thread(self._environment.keep_login, self.choice["address"], None)
             except InputError as error:
                 self.notes.append(str(error))
 
@@ -113,22 +118,22 @@ class References:
             await link.close()
 
     def _wanted(self, at_once: bool) -> bool:
-        now = self._world.clock.now()
+        now = self._environment.clock.now()
         if "address" not in self.choice or self.needs_login:
             return False
         if at_once:
             return True
         if self.finger_sticks and not (self._expected_until and now < self._expected_until):
             return False
-        return self._world.clock.elapsed() >= self._due_s
+        return self._environment.clock.elapsed() >= self._due_s
 
     async def _fetch(self, address: str, login: Mapping[str, str] | None) -> None:
         pause_s = _FETCH_STICK_EVERY_S if self.finger_sticks else _FETCH_EVERY_S
-        self._due_s = self._world.clock.elapsed() + pause_s
+        self._due_s = self._environment.clock.elapsed() + pause_s
         sensor = self._calibration.preferences.get("sensor", "")
         if Address.parse(address).scheme == "emu" != Address.parse(sensor).scheme:
             raise InputError("An emulated reference cannot calibrate a real sensor. Try --demo.")
-        self._link = self._link or await self._world.open(address, login)
+        self._link = self._link or await self._environment.open(address, login)
         notes: list[str] = []
         if await fetch_references(self._calibration, self._link.device, notes.append):
             self._expected_until = None
@@ -141,7 +146,7 @@ class References:
         if not remember:
             return {}
         try:
-            await asyncio.to_thread(self._world.keep_login, address, login)
+            await asyncio.to_thread(self._environment.keep_login, address, login)
         except InputError:
             self.notes.append("The keyring is locked or absent, so the login was not saved.")
             return {}

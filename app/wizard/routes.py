@@ -86,7 +86,7 @@ async def step(session: Person, step: Annotated[Step, Field]) -> None:
 @router.post("/scan")
 async def scan(home: Home, references: Flag = False) -> dict[str, Any]:
     """The pulse sensors in reach, or the reference meters."""
-    return scan_view(await home.world.scan(), references=references)
+    return scan_view(await home.environment.scan(), references=references)
 
 
 @router.post("/sensor")
@@ -205,7 +205,7 @@ async def fit(session: Person) -> None:
 async def recalibrate(session: Person) -> None:
     """Begin a new calibration day. The profile in use stays until that has been fitted."""
     session.go(Step.PLACEMENT)
-    previous = session.calibration.round
+    previous = session.calibration.current_run
     session.calibration.begin(previous.method if previous else None)
 
 
@@ -239,7 +239,9 @@ async def demo_export(session: Person) -> Response:
 
 
 def _typed(session: Session, text: str) -> TypedValue:
-    typed = parse_typed_value(text, now=session.world.clock.now(), unit=session.calibration.unit)
+    typed = parse_typed_value(
+        text, now=session.environment.clock.now(), unit=session.calibration.unit
+    )
     if typed.timed:
         raise InputError("Type the value alone: it takes the time of its measurement.")
     return typed

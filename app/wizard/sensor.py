@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
-from glucopulse.app.wizard.world import Link, World
+from glucopulse.app.wizard.environment import Environment, Link
 from glucopulse.calibration import Calibration
 from glucopulse.calibration.gain import set_gain_automatically
 from glucopulse.calibration.preview import Preview
@@ -34,12 +34,14 @@ _LIGHT_IS_WRONG = ("too-bright", "no-finger")
 class Sensor:
     """`problem` says why it is out of reach. `preview` is set while samples are arriving."""
 
-    def __init__(self, calibration: Calibration, world: World, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, calibration: Calibration, environment: Environment, changed: Callable[[], None]
+    ) -> None:
         self.problem: str | None = None
         self.preview: Preview | None = None
         self.gain_is_set = False
         self._calibration = calibration
-        self._world = world
+        self._environment = environment
         self._changed = changed
         self._link: Link | None = None
 
@@ -57,7 +59,7 @@ class Sensor:
     async def choose(self, address: str) -> None:
         """Connect to a sensor and, if that works, remember it."""
         await self.close()
-        link = await self._world.open(address)
+        link = await self._environment.open(address)
         if not any(channel.kind is ChannelKind.PPG for channel in link.device.info.channels):
             await link.close()
             raise InputError(f"{link.device.info.model} gives no pulse. Choose a pulse sensor.")
@@ -130,7 +132,7 @@ class Sensor:
             raise InputError("No sensor is chosen. Find and connect one first.")
         try:
             if self._link is None:
-                self._link = await self._world.open(address)
+                self._link = await self._environment.open(address)
                 self._changed()
             yield self._link.device
         except GlucopulseError as error:

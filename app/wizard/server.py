@@ -68,7 +68,7 @@ class Server:
 def _application(household: Household) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        timekeeper = asyncio.create_task(household.world.keep_time())
+        timekeeper = asyncio.create_task(household.environment.keep_time())
         await household.resume()
         yield
         timekeeper.cancel()

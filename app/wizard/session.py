@@ -6,13 +6,13 @@ from contextlib import suppress
 from datetime import datetime, time, timedelta
 from functools import partial
 
+from glucopulse.app.wizard.environment import Environment
 from glucopulse.app.wizard.references import References
 from glucopulse.app.wizard.sensor import Sensor
 from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.worker import Work, Worker
-from glucopulse.app.wizard.world import World
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.daily import objection
+from glucopulse.calibration.daily import standing_refusal
 from glucopulse.calibration.planner import USUAL_MEALS, Plan, plan_day
 from glucopulse.sdk import DeviceError, Estimate, InputError, Recording
 
@@ -29,15 +29,15 @@ class Session:
     def __init__(
         self,
         calibration: Calibration,
-        world: World,
+        environment: Environment,
         changed: Callable[[], None],
         watched: Callable[[], bool],
     ) -> None:
         self.calibration = calibration
-        self.world = world
+        self.environment = environment
         self.changed = changed
-        self.sensor = Sensor(calibration, world, changed)
-        self.references = References(calibration, world, changed)
+        self.sensor = Sensor(calibration, environment, changed)
+        self.references = References(calibration, environment, changed)
         self.worker = Worker(self._idle, changed)
         self.step = Step(calibration.preferences.get("step", Step.SENSOR))
         self.displayed: Estimate | None = None
@@ -67,26 +67,26 @@ class Session:
 
     def plan(self) -> Plan:
         """The calibration day so far, and what is left of it."""
-        round_, profile = self.calibration.round, self.calibration.profile
+        run, profile = self.calibration.current_run, self.calibration.profile
         taken = [
             m.time
             for m in self.calibration.measurements()
-            if m.time and not (m.problem or m.excluded or m.shown)
+            if m.time and m.for_calibration and not (m.problem or m.excluded)
         ]
-        fitted_to = profile.last_pair if profile and round_ and round_.fits else None
+        fitted_to = profile.last_pair if profile and run and run.fits else None
         return plan_day(
             self.meals,
             taken,
-            self.world.clock.now(),
+            self.environment.clock.now(),
             finger_sticks=self.references.finger_sticks,
             fitted_on=sum(time <= fitted_to for time in taken) if fitted_to else 0,
         )
 
-    def objection(self) -> Estimate | None:
+    def standing_refusal(self) -> Estimate | None:
         """The refusal that any measurement would get now, if there is one."""
         device = self.sensor.device
         device_id = device.identity if device else None
-        return objection(self.calibration.profile, self.world.clock.now(), device_id)
+        return standing_refusal(self.calibration.profile, self.environment.clock.now(), device_id)
 
     def go(self, step: Step) -> None:
         """Move to a step, abandoning any job."""
@@ -110,19 +110,19 @@ class Session:
         """Run a job in the background."""
 
         async def paced() -> None:
-            self.world.pace(activity)
+            self.environment.pace(activity)
             try:
                 await work()
             finally:
-                self.world.pace(None)
+                self.environment.pace(None)
 
         self.worker.submit(activity, paced)
 
     async def measure(self) -> None:
         """A calibration measurement or, in daily use, an estimate that goes to the meter too."""
-        self._measured, profile = self.world.clock.now(), self.calibration.profile
+        self._measured, profile = self.environment.clock.now(), self.calibration.profile
         daily = profile if self.step is Step.DAILY else None
-        seconds = daily.window_s if daily else self.world.measurement_s
+        seconds = daily.window_s if daily else self.environment.measurement_s
         try:
             recording = await self.sensor.record(seconds, self._set_progress)
         except DeviceError as error:  # The sensor reports the cause for as long as it lasts.
@@ -156,7 +156,7 @@ class Session:
     def _estimate(self, recording: Recording) -> Estimate:
         estimate = self.calibration.estimate(recording)
         self.calibration.review()  # A spot check's reference comes before its measurement.
-        return self.objection() or estimate
+        return self.standing_refusal() or estimate
 
     async def _show(self, estimate: Estimate) -> None:
         with suppress(DeviceError):  # The sensor reports it, and the page still has the value.
@@ -166,11 +166,11 @@ class Session:
         if self.sensor.address is None:
             await asyncio.Event().wait()
         elif self.step is Step.PLACEMENT and self._watched():
-            self.world.pace("watching")
+            self.environment.pace("watching")
             try:
                 await self.sensor.watch()
             finally:
-                self.world.pace(None)
+                self.environment.pace(None)
         else:
             await self.sensor.wait_for_press()
             self.start_measuring()
@@ -181,9 +181,13 @@ class Session:
             await asyncio.sleep(_TEND_EVERY_S)
             if self.step is not Step.DAILY or self.worker.activity:
                 continue
-            now = self.world.clock.now()
+            now = self.environment.clock.now()
             due = self._measured is None or abs(now - self._measured) >= _MEASURE_EVERY
-            if self.displayed and self.displayed.has_result and (refusal := self.objection()):
+            if (
+                self.displayed
+                and self.displayed.has_result
+                and (refusal := self.standing_refusal())
+            ):
                 self.displayed = None
                 self.start("updating", partial(self._show, refusal))
             elif due and self.calibration.preferences.get("continuous"):

@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
-from glucopulse.calibration.daily import recent_estimate, vouched
+from glucopulse.calibration.daily import recent_estimate, without_overrides
 from glucopulse.calibration.journal import Entry, entries
 from glucopulse.calibration.review import Check
 from glucopulse.firmware_bridge.companion import SHOW_FOR_S
 from glucopulse.sdk import Estimate, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
-from glucopulse.sdk.units import HIGH_MG_DL, LOW_MG_DL
+from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
 
 View: TypeAlias = dict[str, Any]
 
@@ -24,9 +24,9 @@ _CHECK_SHOWN_FOR = timedelta(hours=12)
 
 
 def _day(session: Session) -> View:
-    calibration, now = session.calibration, session.world.clock.now()
+    calibration, now = session.calibration, session.environment.clock.now()
     plan, pairs = session.plan(), calibration.pairs()
-    taken = entries(calibration, [m for m in calibration.measurements() if not m.shown])
+    taken = entries(calibration, [m for m in calibration.measurements() if m.for_calibration])
     return {
         "taken": plan.taken,
         "goal": plan.goal,
@@ -36,7 +36,7 @@ def _day(session: Session) -> View:
             for moment in plan.upcoming[:_MOMENTS_SHOWN]
         ],
         "meals": {meal: f"{at:%H:%M}" for meal, at in session.meals.items()},
-        "seconds": session.world.measurement_s,
+        "seconds": session.environment.measurement_s,
         "pairs": len(pairs),
         "can_fit": len(pairs) >= FEWEST_TO_FIT,
         "lacking": [str(shortfall) for shortfall in lacking(pairs)],
@@ -60,14 +60,14 @@ def _verdict(session: Session) -> View | None:
 
 
 def _daily(session: Session) -> View | None:
-    calibration, now = session.calibration, session.world.clock.now()
+    calibration, now = session.calibration, session.environment.clock.now()
     if (profile := calibration.profile) is None:
         return None
     measured, unit = calibration.history(), calibration.unit
-    first_round = calibration.store.rounds(calibration.name)[0]
-    current = session.objection() or recent_estimate(profile, measured, now, _VALUE_LASTS)
+    first_round = calibration.store.runs(calibration.name)[0]
+    current = session.standing_refusal() or recent_estimate(profile, measured, now, _VALUE_LASTS)
     history = [
-        (entry, vouched(shown) if profile.verified else None)
+        (entry, without_overrides(shown) if profile.verified else None)
         for entry in entries(calibration, measured[-_HISTORY_SHOWN:], since=first_round)
         if (shown := entry.measurement.shown)
     ]

@@ -4,7 +4,7 @@ import asyncio
 import time
 
 from glucopulse.app.output import jsonable
-from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.app.wizard.household import Household
 from glucopulse.app.wizard.player import Player
 from glucopulse.app.wizard.session import Session
@@ -12,8 +12,9 @@ from glucopulse.app.wizard.step_views import STEP_VIEWS, View
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
 from glucopulse.drivers.feeds.libre import LibreDriver
-from glucopulse.sdk import Address, Gain, registry
-from glucopulse.sdk.scanning import Scan
+from glucopulse.sdk import Address, Gain
+from glucopulse.sdk.devices.scanning import Scan
+from glucopulse.sdk.support import registry
 
 _REFERENCE_METERS = {"glucometer", "cgm"}
 _SERVICES = ("dexcom", "libre", "nightscout")
@@ -21,15 +22,15 @@ _SERVICES = ("dexcom", "libre", "nightscout")
 
 async def state_view(household: Household) -> View:
     """Everything but the live signal. A later state has a higher `serial`."""
-    world, session = household.world, await household.settled()
+    environment, session = household.environment, await household.settled()
     view: View = {
         "serial": time.monotonic(),
         "step": None,
-        "now": world.clock.now(),
-        "people": world.store.names(),
+        "now": environment.clock.now(),
+        "people": environment.store.names(),
         "wanted": household.wanted,
-        "emulated": isinstance(world, DemoWorld),
-        "demo": _demo(world, session) if isinstance(world, DemoWorld) else None,
+        "emulated": isinstance(environment, DemoEnvironment),
+        "demo": _demo(environment, session) if isinstance(environment, DemoEnvironment) else None,
     }
     if session:
         # Read before the store is, so that a job never looks finished without its result.
@@ -68,13 +69,13 @@ def scan_view(scan: Scan, *, references: bool) -> View:
 
 def _stored(session: Session, demo: bool) -> View:
     calibration, device = session.calibration, session.sensor.device
-    profile, round_, unit = calibration.profile, calibration.round, calibration.unit
+    profile, run, unit = calibration.profile, calibration.current_run, calibration.unit
     readings = calibration.references() if session.step is Step.REFERENCE else []
     return {
         "name": calibration.name,
         "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
         "has_profile": profile is not None,
-        "calibrating": not (round_ and round_.fits),
+        "calibrating": not (run and run.fits),
         "emulated": demo or bool(device and device.emulated) or bool(profile and profile.emulated),
         "newest_reference": readings[-1].reading if readings else None,
     }
@@ -108,13 +109,13 @@ def _reference(session: Session) -> View:
     }
 
 
-def _demo(world: DemoWorld, session: Session | None) -> View:
+def _demo(environment: DemoEnvironment, session: Session | None) -> View:
     meter = Player(session).meter if session else None
     return {
-        "effect": world.effect,
-        "started": world.clock.started,
+        "effect": environment.effect,
+        "started": environment.clock.started,
         "screen": meter and meter.display.text,
         "away": bool(meter and meter.faults.active("out-of-range", meter.signal_s)),
-        "finger_stick_mg_dl": world.finger_stick(world.clock.now()),
+        "finger_stick_mg_dl": environment.finger_stick(environment.clock.now()),
         "logins": {service: registry.load("emulators", service).login for service in _SERVICES},
     }

@@ -11,12 +11,12 @@ import numpy as np
 
 from glucopulse.drivers.biopac.kinds import stated_kinds
 from glucopulse.drivers.biopac.mpdev import SUCCESS, Mpdev, explain, load_library
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import Channel, ChannelKind
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import Block, DeviceInfo, Driver, DriverEvent
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import Block, DeviceInfo, Driver, DriverEvent
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError, ProtocolError
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import Channel, ChannelKind
 
 _USB, _UDP = 10, 11
 _INPUT_SLOTS = 16

@@ -8,9 +8,9 @@ from typing import Any
 
 from glucopulse.drivers.biopac.control import Control, unexpected
 from glucopulse.protocols import ndt
-from glucopulse.sdk import limits
-from glucopulse.sdk.channels import Channel, ChannelKind, recognise_channel
 from glucopulse.sdk.errors import DeviceError, InputError, ProtocolError
+from glucopulse.sdk.support import limits
+from glucopulse.sdk.values.channels import Channel, ChannelKind, recognise_channel
 
 _FASTEST_RATE_HZ = 1e6
 _MOST_INPUTS = 1024

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.channels import ChannelKind
+from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.channels import ChannelKind
 
 
 def stated_kinds(address: Address, given: Mapping[str, str] | None) -> dict[str, ChannelKind]:

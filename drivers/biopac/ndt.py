@@ -12,9 +12,9 @@ from glucopulse.drivers.biopac.graph import Graph
 from glucopulse.drivers.biopac.kinds import stated_kinds
 from glucopulse.drivers.biopac.receiver import Receiver
 from glucopulse.protocols import ndt
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import Block, DeviceInfo, Driver, DriverEvent, Found
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import Block, DeviceInfo, Driver, DriverEvent, Found
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError, ProtocolError
 
 _TARGET = re.compile(r"([\w.-]+)(?::(\d{1,5}))?/?")

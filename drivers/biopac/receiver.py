@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 from typing import cast
 
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import DeviceError
 
 _MOST_UNREAD_BYTES = 2**18

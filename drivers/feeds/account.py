@@ -7,9 +7,9 @@ from typing import ClassVar
 from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds.client import FeedClient, Reply, is_loopback, parse_url
 from glucopulse.drivers.feeds.logins import Login
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import DeviceInfo
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 
 

@@ -9,7 +9,7 @@ from glucopulse.drivers.feeds.account import AccountDriver
 from glucopulse.drivers.feeds.client import Reply, number_at, text_at
 from glucopulse.drivers.readings import Outcome, collect, judge
 from glucopulse.sdk.errors import DeviceError
-from glucopulse.sdk.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
 
 _SERVICES = "ShareWebServices/Services/"
 _APPLICATION_ID = "d89443d2-327c-4a6f-89e5-496bbb0317db"

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 from glucopulse.drivers.feeds.account import AccountDriver
 from glucopulse.drivers.feeds.client import Reply, dig, number_at, text_at
 from glucopulse.drivers.readings import Outcome, collect, judge
-from glucopulse.sdk.driver import DeviceInfo
+from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError
-from glucopulse.sdk.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
 
 _APP_VERSION = "4.16.0"
 _VERSION = re.compile(r"[0-9]{1,4}(\.[0-9]{1,4}){1,3}")

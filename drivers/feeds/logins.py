@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from glucopulse.drivers import terminal
-from glucopulse.sdk.address import Address
+from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import DeviceError, InputError
 
 _FIELDS = {

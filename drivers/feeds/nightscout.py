@@ -10,12 +10,12 @@ from typing import Any
 from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds.client import FeedClient, Reply, number_at, parse_url, text_at
 from glucopulse.drivers.feeds.logins import Login
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import DeviceInfo
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError
-from glucopulse.sdk.events import ReferenceLog
-from glucopulse.sdk.files.nightscout import parse_entries
+from glucopulse.sdk.files.references.nightscout import parse_entries
+from glucopulse.sdk.values.events import ReferenceLog
 
 _TITLE = "Nightscout"
 _ACCESS_TOKEN = re.compile(r"[\w-]*-[0-9a-f]{16}", re.ASCII)

@@ -8,12 +8,12 @@ from serial.tools import list_ports
 from glucopulse.drivers.ips.dialects import BareDialect, Dialect, FramedDialect
 from glucopulse.drivers.serial_link import SerialLink, unplugged
 from glucopulse.protocols import hk
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.channels import Channel, ChannelKind
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import Block, DeviceInfo, Driver, DriverEvent, Found
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import Block, DeviceInfo, Driver, DriverEvent, Found
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
-from glucopulse.sdk.events import Status, StatusKind
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.events import Status, StatusKind
 
 _CP210X = (0x10C4, 0xEA60)
 _START_ATTEMPTS = 3

@@ -11,8 +11,8 @@ from glucopulse.protocols.meter.commands import (
     NO_TREND,
 )
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.estimate import Estimate, EstimateStatus
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.units import GlucoseUnit
 
 _LONGEST_VALIDITY_S = 0xFFFF
 _STEEPEST_TREND = 127

@@ -23,14 +23,14 @@ from glucopulse.protocols.meter import (
     Stop,
 )
 from glucopulse.protocols.meter.description import CHANNEL_KINDS
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.channels import Channel, ChannelKind
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import DeviceInfo, DriverEvent
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import DeviceInfo, DriverEvent
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.estimate import Estimate
-from glucopulse.sdk.events import Status, StatusKind
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.estimate import Estimate
+from glucopulse.sdk.values.events import Status, StatusKind
+from glucopulse.sdk.values.units import GlucoseUnit
 
 _BUTTON_POLL_S = 1.0
 _CLOCK_EVERY_S = 3600.0

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from glucopulse.protocols.meter import Description, Frame, index_distance, wrap_index
-from glucopulse.sdk.driver import Block
+from glucopulse.sdk.devices.driver import Block
 
 # Past this, frames are dropped and asked for again, so a stalled reader cannot fill the memory.
 _LARGEST_BACKLOG_BYTES = 32 * 2**20

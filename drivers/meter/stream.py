@@ -10,9 +10,9 @@ from glucopulse.drivers.meter.reassembly import Reassembler
 from glucopulse.drivers.meter.session import Session
 from glucopulse.protocols.meter import Description, Frame, Poll, Progress, Reply, Resend, Start
 from glucopulse.protocols.meter.commands import LARGEST_RESEND
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.driver import DriverEvent
-from glucopulse.sdk.events import Status, StatusKind
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.driver import DriverEvent
+from glucopulse.sdk.values.events import Status, StatusKind
 
 _POLL_EVERY_S = 2.0
 _IDLE_S = 0.3

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from glucopulse.emulators.biopac.unit import UnitEmulator
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Floats
 
 _SUCCESS, _DLL_BUSY, _BAD_ARGUMENT, _NOT_CONNECTED, _NO_CHANNEL, _COMMUNICATION = 1, 3, 4, 5, 10, 11
 _MP150, _UDP = 101, 11

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from glucopulse.protocols import ndt
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 VOLTS_PER_COUNT = 10 / 2**15
 _POLL_S = 0.002

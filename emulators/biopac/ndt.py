@@ -10,10 +10,10 @@ from glucopulse.emulators.biopac.unit import UnitEmulator
 from glucopulse.emulators.http_server import HttpServer, Request, Response
 from glucopulse.emulators.playback import Lockstep
 from glucopulse.protocols import ndt
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.channels import ChannelKind, recognise_channel
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import ProtocolError
+from glucopulse.sdk.values.channels import ChannelKind, recognise_channel
 
 _HOST = "127.0.0.1"
 _FORMATS = ("double", "float", "short")

@@ -6,11 +6,11 @@ from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.playback import Playback
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.waveform import Waveform
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
 
 _SENSOR = SENSORS["ecg-ppg"]
 

@@ -10,8 +10,8 @@ from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.ble.backend import Computer
 from glucopulse.emulators.ble.peripheral import Peripheral
 from glucopulse.emulators.ble.radio import LOOPBACK, RemoteRadio
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
 
 _ATTACH = re.compile(rf"{re.escape(LOOPBACK)}:(\d{{1,5}})/([0-9A-F]{{2}}(?::[0-9A-F]{{2}}){{5}})")

@@ -14,7 +14,7 @@ from bumble.host import Host
 from bumble.pairing import PairingConfig
 
 from glucopulse.emulators.ble.radio import Adapter, Radio, VirtualController
-from glucopulse.sdk.address import Address
+from glucopulse.sdk.devices.address import Address
 
 _ADVERTISING_INTERVAL_MS = 20
 _ADVERTISEMENT_BYTES = 31

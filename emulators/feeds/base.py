@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 
 from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.http_server import HttpServer, Request, Response
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.events import Reference, ReferenceKind, ReferenceRange
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceRange
 
 NOT_FOUND = Response(b"<html><body>Not found</body></html>", 404)
 _TRENDS = ("Flat", 4, "Sideways", None)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, epoch_ms, wire_value
 from glucopulse.emulators.http_server import Request, Response
-from glucopulse.sdk.address import Address
+from glucopulse.sdk.devices.address import Address
 
 _APPLICATION_ID = "d89443d2-327c-4a6f-89e5-496bbb0317db"
 _ACCOUNT_ID = "1e913fce-5a34-4d27-a991-b6cb3a3bd3d8"

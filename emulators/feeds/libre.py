@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, wire_value
 from glucopulse.emulators.http_server import Request, Response
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.events import Reference, ReferenceRange
-from glucopulse.sdk.units import MG_DL_PER_MMOL_L
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.values.events import Reference, ReferenceRange
+from glucopulse.sdk.values.units import MG_DL_PER_MMOL_L
 
 _USER_ID = "7c1f4b52-9f0e-4a57-8d55-0d6c2f1a9e31"
 _TOKEN_LIFE = timedelta(days=180)

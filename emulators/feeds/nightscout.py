@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 from glucopulse.emulators.feeds.base import NOT_FOUND, FeedEmulator, epoch_ms, wire_value
 from glucopulse.emulators.http_server import Request, Response
 from glucopulse.emulators.person import DAY_S
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.events import Reference, ReferenceKind
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.values.events import Reference, ReferenceKind
 
 API_SECRET = "example-secret-123"
 _FILTERS = {"$gte": operator.ge, "$gt": operator.gt, "$lte": operator.le, "$lt": operator.lt}

@@ -15,10 +15,10 @@ from glucopulse.emulators.ips.terminal import Terminal
 from glucopulse.emulators.playback import Lockstep, Playback
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.protocols import hk
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Floats
 
 _CAPTURE_SUFFIXES = (".bin", ".raw", "")
 _BOOT_NOISE_BYTES = 60

@@ -8,10 +8,10 @@ from glucopulse.emulators.person import VirtualPerson
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.protocols import hk
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 DEFAULT_GAIN = 5
 _GAIN_STEP = 1.3

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 
 from glucopulse.protocols.mcuboot import parse_image
-from glucopulse.sdk.address import Address
+from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import InputError
 
 _OUTCOMES = ("works", "rejected", "crashes", "silent", "silent-confirmed")

@@ -34,8 +34,8 @@ from glucopulse.protocols.meter import (
     decode_command,
     index_distance,
 )
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError, ProtocolError
 
 # Twice the interval at which the driver polls.

@@ -16,10 +16,10 @@ from glucopulse.protocols.meter import (
     SetLed,
 )
 from glucopulse.protocols.meter.description import CHANNEL_KINDS
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.recording import Recording
 
 _GAIN_LEVELS = 8
 _USUAL_GAIN_LEVEL = 3

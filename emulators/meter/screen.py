@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from glucopulse.protocols.meter import DisplayStatus, Show
 from glucopulse.protocols.meter.commands import DISPLAY_STEPS, DISPLAY_UNITS, NO_NUMBER, NO_TREND
-from glucopulse.sdk.estimate import EstimateStatus
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.estimate import EstimateStatus
+from glucopulse.sdk.values.units import GlucoseUnit
 
 _STATUSES = {int(status): EstimateStatus[status.name] for status in DisplayStatus}
 

@@ -21,7 +21,7 @@ from glucopulse.sdk import (
     Status,
     open_device,
 )
-from glucopulse.sdk.driver import DriverEvent
+from glucopulse.sdk.devices.driver import DriverEvent
 
 Contract = TypeVar("Contract", bound="CommonContract")
 

@@ -21,10 +21,10 @@ from glucopulse.sdk import (
     ReferenceRange,
     Samples,
 )
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.driver import DriverEvent
-from glucopulse.sdk.emulator import SPEED_MARK
-from glucopulse.sdk.units import LARGEST_MMOL_L, POSSIBLE_MG_DL
+from glucopulse.sdk.devices.driver import DriverEvent
+from glucopulse.sdk.devices.emulator import SPEED_MARK
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.units import LARGEST_MMOL_L, POSSIBLE_MG_DL
 
 _RATE_SHOWS_AFTER_S = 10
 _CLOCK_SLACK = timedelta(minutes=10)

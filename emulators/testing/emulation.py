@@ -18,7 +18,7 @@ from glucopulse.sdk import (
     open_blocking,
     open_device,
 )
-from glucopulse.sdk.opening import create_emulator, serve_emulator
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 
 if TYPE_CHECKING:
     from glucopulse.emulators.meter import Screen

@@ -22,7 +22,7 @@ from glucopulse.protocols.meter import (
     index_distance,
     wrap_index,
 )
-from glucopulse.sdk.clock import Clock
+from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import ProtocolError
 
 QUIET_S = 0.3

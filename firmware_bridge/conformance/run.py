@@ -10,12 +10,12 @@ from glucopulse.firmware_bridge.conformance import command_checks, stream_checks
 from glucopulse.firmware_bridge.conformance.probe import BrokenRuleError, Probe, UndecidedError
 from glucopulse.firmware_bridge.conformance.report import CheckResult, Outcome, Report
 from glucopulse.protocols.meter import Stop
-from glucopulse.sdk.address import Address
-from glucopulse.sdk.clock import Clock
-from glucopulse.sdk.emulator import LENGTH_MARK, SPEED_MARK
+from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.devices.clock import Clock
+from glucopulse.sdk.devices.emulator import LENGTH_MARK, SPEED_MARK
+from glucopulse.sdk.devices.opening import create_emulator
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
-from glucopulse.sdk.opening import create_emulator
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.progress import Progress, no_progress
 
 Check: TypeAlias = Callable[[Probe], Awaitable[str]]
 

@@ -25,7 +25,7 @@ from glucopulse.drivers.ble import BleLink
 from glucopulse.firmware_bridge.update.transport import LinkTransport
 from glucopulse.protocols.mcuboot import Image
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
-from glucopulse.sdk.progress import Progress
+from glucopulse.sdk.support.progress import Progress
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ from glucopulse.drivers.meter import MeterDriver
 from glucopulse.firmware_bridge.update.images import is_sample
 from glucopulse.firmware_bridge.update.manager import Manager, RefusedError, Slots
 from glucopulse.protocols.mcuboot import Image
-from glucopulse.sdk.device import Device
+from glucopulse.sdk.devices.device import Device
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.progress import Progress, no_progress
 
 # Long enough for a wrong sample rate to show.
 _TRIAL_S = 8

@@ -16,7 +16,7 @@ from glucopulse.protocols.bluetooth.common import (
     if_flag,
     parse,
 )
-from glucopulse.sdk.units import MG_DL_PER_MMOL_L
+from glucopulse.sdk.values.units import MG_DL_PER_MMOL_L
 
 SERVICE = "1808"
 MEASUREMENT = "2A18"

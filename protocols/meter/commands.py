@@ -19,7 +19,7 @@ from construct import (
 
 from glucopulse.protocols.meter.framing import SMALLEST_PACKET, seal, unseal
 from glucopulse.sdk.errors import InputError, ProtocolError
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.units import GlucoseUnit
 
 NO_NUMBER = 0xFFFF
 NO_TREND = -128

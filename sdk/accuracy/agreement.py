@@ -11,8 +11,8 @@ from scipy import special
 
 from glucopulse.sdk.accuracy.grids import GRIDS, TIE_MG_DL
 from glucopulse.sdk.accuracy.groups import Groups
-from glucopulse.sdk.arrays import Floats, Mask
-from glucopulse.sdk.units import HIGH_MG_DL, LOW_MG_DL
+from glucopulse.sdk.values.arrays import Floats, Mask
+from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
 
 ISO_WITHIN_PCT = 95
 ISO_ZONES_PCT = 99

@@ -7,10 +7,10 @@ from datetime import datetime
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.methods.base import Example, Method
+from glucopulse.sdk.methods.feature_table import input_table
 from glucopulse.sdk.methods.folds import references_of
-from glucopulse.sdk.methods.tables import input_table
+from glucopulse.sdk.values.arrays import Floats
 
 _DAY_H = 24.0
 _KERNEL_H = 0.6

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from glucopulse.sdk.accuracy.chance import chance_of_gain
 from glucopulse.sdk.accuracy.groups import Groups
 from glucopulse.sdk.accuracy.scores import class_weights
+from glucopulse.sdk.accuracy.significance import gain_p_value
 from glucopulse.sdk.accuracy.trial import Trial
-from glucopulse.sdk.arrays import Mask
-from glucopulse.sdk.units import HIGH_MG_DL, LOW_MG_DL
+from glucopulse.sdk.values.arrays import Mask
+from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def ablation(
     chosen = np.ones(len(answers), dtype=bool) if answered is None else answered
     weights = class_weights(trial.references[chosen]) if trial.classes else 1.0
     full, simpler = (weights * trial.errors(a)[chosen] for a in (trial.estimates, answers))
-    chance = chance_of_gain(full, simpler, groups.bundles[chosen])
+    chance = gain_p_value(full, simpler, groups.bundles[chosen])
     return Ablation(len(full), 100 * float(simpler.mean()), 100 * float(full.mean()), chance)
 
 

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.home import data_folder
 from glucopulse.sdk.methods.base import Method
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.home import data_folder
+from glucopulse.sdk.values.arrays import Arrays
+from glucopulse.sdk.values.recording import Recording
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**30

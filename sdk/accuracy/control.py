@@ -10,7 +10,7 @@ import numpy as np
 
 from glucopulse.sdk.accuracy.groups import Groups, numbered
 from glucopulse.sdk.accuracy.trial import Trial
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 _DAY_H = 24.0
 _SHIFTS_IN_A_DAY = 6

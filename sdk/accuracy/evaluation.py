@@ -19,8 +19,8 @@ from glucopulse.sdk.accuracy.splits import Split, day_numbers
 from glucopulse.sdk.accuracy.trial import Trial, times_of
 from glucopulse.sdk.methods.base import Example, Method
 from glucopulse.sdk.methods.folds import references_of
-from glucopulse.sdk.study import RowProblem
-from glucopulse.sdk.units import LARGEST_MMOL_L, LOW_MG_DL
+from glucopulse.sdk.values.study import RowProblem
+from glucopulse.sdk.values.units import LARGEST_MMOL_L, LOW_MG_DL
 
 _HIGHEST_METER_READING_MG_DL = 600
 

@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 
 from glucopulse.sdk.accuracy.cache import FeatureCache
-from glucopulse.sdk.arrays import Arrays
-from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods.base import Example, Method, channels_used
-from glucopulse.sdk.parallel import map_jobs
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.study import RowProblem, Study, StudyRow
+from glucopulse.sdk.support.parallel import map_jobs
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays
+from glucopulse.sdk.values.channels import Channel
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.study import RowProblem, Study, StudyRow
 
 _MOST_NAMED = 5
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glucopulse.sdk.accuracy.chance import SIGNIFICANT, chance_of_gain
 from glucopulse.sdk.accuracy.control import shifted_errors
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups
 from glucopulse.sdk.accuracy.scores import class_weights
+from glucopulse.sdk.accuracy.significance import SIGNIFICANT, gain_p_value
 from glucopulse.sdk.accuracy.trial import Trial
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 SHIFTED = "shifted-control"
 # Stand-ins are never from exactly the same hour, which alone leaves the control a little behind.
@@ -87,7 +87,7 @@ def compare(errors: Floats, rival: Floats, groups: Groups) -> Comparison:
     def wins(within: Groups) -> int:
         return int(np.sum(np.bincount(within.numbers, rival - errors) > 1e-9))
 
-    chance = chance_of_gain(errors, rival, groups.bundles)
+    chance = gain_p_value(errors, rival, groups.bundles)
     steady = groups.coarser is None or wins(groups.coarser) == groups.coarser.count
     return Comparison(
         100 * float(rival.mean()), wins(groups), chance, chance <= SIGNIFICANT and steady

@@ -12,8 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Floats
 
 ZONES = ("A", "B", "C", "D", "E")
 # Converting from mmol/L leaves a point that is on a line a rounding error to one side of it.

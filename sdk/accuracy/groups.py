@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 FEWEST_GROUPS = 5
 """With fewer, even a gain in every group is luck more than one time in twenty."""

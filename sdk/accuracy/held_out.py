@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glucopulse.sdk.accuracy.baselines import baseline_labels, baseline_predictions
-from glucopulse.sdk.arrays import Arrays, Floats, Indices
 from glucopulse.sdk.methods.base import Example, Method, Model
 from glucopulse.sdk.methods.folds import held_out_splits, references_of
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.units import POSSIBLE_MG_DL
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.units import POSSIBLE_MG_DL
 
 LEVEL = 0.9
 # Errors within one day cannot show how the sensor shifts between days. This much is assumed at the

@@ -11,8 +11,8 @@ from glucopulse.sdk.accuracy.finding import Finding, best_baseline, compare
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups, independent_groups, numbered
 from glucopulse.sdk.accuracy.trial import Trial
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Floats
 
 _AS_INDEPENDENT = (
     f"Without {FEWEST_GROUPS} people, days or blocks of time, each pair counts as independent, "

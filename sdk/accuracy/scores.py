@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from glucopulse.sdk.accuracy.agreement import IcgmBands, IsoLimits, icgm_bands, iso_limits
 from glucopulse.sdk.accuracy.grids import ZONES, error_zones
 from glucopulse.sdk.accuracy.groups import Groups
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from glucopulse.sdk.arrays import Indices
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.folds import in_time_order
+from glucopulse.sdk.values.arrays import Indices
 
 MOST_FOLDS = 10
 

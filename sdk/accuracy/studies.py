@@ -16,8 +16,8 @@ from glucopulse.sdk.accuracy.trial import Trial, run_trial
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_study
 from glucopulse.sdk.methods.base import DEFAULT_METHOD, Example, Method, get_method
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.study import RowProblem, Study
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.study import RowProblem, Study
 
 
 def evaluate_study(

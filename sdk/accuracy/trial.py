@@ -13,11 +13,11 @@ from glucopulse.sdk.accuracy.baselines import baseline_labels, baseline_predicti
 from glucopulse.sdk.accuracy.held_out import HeldOut, answers, truths
 from glucopulse.sdk.accuracy.splits import Fold, day_numbers
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, held_out_intervals
-from glucopulse.sdk.arrays import Arrays, Floats, Indices, Mask
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method
-from glucopulse.sdk.parallel import map_jobs
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.parallel import map_jobs
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.accuracy.chance import SIGNIFICANT, chance_of_alignment, chance_of_gain
 from glucopulse.sdk.accuracy.held_out import HeldOut, hold_out
 from glucopulse.sdk.accuracy.intervals import Intervals
+from glucopulse.sdk.accuracy.significance import SIGNIFICANT, alignment_p_value, gain_p_value
 from glucopulse.sdk.accuracy.sufficiency import Shortfall, shortfalls_in_data
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, Method, Model
 from glucopulse.sdk.methods.folds import held_out_folds, in_time_order, is_population
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Floats
 
 FEWEST_TO_FIT = 5
 _TIME_BLOCKS = 10
@@ -102,7 +102,7 @@ def judge(examples: Sequence[Example], held: HeldOut) -> Verdict:
         advice = f"{more} If that does not help, this sensor does not show glucose here."
         shortfalls.append(Shortfall("no-gain", problem, advice))
     elif error_pct > (1 - _LEAST_GAIN) * best_pct or any(
-        chance_of_gain(errors, rival, groups) > SIGNIFICANT for rival in rivals.values()
+        gain_p_value(errors, rival, groups) > SIGNIFICANT for rival in rivals.values()
     ):
         problem = f"Its lead over guessing is small enough to be chance: {scores}."
         shortfalls.append(Shortfall("chance", problem, more))
@@ -123,7 +123,7 @@ def _passes_shift_control(examples: Sequence[Example], held: HeldOut) -> bool:
     seconds = np.array([time.timestamp() if time else n for n, time in enumerate(times)], float)
     estimates, references = _without_drift(series, seconds).T
     # With fewer than 20 shifts, beating all of them is as much as can be asked.
-    return chance_of_alignment(estimates, references) <= max(SIGNIFICANT, 1 / len(order))
+    return alignment_p_value(estimates, references) <= max(SIGNIFICANT, 1 / len(order))
 
 
 def _ranked(labels: Floats, examples: Sequence[Example], held: HeldOut) -> Floats:

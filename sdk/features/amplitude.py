@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 
 def kurtosis(x: Floats) -> float:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.channels import Channel, ChannelKind
 from glucopulse.sdk.errors import UnusableSignalError
 from glucopulse.sdk.features.pulse import pulse_features
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.beats import Beats, pair_beats
 from glucopulse.sdk.signal.quality import Quality
 from glucopulse.sdk.signal.stretch import channel_quality
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ A constant wave, or one too short to measure, gives the value of the simplest wa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 
 def skewness(x: ArrayLike) -> float:

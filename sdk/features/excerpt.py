@@ -5,9 +5,9 @@ from fractions import Fraction
 
 from scipy import signal
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal import Stretch, usable_stretch
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.recording import Recording
 
 _SEARCHED_S = 900.0
 

@@ -17,16 +17,16 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.features import complexity
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.average_beat import line_up, sample_at
 from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd
 from glucopulse.sdk.signal.filters import band_pass, decimate
 from glucopulse.sdk.signal.samples import median, pieces, unit_rows
 from glucopulse.sdk.signal.stretch import usable_stretch
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 _DENOISERS = ("aot-vmd", "vmd")
 _MEASURES = (

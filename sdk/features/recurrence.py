@@ -7,7 +7,7 @@ work grows with the square of the length, so thin a long signal first.
 import numpy as np
 from numba import njit
 
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 _RADII = 0.1 * 1.03 ** np.arange(55)
 _TOLERANCE = 0.2

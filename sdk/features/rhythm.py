@@ -4,9 +4,9 @@ import numpy as np
 from scipy import signal
 from scipy.interpolate import CubicSpline
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.features.amplitude import kurtosis
 from glucopulse.sdk.features.complexity import skewness
+from glucopulse.sdk.values.arrays import Floats
 
 _BANDS_HZ = {"vlf": (0.0, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 _TACHOGRAM_HZ = 4.0

@@ -1,11 +1,11 @@
 """Reading and writing recordings, studies, accuracy pairs and glucose exports."""
 
-from glucopulse.sdk.files.lsl import LslOutlet
+from glucopulse.sdk.devices.lsl_outlet import LslOutlet
 from glucopulse.sdk.files.pairs import Pairs, read_pairs
-from glucopulse.sdk.files.recordings import read_recording
-from glucopulse.sdk.files.references import read_references
+from glucopulse.sdk.files.recordings.reading import read_recording
+from glucopulse.sdk.files.recordings.writing import write_recording, write_table
+from glucopulse.sdk.files.references.reading import read_references
 from glucopulse.sdk.files.studies import is_study, read_study
-from glucopulse.sdk.files.writing import write_recording, write_table
 
 __all__ = [
     "LslOutlet",

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from glucopulse.sdk import limits
 from glucopulse.sdk.errors import GlucopulseError, InputError
+from glucopulse.sdk.support import limits
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

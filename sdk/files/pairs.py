@@ -5,11 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike
-from glucopulse.sdk.files.glucose import GLUCOSE, UNIT, GlucoseColumn
-from glucopulse.sdk.files.tables import (
+from glucopulse.sdk.files.tables.glucose import GLUCOSE, UNIT, GlucoseColumn
+from glucopulse.sdk.files.tables.table import (
     SUBJECT,
     Header,
     Row,
@@ -18,9 +17,10 @@ from glucopulse.sdk.files.tables import (
     read_table,
     table_texts,
 )
-from glucopulse.sdk.files.times import TimeReader, Zone
-from glucopulse.sdk.study import RowProblem
-from glucopulse.sdk.units import POSSIBLE_MG_DL, checked_mg_dl
+from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.study import RowProblem
+from glucopulse.sdk.values.units import POSSIBLE_MG_DL, checked_mg_dl
 
 
 def _patterns(*names: str) -> list[str]:

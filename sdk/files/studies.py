@@ -7,11 +7,11 @@ from unicodedata import normalize
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike
-from glucopulse.sdk.files.dates import DAY_S, parse_stamp
-from glucopulse.sdk.files.glucose import GLUCOSE, UNIT, GlucoseColumn
-from glucopulse.sdk.files.numbers import parse_number
-from glucopulse.sdk.files.signals import check_rate
-from glucopulse.sdk.files.tables import (
+from glucopulse.sdk.files.recordings.signals import check_rate
+from glucopulse.sdk.files.tables.date_spellings import DAY_S, parse_stamp
+from glucopulse.sdk.files.tables.glucose import GLUCOSE, UNIT, GlucoseColumn
+from glucopulse.sdk.files.tables.numbers import parse_number
+from glucopulse.sdk.files.tables.table import (
     SUBJECT,
     Header,
     Row,
@@ -21,9 +21,9 @@ from glucopulse.sdk.files.tables import (
     read_table,
     table_texts,
 )
-from glucopulse.sdk.files.text import name_lines, quoted
-from glucopulse.sdk.files.times import TimeReader, Zone
-from glucopulse.sdk.study import RowProblem, Study, StudyRow
+from glucopulse.sdk.files.tables.text import name_lines, quoted
+from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone
+from glucopulse.sdk.values.study import RowProblem, Study, StudyRow
 
 _RECORDING = ("recordings?", "(recording|ppg|signal|data)? ?(file ?(name|path)?|path)|datei")
 _GLUCOSE = [

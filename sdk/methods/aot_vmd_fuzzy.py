@@ -7,16 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats, Indices, nest, unnest
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.choquet import choquet, error_weights, fit_leader_measure
+from glucopulse.sdk.methods.feature_table import feature_table, named_arrays, shared_names
 from glucopulse.sdk.methods.folds import held_out_splits, in_time_order, references_of
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_regressor
 from glucopulse.sdk.methods.selection import select_forward
-from glucopulse.sdk.methods.tables import feature_table, named_arrays, shared_names
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, nest, unnest
+from glucopulse.sdk.values.recording import Recording
 
 _INNER_FOLDS = 4
 _NEIGHBOURS_BY_RANK = (5, 4, 3)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, ClassVar
 
-from glucopulse.sdk import registry
-from glucopulse.sdk.arrays import Arrays, Floats, Mask
-from glucopulse.sdk.channels import Channel, ChannelKind
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support import registry
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, Mask
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 DEFAULT_METHOD = "aot-vmd-fuzzy"
 

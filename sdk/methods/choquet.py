@@ -6,7 +6,7 @@ the subset. Every measure made here is normalised and monotone.
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 _WEIGHTS_TRIED = (1.0, 0.9, 0.8, 0.65, 0.5)
 _EXPONENTS_TRIED = (1.0, 0.7, 1.4)

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 
 def is_population(examples: Sequence[Example]) -> bool:

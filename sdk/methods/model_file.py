@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.errors import GlucopulseError, InputError
-from glucopulse.sdk.limits import MAX_FILE_BYTES
 from glucopulse.sdk.methods.base import Method, Model, get_method
+from glucopulse.sdk.support.limits import MAX_FILE_BYTES
+from glucopulse.sdk.values.arrays import Arrays
 
 FORMAT = "glucopulse-model"
 VERSION = 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats, Mask
+from glucopulse.sdk.values.arrays import Arrays, Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Arrays, Floats
 
 _RIDGE_PENALTIES = np.logspace(-3, 4, 15)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.methods.regressors import spread
+from glucopulse.sdk.values.arrays import Floats
 
 _ROWS_PER_FEATURE = 8
 _PEER_GAIN = 0.9

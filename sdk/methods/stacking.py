@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from glucopulse.sdk.arrays import Indices
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.folds import held_out_splits
+from glucopulse.sdk.values.arrays import Indices
 
 _FOLDS = 3
 _FEWEST = 4

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.signal.detection import between_samples
 from glucopulse.sdk.signal.samples import excerpts, median
+from glucopulse.sdk.values.arrays import Floats
 
 # In beats, around the systolic peak. Neighbours overlap, and fade into each other.
 _SPAN = (-0.65, 0.95)

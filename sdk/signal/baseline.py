@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, signal
 from scipy.linalg import blas
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 BASELINE_RATE_HZ = 7.5
 """A sample rate that is ample for `baseline`."""

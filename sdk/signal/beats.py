@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from glucopulse.sdk.arrays import Floats, Indices, Mask
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.signal import ecg_beats, ppg_beats
 from glucopulse.sdk.signal.detection import Detections
@@ -23,6 +21,8 @@ from glucopulse.sdk.signal.samples import (
     usual_swing,
     windows,
 )
+from glucopulse.sdk.values.arrays import Floats, Indices, Mask
+from glucopulse.sdk.values.channels import ChannelKind
 
 _WINDOW_S = 300.0
 _MARGIN_S = 15.0

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.limits import MAX_VALUES
 from glucopulse.sdk.signal.samples import as_samples
 from glucopulse.sdk.signal.vmd_kernel import fastest_sweep
+from glucopulse.sdk.support.limits import MAX_VALUES
+from glucopulse.sdk.values.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,11 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal import ppg_beats
 from glucopulse.sdk.signal.average_beat import beat_train, line_up
 from glucopulse.sdk.signal.baseline import BASELINE_RATE_HZ, baseline
@@ -28,6 +24,10 @@ from glucopulse.sdk.signal.decomposition import decompose_spectrum
 from glucopulse.sdk.signal.filters import band_pass
 from glucopulse.sdk.signal.samples import as_samples, bridge, median, windows
 from glucopulse.sdk.signal.thresholds import ALPHA, MODES, threshold_modes
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 _SHORTEST_S = 1.0
 _LOWEST_RATE_HZ = 10.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.signal.filters import running_median
 from glucopulse.sdk.signal.samples import median, unit_rows
+from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 _LONGEST_BEAT_S = 2.0
 _RHYTHM_BEATS = 15

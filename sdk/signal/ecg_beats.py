@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.signal import detection
 from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections
 from glucopulse.sdk.signal.filters import band_pass
 from glucopulse.sdk.signal.samples import excerpts, span, unit_rows
+from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 _QRS_BAND_HZ = (6.0, 22.0)
 _WAVE_BAND_HZ = (1.0, 40.0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.signal.samples import bridge, converter_step, runs, usual_swing, windows
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 BRIDGED_S = 0.25
 """The longest loss that a straight line may stand in for."""

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.signal.samples import median
+from glucopulse.sdk.values.arrays import Floats
 
 _HIGHEST_SHARE_OF_RATE = 0.45
 _REACH = 6

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import ChannelKind
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.samples import bridge, pieces
 from glucopulse.sdk.signal.stretch import channel_quality
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 _LOOK_BACK_S = 6.0
 _NEEDED_S = 3.0

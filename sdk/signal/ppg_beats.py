@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Mask
 from glucopulse.sdk.signal import detection
 from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections
 from glucopulse.sdk.signal.filters import band_pass, running_median
 from glucopulse.sdk.signal.samples import excerpts, median, pieces, runs, span, unit_rows
+from glucopulse.sdk.values.arrays import Floats, Mask
 
 _BAND_HZ = (0.5, 7.0)
 _SHORTEST_BEAT_S = 0.22

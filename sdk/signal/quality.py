@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glucopulse.sdk.arrays import Floats, Mask
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.signal.beats import Beats, detector_for, find_beats
 from glucopulse.sdk.signal.faults import find_faults
 from glucopulse.sdk.signal.filters import running_median
 from glucopulse.sdk.signal.samples import as_samples, longest_run, paint
+from glucopulse.sdk.values.arrays import Floats, Mask
+from glucopulse.sdk.values.channels import ChannelKind
 
 MIN_SECONDS = 8.0
 

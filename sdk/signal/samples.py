@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glucopulse.sdk.arrays import Floats, Indices, Mask
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 
 def as_samples(x: ArrayLike, rate_hz: float = 1.0) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Mask
-from glucopulse.sdk.channels import ChannelKind
 from glucopulse.sdk.errors import InputError, UnusableSignalError
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal.beats import Beats
 from glucopulse.sdk.signal.quality import MIN_SECONDS, Quality, check_quality
 from glucopulse.sdk.signal.samples import bridge, longest_run, paint, runs, windows
+from glucopulse.sdk.values.arrays import Mask
+from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 MAX_SECONDS = 300.0
 _LEAST_PART_S = 4.0

@@ -16,8 +16,8 @@ than noise alone would give that mode, once the average beat is set aside.
 import numpy as np
 from scipy import ndimage
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.signal.decomposition import decompose_spectrum
+from glucopulse.sdk.values.arrays import Floats
 
 MODES = 8
 ALPHA = 500.0

@@ -10,7 +10,6 @@ import pytest
 from ai_edge_litert.interpreter import Interpreter
 
 from glucopulse.emulators.study import emulated_examples, write_study
-from glucopulse.sdk.arrays import nest, unnest
 from glucopulse.sdk.errors import GlucopulseError, InputError
 from glucopulse.sdk.methods import Example, get_method
 from glucopulse.sdk.methods.model_file import ModelFile
@@ -21,6 +20,7 @@ from glucopulse.sdk.methods.networks import (
     export,
     train_network,
 )
+from glucopulse.sdk.values.arrays import nest, unnest
 
 PLAN = {"days": 1, "per_day": 8, "seconds": 10}
 WITHOUT = """

@@ -11,7 +11,7 @@ from serial.tools.list_ports_common import ListPortInfo
 
 from glucopulse.drivers import ble_scan, doctor
 from glucopulse.drivers.biopac import ndt
-from glucopulse.sdk import registry
+from glucopulse.sdk.support import registry
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 _SERVE = """
 import asyncio, sys
 from glucopulse.sdk import Address
-from glucopulse.sdk.opening import create_emulator, serve_emulator
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 
 async def main():
     async with serve_emulator(create_emulator(Address.parse(sys.argv[1]))) as address:

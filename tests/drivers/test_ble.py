@@ -9,7 +9,7 @@ from glucopulse.drivers import ble
 from glucopulse.drivers.meter import MeterDriver
 from glucopulse.protocols.meter import COMMAND_UUID
 from glucopulse.sdk import Address, DeviceError, InputError, LinkLostError, open_device
-from glucopulse.sdk.opening import create_emulator
+from glucopulse.sdk.devices.opening import create_emulator
 
 
 @pytest.fixture

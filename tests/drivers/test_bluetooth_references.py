@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from glucopulse.drivers import records
+from glucopulse.drivers import record_download as records
 from glucopulse.protocols.bluetooth import cgm, racp
 from glucopulse.sdk import Address, InputError, LinkLostError, Reference, open_device
-from glucopulse.sdk.opening import create_emulator, serve_emulator
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 
 START = "2026-07-01T08:00+02:00"
 BOTH = pytest.mark.parametrize("kind", ["glucometer", "cgm"])

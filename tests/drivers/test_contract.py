@@ -9,8 +9,9 @@ from glucopulse.emulators.person import VirtualPerson
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.emulators.testing import ReferenceContract, SensorContract
-from glucopulse.sdk import Address, registry
+from glucopulse.sdk import Address
 from glucopulse.sdk.files import write_recording
+from glucopulse.sdk.support import registry
 
 
 class TestMeter(SensorContract):

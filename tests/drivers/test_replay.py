@@ -13,8 +13,8 @@ from glucopulse.sdk import (
     Status,
     open_device,
 )
-from glucopulse.sdk.channels import recognise_channel
 from glucopulse.sdk.files import write_recording
+from glucopulse.sdk.values.channels import recognise_channel
 
 START = datetime(2025, 3, 14, 8, tzinfo=UTC)
 VALUES = np.arange(100.0).reshape(50, 2)

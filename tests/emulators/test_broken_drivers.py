@@ -13,7 +13,7 @@ import pytest
 
 from glucopulse import sdk
 from glucopulse.emulators.testing import ReferenceContract, SensorContract
-from glucopulse.sdk import registry
+from glucopulse.sdk.support import registry
 
 PPG = sdk.Channel("ppg", sdk.ChannelKind.PPG, limits=(0, 10_000))
 

@@ -9,7 +9,7 @@ from glucopulse.emulators.meter.defects import DEFECTS
 from glucopulse.firmware_bridge.conformance import Outcome, check_conformance, probe
 from glucopulse.protocols.meter import Poll, Resend, decode_command
 from glucopulse.sdk import Address
-from glucopulse.sdk.opening import create_emulator, serve_emulator
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 from tests.firmware_bridge.c_build import c_meter  # noqa: F401
 from tests.protocols.meter_examples import DOCUMENT
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from glucopulse.sdk import Channel, Clock, GlucoseUnit, InputError, MissingExtraError, Recording
-from glucopulse.sdk.channels import recognise_channel
-from glucopulse.sdk.extras import import_extra
-from glucopulse.sdk.units import checked_mg_dl
+from glucopulse.sdk.support.extras import import_extra
+from glucopulse.sdk.values.channels import recognise_channel
+from glucopulse.sdk.values.units import checked_mg_dl
 
 START = datetime(2026, 3, 1, 7, tzinfo=UTC)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from glucopulse.sdk import Block, Clock, Gap, Samples, Status, StatusKind
-from glucopulse.sdk.sequencer import Sequencer
-from glucopulse.sdk.timeline import Timeline
+from glucopulse.sdk.devices.sequencer import Sequencer
+from glucopulse.sdk.devices.timeline import Timeline
 
 START = datetime(2026, 3, 1, 7, tzinfo=UTC)
 

@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from glucopulse.sdk.accuracy.evaluation import Evaluation
-from glucopulse.sdk.accuracy.tables import describe, facts, tables
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.accuracy.wording import describe, facts, tables
+from glucopulse.sdk.values.units import GlucoseUnit
 
 __all__ = ["write_report"]
 

@@ -17,8 +17,8 @@ from glucopulse.sdk.accuracy.grids import GRIDS, ZONES, Grid
 from glucopulse.sdk.accuracy.groups import numbered
 from glucopulse.sdk.accuracy.scores import ClassScores
 from glucopulse.sdk.accuracy.trial import Trial
-from glucopulse.sdk.arrays import Floats, Indices
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.arrays import Floats, Indices
+from glucopulse.sdk.values.units import GlucoseUnit
 
 _BLUE, _GREY, _INK, _AMBER = "#1d6fb8", "#a9b2bd", "#1c2430", "#9a5b00"
 _ZONE_COLOURS = (_BLUE, "#e0a100", "#e2691a", "#c62839", "#5d1049")

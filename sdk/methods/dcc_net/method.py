@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method
 from glucopulse.sdk.methods.networks.classifier import NetworkClassifier, classes_between
 from glucopulse.sdk.methods.networks.network import Rows
-from glucopulse.sdk.recording import Recording
-from glucopulse.sdk.units import MG_DL_PER_MMOL_L
+from glucopulse.sdk.values.arrays import Arrays
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.units import MG_DL_PER_MMOL_L
 
 if TYPE_CHECKING:
     from torch import nn

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from scipy.special import softmax
 
-from glucopulse.sdk.arrays import Arrays, Floats, nest, unnest
-from glucopulse.sdk.channels import Channel
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method, Model, Predictions
 from glucopulse.sdk.methods.networks.network import Network, NetworkModel, Rows
 from glucopulse.sdk.methods.networks.training import Schedule, train_network
 from glucopulse.sdk.methods.networks.wave import Wave, clean_wave
 from glucopulse.sdk.methods.novelty import Novelty
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
+from glucopulse.sdk.values.channels import Channel
+from glucopulse.sdk.values.recording import Recording
 
 if TYPE_CHECKING:
     from torch import nn

@@ -8,9 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glucopulse.sdk.arrays import nest
 from glucopulse.sdk.errors import GlucopulseError, InputError
-from glucopulse.sdk.extras import import_extra
 from glucopulse.sdk.methods.model_file import ModelFile
 from glucopulse.sdk.methods.networks.litert import STDERR, STDOUT, descriptor_muted
 from glucopulse.sdk.methods.networks.network import (
@@ -19,6 +17,8 @@ from glucopulse.sdk.methods.networks.network import (
     TorchNetwork,
     as_trained,
 )
+from glucopulse.sdk.support.extras import import_extra
+from glucopulse.sdk.values.arrays import nest
 
 FLOAT_TOLERANCE = 1e-4
 _QUANTIZED_TOLERANCE = 0.5

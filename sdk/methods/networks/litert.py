@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glucopulse.sdk.errors import InputError, MissingExtraError
-from glucopulse.sdk.extras import import_extra
+from glucopulse.sdk.support.extras import import_extra
 
 Runner: TypeAlias = Callable[[NDArray[np.float32]], NDArray[np.float32]]
 STDOUT, STDERR = 1, 2

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.methods.networks.network import Build, TorchNetwork
 from glucopulse.sdk.methods.networks.torch_runtime import (
     Rescaled,
@@ -17,6 +16,7 @@ from glucopulse.sdk.methods.networks.torch_runtime import (
     weights_of,
 )
 from glucopulse.sdk.methods.networks.training import Dataset, Schedule, evenly
+from glucopulse.sdk.values.arrays import Floats
 
 _PROBES = 16
 _ABSENT_CLASS_SHARE = 1e-6

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from glucopulse.sdk.arrays import Arrays, Floats, nest, unnest
 from glucopulse.sdk.errors import InputError, MissingExtraError
-from glucopulse.sdk.extras import import_extra
 from glucopulse.sdk.methods.base import Model
 from glucopulse.sdk.methods.model_file import FLATBUFFER
 from glucopulse.sdk.methods.networks.litert import Runner, litert_runner
+from glucopulse.sdk.support.extras import import_extra
+from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
 
 if TYPE_CHECKING:
     from torch import nn

@@ -8,9 +8,9 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from glucopulse.sdk.arrays import Arrays
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.networks.network import Build
+from glucopulse.sdk.values.arrays import Arrays
 
 _BATCH = 64
 _SMALL_PARAMETERS = 5_000_000

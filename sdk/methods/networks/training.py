@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.extras import import_extra
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.folds import held_out_folds
 from glucopulse.sdk.methods.networks.network import Build, Network, Rows, as_trained
-from glucopulse.sdk.progress import Progress, no_progress
+from glucopulse.sdk.support.extras import import_extra
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 _VALIDATION_FOLDS = 5
 _FEWEST_BATCHES = 6

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from glucopulse.sdk.arrays import Floats
 from glucopulse.sdk.errors import UnusableSignalError
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal import Stretch, usable_stretch
 from glucopulse.sdk.signal.filters import band_pass
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.recording import Recording
 
 _MAX_SECONDS = 60.0
 _SEARCHED_S = 300.0

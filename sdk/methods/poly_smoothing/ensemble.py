@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats, Indices, Mask, nest, unnest
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.poly_smoothing.regions import Regions
 from glucopulse.sdk.methods.poly_smoothing.smoothing import smooth_rows
 from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_regressor, spread
+from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, Mask, nest, unnest
 
 # Smoothed rows hold no noise, so kernels left to themselves would fit them too closely.
 REGRESSORS: dict[str, dict[str, Any]] = {

@@ -2,15 +2,15 @@
 
 from itertools import combinations
 
-from glucopulse.sdk.arrays import Floats
-from glucopulse.sdk.channels import Channel, ChannelKind
 from glucopulse.sdk.errors import UnusableSignalError
 from glucopulse.sdk.features.excerpt import middle_stretch, resampled
 from glucopulse.sdk.features.rhythm import heart_rate_features, variability_features
 from glucopulse.sdk.methods.poly_smoothing.ssa import ssa_denoise
-from glucopulse.sdk.recording import Recording
 from glucopulse.sdk.signal import find_beats
 from glucopulse.sdk.signal.filters import band_pass
+from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 # SSA's window is 32 samples, so the rate sets what its first component keeps: here, about 4 Hz.
 _RATE_HZ = 400.0

@@ -6,18 +6,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats, nest, unnest
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.choquet import error_weights
+from glucopulse.sdk.methods.feature_table import (
+    feature_table,
+    input_table,
+    named_arrays,
+    shared_names,
+)
 from glucopulse.sdk.methods.folds import references_of
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.poly_smoothing.ensemble import REGRESSORS, Ensemble, Recipe
 from glucopulse.sdk.methods.poly_smoothing.smoothing import NORMS, TARGETS
 from glucopulse.sdk.methods.stacking import inner_splits
-from glucopulse.sdk.methods.tables import feature_table, input_table, named_arrays, shared_names
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
+from glucopulse.sdk.values.recording import Recording
 
 _LEAST_KNOWN_SHARE = 0.8
 _ERROR_WORTH_INPUTS = 0.9

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Indices
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from glucopulse.sdk.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats
 
 NORMS = ("l1", "l2", "linf")
 TARGETS = ("features", "references", "both", "none")

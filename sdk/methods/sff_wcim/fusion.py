@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Floats, Mask
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.choquet import (
     choquet,
@@ -14,6 +13,7 @@ from glucopulse.sdk.methods.choquet import (
     leader_measure,
 )
 from glucopulse.sdk.methods.folds import in_time_order
+from glucopulse.sdk.values.arrays import Floats, Mask
 
 OUTPUTS = 7
 # The lattice has 126 free values, which fewer recordings than this would only memorise.

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats, nest, unnest
-from glucopulse.sdk.channels import Channel, ChannelKind
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, Method, Model, Predictions
 from glucopulse.sdk.methods.folds import is_population, references_of
@@ -19,8 +17,10 @@ from glucopulse.sdk.methods.sff_wcim.fusion import OUTPUTS, Fusion, recent_outpu
 from glucopulse.sdk.methods.sff_wcim.panel import MODEL_NAMES, Panel, Shapes
 from glucopulse.sdk.methods.sff_wcim.sizes import SIZES
 from glucopulse.sdk.methods.stacking import inner_splits
-from glucopulse.sdk.progress import Progress, no_progress
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
+from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.recording import Recording
 
 if TYPE_CHECKING:
     from torch import nn

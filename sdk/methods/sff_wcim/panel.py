@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from glucopulse.sdk.arrays import Arrays, Floats, Indices, nest, unnest
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.folds import references_of
 from glucopulse.sdk.methods.networks import Network, Schedule, train_network
 from glucopulse.sdk.methods.networks.network import Build
 from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_regressor
 from glucopulse.sdk.methods.sff_wcim.selection import select_statistics
+from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, nest, unnest
 
 _REGRESSORS: dict[str, dict[str, Any]] = {
     "forest": {"n_estimators": 25, "max_features": 0.33, "min_samples_leaf": 2},

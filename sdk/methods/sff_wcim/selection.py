@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from scipy import special
 
-from glucopulse.sdk.arrays import Floats, Indices
 from glucopulse.sdk.methods.regressors import spread
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 _SIGNIFICANCE = 0.05
 _FEWEST = 5

@@ -6,12 +6,12 @@ import numpy as np
 import pywt
 from scipy import fft, signal
 
-from glucopulse.sdk.arrays import Arrays, Floats
 from glucopulse.sdk.errors import UnusableSignalError
 from glucopulse.sdk.features import amplitude, complexity, recurrence
 from glucopulse.sdk.features.excerpt import middle_stretch, resampled
 from glucopulse.sdk.methods.sff_wcim.sizes import Size
-from glucopulse.sdk.recording import Recording
+from glucopulse.sdk.values.arrays import Arrays, Floats
+from glucopulse.sdk.values.recording import Recording
 
 RATE_HZ = 1000.0
 BEATS = 20

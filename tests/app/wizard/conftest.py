@@ -8,9 +8,9 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailabl
 from playwright.sync_api import expect
 from serial.tools import list_ports
 
+from glucopulse.app.wizard.environment import Environment
 from glucopulse.app.wizard.household import Household
 from glucopulse.app.wizard.server import Server
-from glucopulse.app.wizard.world import World
 from glucopulse.calibration import Store
 from glucopulse.drivers import ble_scan
 from glucopulse.emulators.study import FIRST_MORNING
@@ -50,9 +50,9 @@ class Host:
         self._in_background = in_background
         self._running = None
 
-    def start(self, world=None, profile=None):
+    def start(self, environment=None, profile=None):
         self.stop()
-        self.household = Household(world or World(Store(), self.clock), profile)
+        self.household = Household(environment or Environment(Store(), self.clock), profile)
         server = Server(self.household)
         client = Client(server.address)
         self._running = server, self._in_background(server.serve()), client

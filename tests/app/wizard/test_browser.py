@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from playwright.sync_api import expect
 
-from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.calibration import Estimator
 from tests.app.wizard.client import launched
 
@@ -69,7 +69,7 @@ def test_from_the_first_page_to_a_value_on_the_page_and_the_meter(page):
 
 
 def test_with_no_glucose_effect_it_ends_unverified_with_no_number(page, host):
-    play_the_demo(page, host.start(DemoWorld(seed=0, effect=0)).address)
+    play_the_demo(page, host.start(DemoEnvironment(seed=0, effect=0)).address)
     expect(page.get_by_role("heading", level=1)).to_have_text("Unverified")
     sees(page, "What to do next")
     press(page, "Go to the daily display")
@@ -130,7 +130,7 @@ def test_setting_up_by_keyboard_with_a_name_that_looks_like_markup(page, host):
 
 
 def test_a_wrong_password_and_doubtful_finger_sticks_are_explained(page, host):
-    wizard = host.start(DemoWorld(seed=0, effect=1)).set_up(step="reference")
+    wizard = host.start(DemoEnvironment(seed=0, effect=1)).set_up(step="reference")
     page.goto(wizard.address)
     page.get_by_label("CGM account").check()
     page.get_by_label("Password").fill("wrong")

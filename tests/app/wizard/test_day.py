@@ -6,10 +6,10 @@ import zipfile
 
 import pytest
 
-from glucopulse.app.wizard.demo import DemoWorld
+from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.drivers.meter import MeterDriver
 from glucopulse.sdk import Address
-from glucopulse.sdk.opening import create_emulator
+from glucopulse.sdk.devices.opening import create_emulator
 from tests.app.wizard.client import DEXCOM_LOGIN, stored_bytes
 from tests.drivers.feeds.test_logins import vault  # noqa: F401
 
@@ -45,7 +45,7 @@ def test_a_link_that_drops_during_a_measurement_costs_nothing(host):
 
 
 def test_a_meter_out_of_reach_is_reported_and_taken_up_again(host, monkeypatch):
-    wizard = host.start(DemoWorld(0, 1)).set_up()
+    wizard = host.start(DemoEnvironment(0, 1)).set_up()
     wizard.run("demo/skip")
     wizard.run("demo/skip")
     with monkeypatch.context() as impatient:
@@ -137,7 +137,7 @@ def test_typed_values_are_questioned_warned_of_corrected_and_excluded(host):
 
 
 def test_the_demos_export_pairs_with_its_measurements(host):
-    wizard = host.start(DemoWorld(0, 1)).set_up(source="export")
+    wizard = host.start(DemoEnvironment(0, 1)).set_up(source="export")
     wizard.run("demo/skip")
     assert wizard.run("demo/skip")["day"]["pairs"] == 0
     export = wizard.http.get("demo/export").content

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from glucopulse.sdk import Address, DeviceError, Gap, InputError, Status, open_device
-from glucopulse.sdk.opening import create_emulator, serve_emulator
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 from glucopulse.drivers.feeds.dexcom import DexcomDriver
 from glucopulse.drivers.feeds.libre import LibreDriver
 from glucopulse.sdk import Address, Clock, DeviceError, InputError, LinkLostError, open_device
-from glucopulse.sdk.opening import create_emulator
+from glucopulse.sdk.devices.opening import create_emulator
 from tests.drivers.feeds.services import LOGIN, UUID, read
 
 FAILURES = [

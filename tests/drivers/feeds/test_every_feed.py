@@ -16,7 +16,7 @@ from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds import client
 from glucopulse.emulators.http_server import Response
 from glucopulse.sdk import Address, DeviceError, LinkLostError, Reference, Status, open_device
-from glucopulse.sdk.opening import create_emulator, serve_emulator
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 from tests.drivers.feeds.services import GOOD_REPLIES, read, serving
 
 pytestmark = pytest.mark.parametrize("feed", ["dexcom", "libre", "nightscout"])

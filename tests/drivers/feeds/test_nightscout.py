@@ -6,7 +6,7 @@ import pytest
 from glucopulse.emulators.feeds.nightscout import API_SECRET
 from glucopulse.emulators.http_server import Response
 from glucopulse.sdk import Address, DeviceError, InputError, open_device
-from glucopulse.sdk.files.nightscout import parse_entries
+from glucopulse.sdk.files.references.nightscout import parse_entries
 from tests.drivers.feeds.services import read
 
 DATE = 1745081013817

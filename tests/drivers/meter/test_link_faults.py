@@ -19,8 +19,8 @@ from glucopulse.sdk import (
     StatusKind,
     open_device,
 )
+from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
 from glucopulse.sdk.files import read_recording
-from glucopulse.sdk.opening import create_emulator, serve_emulator
 
 HOSTILE = "mtu=23&drop=0.05&duplicate=0.05&corrupt=0.01"
 START = "start=2026-03-01T07:00+00:00"

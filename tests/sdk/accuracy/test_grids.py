@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from glucopulse.sdk.accuracy import error_zones
 from glucopulse.sdk.accuracy.grids import GRIDS
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.units import MG_DL_PER_MMOL_L
+from glucopulse.sdk.values.units import MG_DL_PER_MMOL_L
 
 
 def zones(reference, estimate):

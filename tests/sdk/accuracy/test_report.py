@@ -1,7 +1,7 @@
 from glucopulse.sdk.accuracy import evaluate_study, write_report
 from glucopulse.sdk.files import read_study
-from glucopulse.sdk.study import Study
-from glucopulse.sdk.units import GlucoseUnit
+from glucopulse.sdk.values.study import Study
+from glucopulse.sdk.values.units import GlucoseUnit
 from tests.sdk.accuracy.toys import Level, Nearest, toy_study
 
 MARKUP = "<b id=mine>$\\bad{$</b>"

@@ -4,10 +4,10 @@ import socket
 import pytest
 
 from glucopulse.app.accuracy_output import evaluation_json
-from glucopulse.sdk import parallel
 from glucopulse.sdk.accuracy import evaluate_study
 from glucopulse.sdk.errors import GlucopulseError, InputError
-from glucopulse.sdk.parallel import map_jobs
+from glucopulse.sdk.support import parallel
+from glucopulse.sdk.support.parallel import map_jobs
 from tests.sdk.accuracy.toys import Level, toy_study
 
 

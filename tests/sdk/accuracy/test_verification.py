@@ -7,9 +7,9 @@ import pytest
 from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.sdk import InputError
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
-from glucopulse.sdk.accuracy.chance import chance_of_alignment, chance_of_gain
 from glucopulse.sdk.accuracy.held_out import HeldOut
 from glucopulse.sdk.accuracy.intervals import Intervals
+from glucopulse.sdk.accuracy.significance import alignment_p_value, gain_p_value
 from glucopulse.sdk.accuracy.verification import fit_checked, judge
 from glucopulse.sdk.methods import Example, get_method
 from glucopulse.sdk.methods.folds import held_out_folds
@@ -68,14 +68,14 @@ def test_folds_keep_blocks_of_time_or_people_together():
 
 def test_a_gain_counts_once_per_group():
     model, baseline = np.zeros(600), np.ones(600)
-    assert chance_of_gain(model, baseline, np.arange(600) % 3) == 1 / 8
-    assert chance_of_gain(model, baseline, np.arange(600) % 30) < 0.001
-    assert chance_of_gain(baseline, baseline, np.arange(600) % 30) == 1
+    assert gain_p_value(model, baseline, np.arange(600) % 3) == 1 / 8
+    assert gain_p_value(model, baseline, np.arange(600) % 30) < 0.001
+    assert gain_p_value(baseline, baseline, np.arange(600) % 30) == 1
 
 
 def test_alignment_is_ranked_among_shifts():
-    assert chance_of_alignment(GLUCOSE, GLUCOSE) == 1 / 40
-    assert chance_of_alignment(-GLUCOSE, GLUCOSE) == 1
+    assert alignment_p_value(GLUCOSE, GLUCOSE) == 1 / 40
+    assert alignment_p_value(-GLUCOSE, GLUCOSE) == 1
 
 
 def test_intervals_cover_nine_in_ten():

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from glucopulse.sdk import InputError, limits
+from glucopulse.sdk import InputError
 from glucopulse.sdk.files import read_recording, read_study
+from glucopulse.sdk.support import limits
 
 RAMP = np.arange(100) % 17 * 3.0
 

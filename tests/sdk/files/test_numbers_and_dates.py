@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glucopulse.sdk import InputError
-from glucopulse.sdk.files.dates import parse_stamp
-from glucopulse.sdk.files.numbers import find_decimal_mark, parse_number
-from glucopulse.sdk.files.times import TimeCell, TimeReader, parse_time, parse_zone
+from glucopulse.sdk.files.tables.date_spellings import parse_stamp
+from glucopulse.sdk.files.tables.numbers import find_decimal_mark, parse_number
+from glucopulse.sdk.files.tables.time_zones import TimeCell, TimeReader, parse_time, parse_zone
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from glucopulse.sdk import InputError
 from glucopulse.sdk.files import read_references
-from glucopulse.sdk.files.nightscout import parse_entries
+from glucopulse.sdk.files.references.nightscout import parse_entries
 from tests.sdk.files.resaving import RESAVINGS
 
 CLARITY_HEADER = (

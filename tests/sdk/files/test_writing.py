@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 from glucopulse.sdk import Channel, ChannelKind, InputError, Recording
 from glucopulse.sdk.files import read_recording, write_recording, write_table
-from glucopulse.sdk.files.sidecar import sidecar_path
+from glucopulse.sdk.files.recordings.sidecar import sidecar_path
 
 CHANNELS = (
     Channel("660nm", ChannelKind.PPG, wavelength_nm=660, limits=(0, 262143)),

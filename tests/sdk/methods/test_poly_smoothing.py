@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from glucopulse.emulators.study import emulated_examples
-from glucopulse.sdk.channels import recognise_channel
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods import Example, get_method
+from glucopulse.sdk.values.channels import recognise_channel
 from tests.sdk.methods.trials import (
     changed,
     emulated,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from glucopulse.sdk import Recording
-from glucopulse.sdk.channels import recognise_channel
+from glucopulse.sdk.values.channels import recognise_channel
 
 DEPTHS = {"660nm": 0.01, "850nm": 0.016, "940nm": 0.02}
 

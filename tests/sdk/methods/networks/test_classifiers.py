@@ -14,7 +14,7 @@ from glucopulse.sdk.accuracy.held_out import answers, truths
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording, read_study
 from glucopulse.sdk.methods import Example, GlucoseClass, get_method
-from glucopulse.sdk.units import GlucoseUnit, checked_mg_dl
+from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
 SENSOR_OF = {"dcc-net": "pulse", "cnn-lstm": "ecg"}
 both = pytest.mark.parametrize("name", SENSOR_OF)

@@ -1,0 +1,1 @@
+"""The machinery behind `Device`: addresses, drivers, reconnecting, counting and timing samples."""

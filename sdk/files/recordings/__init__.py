@@ -1,0 +1,1 @@
+"""Recordings, with a module for each format. `reading` is the way in."""

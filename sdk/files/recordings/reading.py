@@ -1,0 +1,174 @@
+"""One way in for every recording layout."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.access import PathLike, readable_file
+from glucopulse.sdk.files.recordings.sidecar import read_sidecar
+from glucopulse.sdk.files.recordings.signals import Request, Signals, check_rate
+from glucopulse.sdk.files.recordings.text.reading import read_sample_text
+from glucopulse.sdk.files.tables.text import texts_of, words
+from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone
+from glucopulse.sdk.support import limits
+from glucopulse.sdk.values.channels import Channel, ChannelKind, recognise_channel
+from glucopulse.sdk.values.recording import Recording
+
+_BYTE_LIMITS = (0.0, 255.0)
+
+
+def read_recording(
+    path: PathLike,
+    *,
+    rate_hz: float | None = None,
+    channels: Mapping[str, str] | None = None,
+    tz: Zone = None,
+    date_order: str | None = None,
+) -> Recording:
+    """Read CSV or other text, xlsx, MAT, WFDB, EDF, BDF, `.acq`, or raw bytes in a `.bin`.
+
+    `rate_hz` is for a file that stores none; one that contradicts the file is refused. `channels`
+    gives kinds (`ppg`, `ecg`, `other`) by name, in place of those recognised.
+    """
+    file = readable_file(path)
+    times = TimeReader(file.name, tz, date_order)
+    signals = _read(Request(file, None if rate_hz is None else check_rate(rate_hz), times))
+    notes = signals.notes
+    known = read_sidecar(file, notes)
+    if known and len(known.channels) == len(signals.channels):
+        signals.rate_hz = known.rate_hz
+        recording = replace(known, values=signals.values, rate_hz=_rate(signals, rate_hz, file))
+    else:
+        found = _distinct(_with_lone_pulse(signals.channels, channels, notes))
+        recording = Recording(found, signals.values, _rate(signals, rate_hz, file), signals.start)
+        notes += times.notes
+    limits.check_recording(len(signals.values), len(signals.channels), recording.rate_hz, str(file))
+    for column in recording.values.T:
+        column[np.isinf(column)] = np.nan
+    return replace(recording, channels=with_kinds(recording.channels, channels), notes=tuple(notes))
+
+
+def binary_format(path: Path) -> str | None:
+    """The binary format that a file's name stands for; None for text and workbooks."""
+    suffix = path.suffix.lower()
+    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
+        return "wfdb"
+    return {".acq": "acq", ".mat": "mat", ".edf": "edf", ".bdf": "edf", ".bin": "bytes"}.get(suffix)
+
+
+def with_kinds(channels: Sequence[Channel], kinds: Mapping[str, str] | None) -> tuple[Channel, ...]:
+    """The channels, with the kinds that the user gave by name."""
+    changed = list(channels)
+    for name, kind in (kinds or {}).items():
+        places = [n for n, channel in enumerate(channels) if channel.name == name] or [
+            n for n, channel in enumerate(channels) if words(channel.name) == words(name)
+        ]
+        if not places:
+            names = ", ".join(repr(channel.name) for channel in channels)
+            raise InputError(f"No channel is named {name!r}. The channels are {names}.")
+        if kind.lower() not in list(ChannelKind):
+            raise InputError(f"{kind!r} is not a kind of channel. Use {', '.join(ChannelKind)}.")
+        for place in places:
+            changed[place] = replace(channels[place], kind=ChannelKind(kind.lower()))
+    return tuple(changed)
+
+
+def _read(request: Request) -> Signals:
+    # Each library is imported only for its own format: some take a second.
+    match binary_format(request.path):
+        case "acq":
+            from glucopulse.sdk.files.recordings.acq import read_acq
+
+            return read_acq(request)
+        case "mat":
+            from glucopulse.sdk.files.recordings.mat import read_mat
+
+            return read_mat(request)
+        case "edf":
+            from glucopulse.sdk.files.recordings.edf import read_edf
+
+            return read_edf(request)
+        case "wfdb":
+            from glucopulse.sdk.files.recordings.physionet import read_wfdb
+
+            return read_wfdb(request)
+        case "bytes":
+            return _read_bytes(request)
+    return read_sample_text(request, texts_of(request.path))
+
+
+def _read_bytes(request: Request) -> Signals:
+    path = request.path
+    limits.check_recording(path.stat().st_size, 1, request.rate_hz, str(path))
+    return Signals(
+        [Channel("ppg", ChannelKind.PPG, limits=_BYTE_LIMITS)],
+        np.fromfile(path, np.uint8).astype(np.float64)[:, None],
+        notes=[f"{path.name} was read as one PPG channel with a byte for each sample."],
+    )
+
+
+def _rate(signals: Signals, given_hz: float | None, path: Path) -> float:
+    stored_hz = signals.rate_hz
+    if stored_hz is None:
+        if given_hz is not None:
+            return float(given_hz)
+        if len(signals.values) < 2:
+            raise InputError(
+                f"{path} is too short: it has fewer than two samples. Record for at least 10 s.",
+                reason="no-samples",
+            )
+        raise InputError(
+            f"{path} has no time column and stores no sample rate. Give the rate with --rate, or "
+            "in a study's column rate_hz.",
+            reason="no-rate",
+        )
+    if not 0 < stored_hz <= limits.MAX_RATE_HZ:
+        raise InputError(
+            f"By its own account, {path} was sampled at {stored_hz:g} Hz, which cannot be. Check "
+            "its times and their unit.",
+            reason="bad-times",
+        )
+    if given_hz is not None and abs(given_hz / stored_hz - 1) > signals.rate_tolerance:
+        raise InputError(
+            f"{path} was sampled at {stored_hz:g} Hz by its own account, not at {given_hz:g} Hz. "
+            "Leave out --rate (or the study's rate_hz), or correct the file.",
+            reason="rate-conflict",
+        )
+    return stored_hz
+
+
+def _with_lone_pulse(
+    channels: list[Channel], given: Mapping[str, str] | None, notes: list[str]
+) -> list[Channel]:
+    if given or not all(map(_is_unrecognised, channels)):
+        return channels
+    if len(channels) > 1:
+        notes.append("No channel is named as PPG or ECG. Rename one, or give --channel NAME=ppg.")
+        return channels
+    notes.append(f"The only channel, {channels[0].name}, was taken for PPG.")
+    return [replace(channels[0], kind=ChannelKind.PPG)]
+
+
+def _distinct(channels: list[Channel]) -> tuple[Channel, ...]:
+    """Number the channels that share a name, since features are named after them."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for channel in channels:
+        seen[channel.name] += 1
+        number = seen[channel.name]
+        distinct.append(
+            replace(channel, name=f"{channel.name} ({number})") if number > 1 else channel
+        )
+    return tuple(distinct)
+
+
+def _is_unrecognised(channel: Channel) -> bool:
+    """Whether a name says nothing, unlike `EDA`, which stays what it is even beside `PPG`."""
+    return (
+        channel.kind is ChannelKind.OTHER
+        and recognise_channel(f"{channel.name} ppg", channel.unit).kind is ChannelKind.PPG
+    )

@@ -1,0 +1,1 @@
+"""Recordings in text files and workbooks. `reading` is the way in."""

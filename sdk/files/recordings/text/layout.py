@@ -1,0 +1,150 @@
+"""Working out from its first lines how a text file of samples is laid out."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.recordings.columns import channel_named, counts_up, is_time_name
+from glucopulse.sdk.files.recordings.text.cells import is_dated, is_text, is_value
+from glucopulse.sdk.files.recordings.text.header import find_names, names_wavelengths, stated_rate
+from glucopulse.sdk.files.tables.table import split_line
+from glucopulse.sdk.values.channels import ChannelKind
+
+ONE_COLUMN = "\x1f"
+"""A separator that no line holds."""
+
+_SAMPLE_LINES = 200
+_NUMERIC_START = re.compile(r"""[\s"'(+\u2212.,;|-]*\d""")
+_SPACED_DECIMAL_COMMAS = r"^-?\d+(,\d+)?( +-?\d+(,\d+)?)+,?-?$"
+_SPACED_ONE_VALUE = r"^\S+ [mµμu]?V$"
+
+
+@dataclass(frozen=True)
+class SampleLayout:
+    """`skip` lines precede the rows, which have `width` cells. `numeric` columns hold samples.
+
+    `names` has a name for every cell, or is None. A `dated` time column holds clock times.
+    """
+
+    delimiter: str
+    skip: int
+    width: int
+    names: list[str] | None
+    numeric: list[int]
+    time: int | None = None
+    dated: bool = False
+    rate_hz: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The separator that most lines of numbers hold."""
+    numeric = [line for line in lines if _NUMERIC_START.match(line)]
+    sample = [line[:2000].strip(" ") for line in (numeric or list(filter(None, lines)))[-20:]]
+
+    def mostly(pattern: str) -> bool:
+        unquoted = (re.sub(r'"[^"]*"', "0", line) for line in sample)
+        return 2 * sum(bool(re.search(pattern, line)) for line in unquoted) > len(sample)
+
+    for delimiter in "\t;|":
+        if mostly(re.escape(delimiter)):
+            return delimiter
+    if mostly(",") and not mostly(_SPACED_DECIMAL_COMMAS):
+        return ","
+    return " " if mostly(r"\S +\S") and not mostly(_SPACED_ONE_VALUE) else ONE_COLUMN
+
+
+def find_layout(lines: list[str], path: Path) -> SampleLayout:
+    """The layout of a file that begins with these lines."""
+    lines = lines[:_SAMPLE_LINES] if sum(map(bool, lines[:_SAMPLE_LINES])) > 50 else lines
+    delimiter = find_delimiter(lines)
+    layout = _layout(lines, delimiter, path)
+    if delimiter == "," and layout.width == 2 and _has_decimal_commas(lines, layout, path):
+        return _layout(lines, ONE_COLUMN, path)
+    return layout
+
+
+def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
+    rows = [split_line(line, delimiter) for line in lines]
+    shapes = [tuple(map(is_text, row)) if any(map(is_value, row)) else None for row in rows]
+    counts = Counter(filter(None, shapes))
+    if not counts:
+        return _header_only(rows, delimiter, path)
+    # Of two shapes that are equally common, the later is the samples' and the earlier a title's.
+    holds_text = max(reversed(counts), key=lambda shape: counts[shape])
+    width, first = len(holds_text), shapes.index(holds_text)
+    data = [row for row, shape in zip(rows, shapes, strict=True) if shape == holds_text]
+    notes = []
+    names, header = find_names(rows[:first], data, delimiter) or (None, range(first, first))
+    if names is None and names_wavelengths(data):
+        names, header = data.pop(0), range(first, first + 1)
+        notes.append(f"The first row of {path.name} was taken for wavelengths in nm.")
+    if any(map(any, rows[: header.start])):
+        notes.append(f"Skipped what stands above line {header.start + 1} of {path.name}.")
+    labels = names or [""] * width
+    if ignored := [labels[c] or f"column {c + 1}" for c in range(width) if holds_text[c]]:
+        notes.append(f"Ignored the text in {path.name} under {', '.join(ignored)}.")
+    filled = [
+        c for c in range(width) if not holds_text[c] and (labels[c] or any(r[c] for r in data))
+    ]
+    dated = [column for column in filled if is_dated(data[0][column])]
+    timed = [column for column in filled if is_time_name(labels[column])]
+    numeric = [column for column in filled if column not in dated + timed]
+    if not numeric:
+        raise _no_samples(path)
+    # A clock that shows whole seconds is a poorer guide than a column of elapsed time.
+    time = next(iter([column for column in timed if column not in dated] + dated), None)
+    rate_hz = stated_rate(lines[: header.stop])
+    return SampleLayout(
+        delimiter, header.stop, width, names, numeric, time, time in dated, rate_hz, tuple(notes)
+    )
+
+
+def _has_decimal_commas(lines: list[str], layout: SampleLayout, path: Path) -> bool:
+    """Whether lines like 512,25 are one number each."""
+    if layout.names and all(layout.names):
+        return False
+    pairs = [
+        m for line in lines[layout.skip :] if (m := re.fullmatch(r"(-?\d+),(\d+)", line.strip()))
+    ]
+    if 2 * len(pairs) <= len(lines) - layout.skip or len(pairs) < 3:
+        return False
+    if counts_up(np.array([float(m[1]) for m in pairs])) and len({m[1] for m in pairs}) == len(
+        pairs
+    ):
+        return False
+    if any(m[1] == "-0" or re.match(r"0\d", m[2]) for m in pairs):
+        return True
+    if layout.names and channel_named("".join(layout.names)).kind is not ChannelKind.OTHER:
+        return True
+    if layout.names or all(len(m[2]) == 1 for m in pairs):
+        raise InputError(
+            f"{path} has lines like {pairs[0][0]}, which could be two numbers or one with a "
+            "decimal comma. Add a first line that names each channel, such as ppg or red,ir.",
+            reason="ambiguous-number",
+        )
+    return False
+
+
+def _header_only(rows: list[list[str]], delimiter: str, path: Path) -> SampleLayout:
+    filled = [row for row in rows if any(row)]
+    names = filled[0] if filled else []
+    kinds = {channel_named(name).kind for name in names} - {ChannelKind.OTHER}
+    if not kinds or any(is_text(cell) for row in filled[1:] for cell in row):
+        raise _no_samples(path)
+    times = [column for column, name in enumerate(names) if is_time_name(name)]
+    numeric = [column for column, name in enumerate(names) if name and column not in times]
+    time = times[0] if times else None
+    return SampleLayout(delimiter, rows.index(names) + 1, len(names), names, numeric, time)
+
+
+def _no_samples(path: Path) -> InputError:
+    return InputError(
+        f"{path} holds no samples. A recording has a column of numbers for each channel, under "
+        "names such as 660nm, ppg or ecg.",
+        reason="no-samples",
+    )

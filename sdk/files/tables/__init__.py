@@ -1,0 +1,1 @@
+"""What every text file and workbook goes through: decoding, cells, numbers, dates and zones."""

@@ -1,0 +1,1 @@
+"""What the rest needs of its surroundings: folders, limits, plug-ins, extras and processes."""

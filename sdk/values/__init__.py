@@ -1,0 +1,1 @@
+"""Plain values that every layer passes around. No I/O and no clock."""
