@@ -5,18 +5,18 @@ EXAMPLES := examples/main_job.py examples/spot_check/spot_check.py examples/line
 
 .PHONY: demo test lint
 
-demo: .venv/.base
+demo: .venv/.base glucopulse
 	$(BIN)/glucopulse demo
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/.dev build/tree
+lint: .venv/.dev glucopulse
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy $(EXAMPLES)
-	PYTHONPATH=build/tree $(BIN)/lint-imports
+	$(BIN)/lint-imports
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -29,7 +29,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/.base
 
-# Static tools cannot see through the editable install, so they get the installed layout as links.
-build/tree:
-	mkdir -p $@/glucopulse
-	for folder in $(FOLDERS); do ln -s ../../../$$folder $@/glucopulse/$$folder; done
+# Editors and static tools cannot see through the editable install, so they get its layout as links.
+glucopulse:
+	mkdir $@
+	for folder in $(FOLDERS); do ln -s ../$$folder $@/$$folder; done

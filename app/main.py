@@ -1,6 +1,7 @@
 """The `glucopulse` program: finds the commands, and turns errors into messages and exit codes."""
 
 import importlib
+import io
 import os
 import pkgutil
 import signal
@@ -26,12 +27,18 @@ def _build() -> typer.Typer:
 
     @app.callback()
     def program(
+        context: typer.Context,
         _version: Annotated[
             bool,
             typer.Option("--version", callback=_print_version, help="Print the version and exit."),
         ] = False,
+        verbose: Annotated[
+            bool, typer.Option("--verbose", help="Log connections, retries, commands and refusals.")
+        ] = False,
     ) -> None:
         """Non-invasive glucose sensing, for research. Not for treatment decisions."""
+        if verbose:
+            context.with_resource(output.logging_to_stderr())
 
     for module in pkgutil.iter_modules(commands.__path__):
         app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
@@ -41,10 +48,12 @@ def _build() -> typer.Typer:
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status."""
     arguments = list(arguments) or ["--help"]
-    if arguments[0] == "--json":
+    verbose = ["--verbose"] * ("--verbose" in arguments)  # Taken before or after the command.
+    arguments = [argument for argument in arguments if argument != "--verbose"]
+    if arguments[:1] == ["--json"]:
         arguments = [*arguments[1:], "--json"]
     try:
-        status = _build()(arguments, prog_name="glucopulse", standalone_mode=False)
+        status = _build()(verbose + arguments, prog_name="glucopulse", standalone_mode=False)
     except GlucopulseError as error:
         failure = error
     except (KeyboardInterrupt, typer.Abort):
@@ -70,4 +79,6 @@ def main() -> None:
     # A polite kill gets the same clean-up as Ctrl-C: devices stopped, recordings saved.
     signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs inherit "ignore".
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A code page may lack the letters of a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))

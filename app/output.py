@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -83,3 +84,17 @@ def progress_bars() -> Iterator[Progress]:
             bars.update(tasks[task], completed=done, total=total, visible=done < total)
 
         yield report
+
+
+@contextmanager
+def logging_to_stderr() -> Iterator[None]:
+    """Show our own log. Other libraries' stay as they are, since theirs can hold secrets."""
+    logger, handler = logging.getLogger("glucopulse"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s"))
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)

@@ -1,5 +1,6 @@
 """From a recording to an estimate, or to the reason there is none."""
 
+import logging
 from collections import deque
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -16,6 +17,7 @@ from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
 from glucopulse.sdk.values.recording import Recording
 from glucopulse.sdk.values.units import LOW_MG_DL, POSSIBLE_MG_DL
 
+_log = logging.getLogger(__name__)
 _TREND_VALUES = 100
 _TREND_OVER = timedelta(minutes=45)
 _TREND_ERROR_MG_DL_MIN = 0.7
@@ -61,6 +63,7 @@ class Estimator:
         )
 
         def refusal(status: EstimateStatus, reason: object) -> Answer:
+            _log.info("No estimate: %s", status)
             return Answer(replace(blank, status=status, reasons=(str(reason),)))
 
         try:
@@ -92,6 +95,7 @@ class Estimator:
             reasons = tuple(reason for reasons in doubts.values() for reason in reasons)
             result = replace(result, status=next(iter(doubts)), reasons=reasons)
             if not allow_unverified:
+                _log.info("Estimate withheld: %s", ", ".join(doubts))
                 withheld = replace(blank, status=result.status, reasons=reasons)
                 return Answer(withheld, result, features)
         return Answer(replace(result, trend_mg_dl_min=self._trend(result)), result, features)

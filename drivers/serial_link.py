@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import logging
 import sys
 import threading
 from collections import deque
@@ -14,6 +15,7 @@ from glucopulse.drivers.capture import Capture
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import DeviceError, LinkLostError
 
+_log = logging.getLogger(__name__)
 _MOST_UNREAD_BYTES = 2**16
 _SAME_ARRIVAL_S = 0.05
 _FULL_PAUSE_S = 0.005
@@ -56,6 +58,7 @@ class SerialLink:
     def write(self, data: bytes) -> None:
         """Send a short command."""
         self._capture.note("sent", data)
+        _log.debug("Sending %d bytes", len(data))
         try:
             self._port.write(data)
         except OSError:

@@ -1,16 +1,20 @@
 """The pytest plugin. It loads in every run, so it imports the SDK only once a fixture is used."""
 
+# Annotations stay unevaluated, since pytest 6 lacks some of the names in them.
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from glucopulse.emulators.device_option import DEVICE_OPTION, stand_in
+
 if TYPE_CHECKING:
     from glucopulse.emulators.testing import Emulation
     from glucopulse.sdk import Clock
 
-_OPTION = "--glucopulse-device"
 
 pytest.register_assert_rewrite("glucopulse.emulators.testing")
 
@@ -18,7 +22,7 @@ pytest.register_assert_rewrite("glucopulse.emulators.testing")
 def pytest_addoption(parser: pytest.Parser) -> None:
     """Add the option for real hardware."""
     parser.getgroup("glucopulse").addoption(
-        _OPTION,
+        DEVICE_OPTION,
         action="append",
         default=[],
         metavar="ADDRESS",
@@ -31,29 +35,14 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "emulated_clock(start=None, speed=0): how the emulators' clock runs"
     )
-    if config.getoption(_OPTION) and config.getoption("numprocesses", None):
-        raise pytest.UsageError(f"A device serves one test at a time. Use {_OPTION} without -n.")
-
-
-def given_devices(config: pytest.Config) -> list[str]:
-    """The addresses on the command line."""
-    return list(config.getoption(_OPTION))
-
-
-def stand_in(config: pytest.Config, address: str) -> str | None:
-    """The address on the command line that is of the same kind as this one, if any."""
-    return next((given for given in given_devices(config) if _kind(given) == _kind(address)), None)
-
-
-def _kind(text: str) -> str:
-    from glucopulse.sdk import Address
-
-    address = Address.parse(text)
-    return address.target.lower() if address.scheme == "emu" else address.scheme.partition("+")[0]
+    if config.getoption(DEVICE_OPTION) and config.getoption("numprocesses", None):
+        raise pytest.UsageError(
+            f"A device serves one test at a time. Use {DEVICE_OPTION} without -n."
+        )
 
 
 @pytest.fixture
-def emulated_clock(request: pytest.FixtureRequest) -> "Clock":
+def emulated_clock(request: pytest.FixtureRequest) -> Clock:
     """The clock that this test's emulators share. Waits take no time; `skip(seconds)` jumps."""
     from glucopulse.sdk import Address
     from glucopulse.sdk.devices import emulator
@@ -68,8 +57,8 @@ def emulated_clock(request: pytest.FixtureRequest) -> "Clock":
 
 @pytest.fixture
 def emulate(
-    request: pytest.FixtureRequest, emulated_clock: "Clock"
-) -> Iterator[Callable[..., "Emulation"]]:
+    request: pytest.FixtureRequest, emulated_clock: Clock
+) -> Iterator[Callable[..., Emulation]]:
     """Makes any registered emulator: `emulate("meter", mtu=23)`."""
     from glucopulse.emulators.testing import Emulation, MeterEmulation
 
@@ -85,7 +74,7 @@ def emulate(
 
 
 def _fixture(kind: str, what: str) -> Any:
-    def fixture(emulate: Callable[..., "Emulation"]) -> "Emulation":
+    def fixture(emulate: Callable[..., Emulation]) -> Emulation:
         return emulate(kind)
 
     fixture.__doc__ = f"An emulated {what}. Open it with `.device`, `.open()` or `.serve()`."

@@ -1,6 +1,7 @@
 """Commands to a meter: one at a time, each repeated until it is acknowledged."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +22,7 @@ from glucopulse.protocols.meter import (
 )
 from glucopulse.sdk.errors import DeviceError, LinkLostError, ProtocolError
 
+_log = logging.getLogger(__name__)
 _SHORTEST_WAIT_S = 0.003
 _LONGEST_BACK_OFF_S = 0.25
 _FEWEST_TRIES = 8
@@ -71,6 +73,7 @@ class Session:
     ) -> Reply:
         """Send a command that must succeed. `on_reply` runs before any later packet is handled."""
         reply = await self.exchange(lambda token: encode_command(command, token), on_reply)
+        _log.debug("%s: %s", type(command).__name__, reply.outcome)
         if reply.result != Result.OK:
             raise DeviceError(
                 f"The meter refused {command}: {reply.outcome}. "

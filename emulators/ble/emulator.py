@@ -4,6 +4,7 @@ import asyncio
 import re
 from abc import abstractmethod
 from collections.abc import Coroutine
+from contextlib import ExitStack
 from typing import Any, ClassVar
 
 from glucopulse.emulators.base import PersonEmulator
@@ -13,6 +14,7 @@ from glucopulse.emulators.ble.radio import LOOPBACK, RemoteRadio
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.support.logs import quieted
 
 _ATTACH = re.compile(rf"{re.escape(LOOPBACK)}:(\d{{1,5}})/([0-9A-F]{{2}}(?::[0-9A-F]{{2}}){{5}})")
 
@@ -32,6 +34,7 @@ class BleEmulator(PersonEmulator):
         self._computer: Computer | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._failure: BaseException | None = None
+        self._while_running = ExitStack()
 
     @abstractmethod
     def create_peripheral(self) -> Peripheral:
@@ -53,6 +56,8 @@ class BleEmulator(PersonEmulator):
 
     async def start(self, *, shared: bool) -> Address:
         """Switch the device on, or find the one that `attach` names."""
+        # bumble warns about each packet that a dropped link strands, which here is routine.
+        self._while_running.enter_context(quieted("bumble"))
         if "attach" in self.address.options:
             return await self._attach(shared)
         self.peripheral = self.create_peripheral()
@@ -73,6 +78,7 @@ class BleEmulator(PersonEmulator):
             for task in self._tasks:
                 task.cancel()
             await asyncio.wait(self._tasks, timeout=0.1)
+        self._while_running.close()
         failure, self._failure = self._failure, None
         if failure:
             raise failure

@@ -87,7 +87,7 @@ class MeterEmulator(BleEmulator):
         """Build the meter and boot it."""
         self._optics = Optics(self.address, self.person, self.replayed_recording())
         self.description = self._optics.description
-        self.updates = UpdateService(self)
+        self.updates = UpdateService(self, self.description.firmware, self.reboot)
         true_rate_hz = self.address.number("true_rate", 0, at_least=1, at_most=1e5)
         self._rate_hz = (true_rate_hz or self.description.rate_hz) * self._crystal
         peripheral = Peripheral(self.description.serial, self.services(), self.address)

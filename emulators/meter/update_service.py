@@ -5,17 +5,14 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import cbor2
 from bumble.gatt import Service
 
-from glucopulse.emulators.ble import characteristic
+from glucopulse.emulators.ble import BleEmulator, characteristic
 from glucopulse.emulators.meter.bootloader import Bootloader, Slot
 from glucopulse.protocols import mcuboot, smp
-
-if TYPE_CHECKING:
-    from glucopulse.emulators.meter.emulator import MeterEmulator
 
 _Map: TypeAlias = dict[str, Any]
 
@@ -47,10 +44,10 @@ class UpdateService:
 
     options = Bootloader.options | {"smp", "restart_at_request"}
 
-    def __init__(self, meter: "MeterEmulator") -> None:
-        self.bootloader = Bootloader(meter.address, meter.description.firmware)
+    def __init__(self, meter: BleEmulator, firmware: str, reboot: Callable[[], None]) -> None:
+        self.bootloader = Bootloader(meter.address, firmware)
         self.received = 0
-        self._meter = meter
+        self._meter, self._reboot = meter, reboot
         self._level = meter.address.choice("smp", ("full", "basic", "none"), "full")
         self._requests_to_restart = meter.address.integer("restart_at_request", 0)
         self._upload: _Upload | None = None
@@ -91,7 +88,7 @@ class UpdateService:
         for request in self._messages.feed(packet):
             self._requests_to_restart -= 1
             if self._requests_to_restart == 0:
-                self._meter.reboot()
+                self._reboot()
                 return
             reply = bytes(request.reply(cbor2.dumps(self._answer(request))))
             size = peripheral.packet_size
@@ -118,7 +115,7 @@ class UpdateService:
         return {"rc": general_code}
 
     def _reset(self, request: _Map) -> _Map:
-        asyncio.get_running_loop().call_soon(self._meter.reboot)  # After the reply has left.
+        asyncio.get_running_loop().call_soon(self._reboot)  # After the reply has left.
         return {}
 
     def _slot_info(self, request: _Map) -> _Map:

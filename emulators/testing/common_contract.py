@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 
 import pytest
 
-from glucopulse.emulators.pytest_plugin import stand_in
+from glucopulse.emulators.device_option import stand_in
 from glucopulse.sdk import (
     Device,
     DeviceError,

@@ -5,7 +5,7 @@ pytest --pyargs glucopulse.emulators.testing --glucopulse-device ADDRESS
 
 import pytest
 
-from glucopulse.emulators.pytest_plugin import given_devices
+from glucopulse.emulators.device_option import given_devices
 from glucopulse.emulators.testing import ReferenceContract, SensorContract
 
 

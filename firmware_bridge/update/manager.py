@@ -1,7 +1,6 @@
 """The MCUmgr operations that an update is made of. Each survives a lost link."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -37,10 +36,6 @@ _AWAY_S = 120.0
 _PAUSE_S = 0.1
 _MOST_FRUITLESS_TRIES = 24
 _UNREADABLE = (SMPClientException, SMPException, cbor2.CBORError, TypeError, ValueError)
-
-# They log each timeout and odd reply as an error, with a dump. Here those are retried or raised.
-for _name in ("smp", "smpclient"):
-    logging.getLogger(_name).setLevel(logging.CRITICAL)
 
 
 class RefusedError(DeviceError):

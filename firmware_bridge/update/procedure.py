@@ -9,6 +9,7 @@ from glucopulse.firmware_bridge.update.manager import Manager, RefusedError, Slo
 from glucopulse.protocols.mcuboot import Image
 from glucopulse.sdk.devices.device import Device
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
+from glucopulse.sdk.support.logs import quieted
 from glucopulse.sdk.support.progress import Progress, no_progress
 
 # Long enough for a wrong sample rate to show.
@@ -50,7 +51,9 @@ async def update_firmware(
         raise InputError("A sample image holds no program. Use it with emu://meter only.")
     manager = Manager(device.driver.link)
     try:
-        return await _Update(device, manager, image, progress).run()
+        # They log each timeout and odd reply as an error. Here those are retried or raised.
+        with quieted("smp"), quieted("smpclient"):
+            return await _Update(device, manager, image, progress).run()
     except BaseException as error:
         await manager.release()
         if isinstance(error, LinkLostError):

@@ -1,6 +1,7 @@
 """One interface for sensors, feeds and files."""
 
 import asyncio
+import logging
 import math
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import aclosing, suppress
@@ -20,6 +21,7 @@ from glucopulse.sdk.support import limits
 from glucopulse.sdk.values.events import Event, ReferenceLog, Status, StatusKind
 from glucopulse.sdk.values.recording import Recording
 
+_log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
@@ -59,6 +61,7 @@ class Device:
         except LinkLostError as error:
             self.info = await self._connect_again(Outage(self.driver), error)
         self.emulated |= self.info.emulated
+        _log.info("%s: connected", self.driver.address.scheme)
 
     async def _close(self) -> None:
         try:
@@ -66,6 +69,7 @@ class Device:
                 await self._stream.aclose()
         finally:
             await self.driver.disconnect()
+            _log.info("%s: closed", self.driver.address.scheme)
 
     @property
     def identity(self) -> str | None:
@@ -222,6 +226,7 @@ class Device:
             )
         self.info, self._unmended = info, None
         self.reconnects += 1
+        _log.info("%s: reconnected", self.driver.address.scheme)
 
     async def _connect_again(self, outage: Outage, error: LinkLostError) -> DeviceInfo:
         while True:

@@ -1,10 +1,13 @@
 """What holds for every command."""
 
 import json
+import os
 import subprocess
 import sys
 
 import pytest
+
+from glucopulse.calibration import Calibration
 
 PROGRAM = [sys.executable, "-m", "glucopulse.app"]
 IMPORTS = """
@@ -63,3 +66,33 @@ def test_the_demo_runs_the_main_job():
     assert result["calibration"]["status"] == "verified"
     assert result["beats_baselines"]
     assert result["model"]["mard_pct"] < result["baselines"]["time-of-day"]["mard_pct"]
+
+
+@pytest.mark.parametrize("place", [0, 2])
+def test_verbose_logs_connections_retries_and_commands(cli, tmp_path, place):
+    arguments = ["record", "emu://meter?speed=0&disconnect_every=3", "--seconds=8", "--json"]
+    arguments += ["--out", tmp_path / "Pat.csv"]
+    assert "glucopulse.sdk" not in cli(*arguments).err
+    (tmp_path / "Pat.csv").unlink()
+    result = cli(*arguments[:place], "--verbose", *arguments[place:])
+    for said in ("meter: connected", "retrying in", "meter: reconnected", "Start: "):
+        assert said in result.err
+    assert "Pat" not in result.err
+    assert result.json["reconnects"] > 0
+
+
+def test_other_libraries_loggers_are_left_as_they_were():
+    script = """
+import logging, glucopulse.firmware_bridge.update
+from glucopulse.sdk import open_blocking
+with open_blocking("emu://meter?speed=0"):
+    pass
+print([logging.getLogger(name).level for name in ("bumble", "smp", "smpclient", "httpx")])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[0, 0, 0, 0]\n"
+
+
+def test_a_name_outside_the_code_page_is_printed_escaped():
+    Calibration("李").begin()
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert rb"\u674e" in subprocess.check_output([*PROGRAM, "profiles", "list"], env=environment)

@@ -1,9 +1,6 @@
 """BIOPAC AcqKnowledge files."""
 
-import logging
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,6 +11,7 @@ from bioread.reader import Reader
 from glucopulse.sdk.files.access import damaged, reading_as
 from glucopulse.sdk.files.recordings.signals import Request, Signals, on_one_grid
 from glucopulse.sdk.support import limits
+from glucopulse.sdk.support.logs import quieted
 
 _KIND = "an AcqKnowledge file"
 # bioread lays out one period of the interleaving in memory.
@@ -23,7 +21,7 @@ _LONGEST_PATTERN = 2**20
 def read_acq(request: Request) -> Signals:
     """Read every channel, scaled to its unit."""
     path = request.path
-    with reading_as(path, _KIND), _quietly(), path.open("rb") as stream:
+    with reading_as(path, _KIND), quieted("bioread"), path.open("rb") as stream:
         reader = Reader.read_headers(stream)
         file, channels = reader.datafile, reader.datafile.channels
         dividers = [channel.frequency_divider for channel in channels]
@@ -74,14 +72,3 @@ def _unpack(file: Any, stream: BinaryIO) -> None:
         packed = stream.read(header.compressed_data_len)
         data = zlib.decompressobj().decompress(packed, channel.data_length + 1)
         channel.raw_data = np.frombuffer(data, channel.dtype, channel.point_count)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """bioread prints its own account of a bad file, beside the error that the user gets."""
-    logger = logging.getLogger("bioread")
-    was_disabled, logger.disabled = logger.disabled, True
-    try:
-        yield
-    finally:
-        logger.disabled = was_disabled

@@ -9,8 +9,8 @@ import numpy as np
 
 from glucopulse.sdk.methods.base import Example, GlucoseClass
 from glucopulse.sdk.methods.networks.classifier import NetworkClassifier, classes_between
+from glucopulse.sdk.methods.networks.dataset import evenly
 from glucopulse.sdk.methods.networks.network import Rows
-from glucopulse.sdk.methods.networks.training import evenly
 from glucopulse.sdk.values.arrays import Arrays
 from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording

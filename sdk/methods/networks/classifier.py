@@ -13,8 +13,9 @@ from scipy.special import softmax
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods.base import Example, GlucoseClass, Method, Model, Predictions
+from glucopulse.sdk.methods.networks.dataset import Schedule
 from glucopulse.sdk.methods.networks.network import Network, NetworkModel, Rows
-from glucopulse.sdk.methods.networks.training import Schedule, train_network
+from glucopulse.sdk.methods.networks.training import train_network
 from glucopulse.sdk.methods.networks.wave import Wave, clean_wave
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.support.progress import Progress, no_progress

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from glucopulse.sdk.methods.networks.dataset import Dataset, Schedule, evenly
 from glucopulse.sdk.methods.networks.network import Build, TorchNetwork
 from glucopulse.sdk.methods.networks.torch_runtime import (
     Rescaled,
@@ -15,7 +16,6 @@ from glucopulse.sdk.methods.networks.torch_runtime import (
     threads_for,
     weights_of,
 )
-from glucopulse.sdk.methods.networks.training import Dataset, Schedule, evenly
 from glucopulse.sdk.values.arrays import Floats
 
 _PROBES = 16

@@ -1,6 +1,6 @@
 """Building and running a network in torch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from torch import nn
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods.networks.network import Build
 from glucopulse.sdk.values.arrays import Arrays
 
 _BATCH = 64
@@ -37,7 +36,7 @@ class Rescaled(nn.Module):
         return outputs
 
 
-def load_module(build: Build, weights: Arrays) -> Rescaled:
+def load_module(build: Callable[[], nn.Module], weights: Arrays) -> Rescaled:
     """The layers with these weights, ready to run."""
     try:
         with torch.random.fork_rng(devices=[]):

@@ -9,7 +9,8 @@ from torch import nn
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example
 from glucopulse.sdk.methods.networks import Network, Schedule, train_network
-from glucopulse.sdk.methods.networks.training import Dataset, validation_split
+from glucopulse.sdk.methods.networks.dataset import Dataset
+from glucopulse.sdk.methods.networks.training import validation_split
 
 QUICK = Schedule(epochs=30, patience=30, learning_rate=0.03, batch_size=16)
 
