@@ -2,7 +2,7 @@
 
 from benchmarks.measure import real_data
 from glucopulse.sdk.accuracy import evaluate_study
-from glucopulse.sdk.accuracy.report.wording import facts, tables
+from glucopulse.sdk.accuracy.wording import facts, tables
 from glucopulse.sdk.values.units import GlucoseUnit
 
 
