@@ -4,7 +4,11 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
+from types import ModuleType
 from typing import TypeAlias
 
 from glucopulse.sdk.errors import GlucopulseError, InputError
@@ -35,6 +39,12 @@ def readable_file(path: PathLike, limit: int | None = None) -> Path:
         raise InputError(f"{file} is empty. Export or copy it again.", reason="empty-file")
     limits.check_bytes(status.st_size, limit or limits.MAX_FILE_BYTES, str(file))
     return file
+
+
+@cache
+def modules_in(package: ModuleType) -> list[ModuleType]:
+    """Every module of a package, so that a new layout needs no entry in a list."""
+    return [import_module(f"{package.__name__}.{m.name}") for m in iter_modules(package.__path__)]
 
 
 def damaged(path: Path, kind: str) -> InputError:

@@ -3,22 +3,30 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike, readable_file
+from glucopulse.sdk.files.recordings import formats
 from glucopulse.sdk.files.recordings.sidecar import read_sidecar
 from glucopulse.sdk.files.recordings.signals import Request, Signals, check_rate
-from glucopulse.sdk.files.recordings.text.reading import read_sample_text
-from glucopulse.sdk.files.tables.text import texts_of, words
+from glucopulse.sdk.files.tables.text import words
 from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone
 from glucopulse.sdk.support import limits
 from glucopulse.sdk.values.channels import Channel, ChannelKind, recognise_channel
 from glucopulse.sdk.values.recording import Recording
 
-_BYTE_LIMITS = (0.0, 255.0)
+_FORMATS = {
+    ".acq": "acq",
+    ".bdf": "edf",
+    ".bin": "raw_bytes",
+    ".edf": "edf",
+    ".hea": "physionet",
+    ".mat": "mat",
+}
 
 
 def read_recording(
@@ -36,7 +44,11 @@ def read_recording(
     """
     file = readable_file(path)
     times = TimeReader(file.name, tz, date_order)
-    signals = _read(Request(file, None if rate_hz is None else check_rate(rate_hz), times))
+    # Each format's library is imported only when needed: some take a second.
+    reader = import_module(f"{formats.__name__}.{binary_format(file) or 'text'}")
+    signals: Signals = reader.read(
+        Request(file, None if rate_hz is None else check_rate(rate_hz), times)
+    )
     notes = signals.notes
     known = read_sidecar(file, notes)
     if known and len(known.channels) == len(signals.channels):
@@ -53,11 +65,9 @@ def read_recording(
 
 
 def binary_format(path: Path) -> str | None:
-    """The binary format that a file's name stands for; None for text and workbooks."""
-    suffix = path.suffix.lower()
-    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
-        return "wfdb"
-    return {".acq": "acq", ".mat": "mat", ".edf": "edf", ".bdf": "edf", ".bin": "bytes"}.get(suffix)
+    """The module in `formats` that a file's name stands for; None for text and workbooks."""
+    is_wfdb = path.suffix.lower() == ".dat" and path.with_suffix(".hea").is_file()
+    return _FORMATS.get(".hea" if is_wfdb else path.suffix.lower())
 
 
 def with_kinds(channels: Sequence[Channel], kinds: Mapping[str, str] | None) -> tuple[Channel, ...]:
@@ -75,40 +85,6 @@ def with_kinds(channels: Sequence[Channel], kinds: Mapping[str, str] | None) -> 
         for place in places:
             changed[place] = replace(channels[place], kind=ChannelKind(kind.lower()))
     return tuple(changed)
-
-
-def _read(request: Request) -> Signals:
-    # Each library is imported only for its own format: some take a second.
-    match binary_format(request.path):
-        case "acq":
-            from glucopulse.sdk.files.recordings.acq import read_acq
-
-            return read_acq(request)
-        case "mat":
-            from glucopulse.sdk.files.recordings.mat import read_mat
-
-            return read_mat(request)
-        case "edf":
-            from glucopulse.sdk.files.recordings.edf import read_edf
-
-            return read_edf(request)
-        case "wfdb":
-            from glucopulse.sdk.files.recordings.physionet import read_wfdb
-
-            return read_wfdb(request)
-        case "bytes":
-            return _read_bytes(request)
-    return read_sample_text(request, texts_of(request.path))
-
-
-def _read_bytes(request: Request) -> Signals:
-    path = request.path
-    limits.check_recording(path.stat().st_size, 1, request.rate_hz, str(path))
-    return Signals(
-        [Channel("ppg", ChannelKind.PPG, limits=_BYTE_LIMITS)],
-        np.fromfile(path, np.uint8).astype(np.float64)[:, None],
-        notes=[f"{path.name} was read as one PPG channel with a byte for each sample."],
-    )
 
 
 def _rate(signals: Signals, given_hz: float | None, path: Path) -> float:

@@ -50,7 +50,7 @@ def write_recording(recording: Recording, path: PathLike) -> tuple[str, ...]:
     target, notes = _checked_ending(Path(path)), []
     with replacing(target) as file:
         if bits := _EDF_BITS.get(target.suffix.lower()):
-            from glucopulse.sdk.files.recordings.edf import write_edf
+            from glucopulse.sdk.files.recordings.formats.edf import write_edf
 
             notes = write_edf(recording, file, bits=bits)
         else:

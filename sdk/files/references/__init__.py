@@ -1,1 +1,1 @@
-"""Glucose readings, with a module for each vendor's layout. `reading` is the way in."""
+"""Glucose readings in files. `reading` is the way in."""

@@ -5,19 +5,15 @@ import re
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike
-from glucopulse.sdk.files.references.layouts import (
-    Plain,
-    match_layout,
-    recognise_header,
-    supply_header,
-)
 from glucopulse.sdk.files.references.nightscout import parse_entries
-from glucopulse.sdk.files.references.rows import read_rows
+from glucopulse.sdk.files.references.plain import supply_header
+from glucopulse.sdk.files.references.rows import match_layout, read_rows
 from glucopulse.sdk.files.tables.date_spellings import parse_stamp
 from glucopulse.sdk.files.tables.glucose import GLUCOSE, UNIT
 from glucopulse.sdk.files.tables.numbers import parse_number
 from glucopulse.sdk.files.tables.table import (
     FoundHeader,
+    Header,
     Row,
     Table,
     find_header,
@@ -55,20 +51,24 @@ def read_references(
     fallback_unit = None if unit is None else GlucoseUnit.parse(unit)
     if _is_json(texts[0]):
         return _read_json(texts[0])
-    recognise = supply_header if _is_bare_table(texts) else recognise_header
+    recognise = supply_header if _is_bare_table(texts) else _recognise
     return read_rows(read_table(texts, recognise, _WANTED), times, fallback_unit)
 
 
 def holds_references(texts: list[Text]) -> bool:
     """Whether a text file or workbook is a table of glucose readings and not a waveform."""
-    found = find_header(texts, recognise_header)
+    found = find_header(texts, _recognise)
     if found is None:
         return _is_json(texts[0]) or _is_bare_table(texts)
-    if not isinstance(match_layout(found.header), Plain):
+    if (layout := match_layout(found.header)) and not layout.check_typed:
         return True
     has_pulse = any(recognise_channel(n).kind is not ChannelKind.OTHER for n in found.header.names)
     names_glucose = found.header.find(f"{GLUCOSE}|.*{UNIT}") is not None
     return (names_glucose and not has_pulse) or _is_slow(found)
+
+
+def _recognise(row: Row) -> Header | None:
+    return header if match_layout(header := Header(row.cells)) else None
 
 
 def _is_json(text: Text) -> bool:

@@ -7,19 +7,11 @@ from itertools import pairwise
 from statistics import median
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.references.layouts import (
-    Layout,
-    Plain,
-    Slot,
-    match_layout,
-)
+from glucopulse.sdk.files.access import modules_in
+from glucopulse.sdk.files.references import plain, vendors
+from glucopulse.sdk.files.references.layout import Layout, Slot
 from glucopulse.sdk.files.tables.glucose import GlucoseColumn, out_of_range
-from glucopulse.sdk.files.tables.table import (
-    SUBJECT,
-    Header,
-    Row,
-    Table,
-)
+from glucopulse.sdk.files.tables.table import SUBJECT, Header, Row, Table
 from glucopulse.sdk.files.tables.text import name_lines
 from glucopulse.sdk.files.tables.time_zones import TimeCell, TimeReader
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
@@ -33,6 +25,12 @@ class _Entry:
     row: Row
     slot: Slot
     time: TimeCell
+
+
+def match_layout(header: Header) -> Layout | None:
+    """The layout that a header belongs to."""
+    layouts = (module.match(header) for module in (*modules_in(vendors), plain))
+    return next(filter(None, layouts), None)
 
 
 def read_rows(table: Table, times: TimeReader, unit: GlucoseUnit | None) -> ReferenceLog:
@@ -96,7 +94,7 @@ def _entries(table: Table, layout: Layout, tally: "_Tally") -> list[_Entry]:
             time = table.time_cell(row, layout.time_columns, series, slot.counter)
             entries.append(_Entry(row, slot, time))
     subject = table.header.find(SUBJECT)
-    if isinstance(layout, Plain) and len({e.row[subject].casefold() for e in entries} - {""}) > 1:
+    if layout.check_typed and len({e.row[subject].casefold() for e in entries} - {""}) > 1:
         raise InputError(
             f"{table.path} holds readings of several people. Make a file for each.",
             reason="several-people",
@@ -107,9 +105,8 @@ def _entries(table: Table, layout: Layout, tally: "_Tally") -> list[_Entry]:
 def _reading(
     entry: _Entry, time: datetime | InputError, column: GlucoseColumn, table: Table, layout: Layout
 ) -> Reference:
-    if isinstance(layout, Plain):
-        table.check_width(entry.row)
-        layout.check_one_value(entry.row, table.header)
+    if layout.check_typed:
+        layout.check_typed(table, entry.row)
     if isinstance(time, InputError):
         raise time
     kind = entry.slot.kind or ReferenceKind.BLOOD

@@ -6,7 +6,7 @@ from statistics import median
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.tables.numbers import parse_number
-from glucopulse.sdk.files.tables.table import Row, Table
+from glucopulse.sdk.files.tables.table import Header, Row, Table
 from glucopulse.sdk.files.tables.text import name_lines, quoted, words
 from glucopulse.sdk.values.events import ReferenceRange
 from glucopulse.sdk.values.units import LARGEST_MMOL_L, POSSIBLE_MG_DL, GlucoseUnit, checked_mg_dl
@@ -43,6 +43,11 @@ def unit_in(text: str) -> GlucoseUnit | None:
         if re.search(f"({pattern})$", key):
             return unit
     return None
+
+
+def unit_columns(header: Header) -> list[int]:
+    """The columns whose names hold a glucose unit."""
+    return [column for column, name in enumerate(header.names) if unit_in(name)]
 
 
 def out_of_range(cell: str) -> ReferenceRange | None:

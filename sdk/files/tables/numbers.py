@@ -12,6 +12,7 @@ _NEGATIVE = re.compile(r"\((.+)\)|(.+)-|-(.+)")
 _PLAIN = re.compile(r"\+?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"\+?([1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")  # noqa: RUF001
 _EITHER_WAY = re.compile(r"[(+\u2212-]?[1-9]\d{0,2}[.,]\d{3}[)-]?")
+_VALUE_AND_UNIT = re.compile(r"(.{0,30}\d) ?[mµμu]?[sV]")
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
 
 
@@ -38,6 +39,14 @@ def parse_number(cell: str, decimal_mark: str | None = None) -> float | None:
     else:
         return None
     return sign * value if math.isfinite(value) else None
+
+
+def parse_sample(cell: str, decimal_mark: str | None = None) -> float | None:
+    """A number, with or without a unit typed beside it."""
+    value = parse_number(cell, decimal_mark)
+    if value is None and (match := _VALUE_AND_UNIT.fullmatch(cell)):
+        return parse_number(match[1], decimal_mark)
+    return value
 
 
 def find_decimal_mark(rows: Iterable[Sequence[str]], delimiter: str, name: str) -> str | None:

@@ -13,7 +13,7 @@ from glucopulse.sdk.support import limits
 _NO_FILE = "~"
 
 
-def read_wfdb(request: Request) -> Signals:
+def read(request: Request) -> Signals:
     """Read the record that a `.hea` or `.dat` file belongs to, from its own folder only."""
     path = request.path
     # An absolute path is never taken for an address on the network.

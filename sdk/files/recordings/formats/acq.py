@@ -18,7 +18,7 @@ _KIND = "an AcqKnowledge file"
 _LONGEST_PATTERN = 2**20
 
 
-def read_acq(request: Request) -> Signals:
+def read(request: Request) -> Signals:
     """Read every channel, scaled to its unit."""
     path = request.path
     with reading_as(path, _KIND), quieted("bioread"), path.open("rb") as stream:

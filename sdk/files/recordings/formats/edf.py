@@ -28,7 +28,7 @@ _LARGEST_IN_HEADER = 9_999_999
 _YEARS = range(1985, 2085)
 
 
-def read_edf(request: Request) -> Signals:
+def read(request: Request) -> Signals:
     """Read a continuous file. Its patient field is never looked at."""
     path = request.path
     with reading_as(path, "an EDF or BDF file"), warnings.catch_warnings(record=True) as caught:
@@ -37,8 +37,8 @@ def read_edf(request: Request) -> Signals:
             is_bdf = stream.read(1) == b"\xff"
         if is_bdf:
             limits.check_recording(path.stat().st_size // 3, 1, None, str(path))
-        read: Any = edfio.read_bdf if is_bdf else edfio.read_edf
-        file = read(path, header_encoding="latin-1")
+        load: Any = edfio.read_bdf if is_bdf else edfio.read_edf
+        file = load(path, header_encoding="latin-1")
         rates = [signal.sampling_frequency for signal in file.signals]
         limits.check_recording(round(file.duration * max(rates)), len(rates), max(rates), str(path))
         if file.reserved.endswith("+D") and not file.is_continuous:

@@ -15,14 +15,9 @@ from numpy.typing import NDArray
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import reading_as
-from glucopulse.sdk.files.recordings.columns import (
-    TimeColumn,
-    channel_named,
-    from_columns,
-    is_time_name,
-    time_unit,
-)
+from glucopulse.sdk.files.recordings.columns import channel_named, from_columns
 from glucopulse.sdk.files.recordings.signals import Request, Signals
+from glucopulse.sdk.files.recordings.time_column import TimeColumn, is_time_name, time_unit
 from glucopulse.sdk.files.tables.text import words
 from glucopulse.sdk.support import limits
 from glucopulse.sdk.values.channels import ChannelKind
@@ -32,7 +27,7 @@ _COMPRESSED = 15
 _RATE = re.compile(r"(fs|sr|srate|sfreq|rate|(sample|sampling) ?(rate|freq(uency)?))( ?hz)?")
 
 
-def read_mat(request: Request) -> Signals:
+def read(request: Request) -> Signals:
     """Read the arrays that are as long as the PPG or ECG; failing that, the longest."""
     path = request.path
     variables = _load(path)

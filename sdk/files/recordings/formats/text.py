@@ -14,19 +14,18 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.recordings.columns import TimeColumn, from_columns, time_unit
+from glucopulse.sdk.files.recordings.columns import from_columns
 from glucopulse.sdk.files.recordings.signals import Request, Signals
-from glucopulse.sdk.files.recordings.text.cells import parse_sample
-from glucopulse.sdk.files.recordings.text.dated_column import SampleDates
-from glucopulse.sdk.files.recordings.text.layout import (
+from glucopulse.sdk.files.recordings.text_layout import (
     ONE_COLUMN,
     SampleLayout,
     find_delimiter,
     find_layout,
 )
-from glucopulse.sdk.files.tables.numbers import find_decimal_mark, is_missing
+from glucopulse.sdk.files.recordings.time_column import SampleDates, TimeColumn, time_unit
+from glucopulse.sdk.files.tables.numbers import find_decimal_mark, is_missing, parse_sample
 from glucopulse.sdk.files.tables.table import split_line
-from glucopulse.sdk.files.tables.text import Text, name_lines
+from glucopulse.sdk.files.tables.text import Text, name_lines, texts_of
 from glucopulse.sdk.support import limits
 from glucopulse.sdk.values.arrays import Floats
 
@@ -37,9 +36,9 @@ _LONGEST_BLANK_RUN = 3
 _MOST_STRAY_SHARE = 0.2
 
 
-def read_sample_text(request: Request, texts: list[Text]) -> Signals:
+def read(request: Request) -> Signals:
     """Read a table of samples; of several sheets, the fullest."""
-    text = max(texts, key=lambda sheet: len(sheet.content or ""))
+    text = max(texts_of(request.path), key=lambda sheet: len(sheet.content or ""))
     lines = text.head()
     if _runs_across(lines):
         text = _turned(text, lines)

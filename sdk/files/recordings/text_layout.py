@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.recordings.columns import channel_named, counts_up, is_time_name
-from glucopulse.sdk.files.recordings.text.cells import is_dated, is_text, is_value
-from glucopulse.sdk.files.recordings.text.header import find_names, names_wavelengths, stated_rate
+from glucopulse.sdk.files.recordings.columns import channel_named, counts_up
+from glucopulse.sdk.files.recordings.time_column import is_dated, is_time_name
+from glucopulse.sdk.files.tables.numbers import is_missing, parse_sample
 from glucopulse.sdk.files.tables.table import split_line
 from glucopulse.sdk.values.channels import ChannelKind
 
@@ -21,6 +21,15 @@ _SAMPLE_LINES = 200
 _NUMERIC_START = re.compile(r"""[\s"'(+\u2212.,;|-]*\d""")
 _SPACED_DECIMAL_COMMAS = r"^-?\d+(,\d+)?( +-?\d+(,\d+)?)+,?-?$"
 _SPACED_ONE_VALUE = r"^\S+ [mµμu]?V$"
+_STATED_RATE = re.compile(
+    r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq[a-z]*)|fs|rate_hz)(?:[ _(\[]*hz[)\]]?)?"
+    r"""[\s:=,;"]+(\d+(?:\.\d+)?)(?![.,]?\d) ?(k?)""",
+    re.IGNORECASE,
+)
+_UNIT_CELL = re.compile(
+    r"[(\[]?([mµμun]?[sv]|m?sec\w*|volts|a\.?u\.?|adc|counts?|-|)[)\]]?", re.IGNORECASE
+)
+_NOT_IN_A_NAME = re.compile("[:=`]|( .*){3}")
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ def find_layout(lines: list[str], path: Path) -> SampleLayout:
 
 def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
     rows = [split_line(line, delimiter) for line in lines]
-    shapes = [tuple(map(is_text, row)) if any(map(is_value, row)) else None for row in rows]
+    shapes = [tuple(map(_is_text, row)) if any(map(_is_value, row)) else None for row in rows]
     counts = Counter(filter(None, shapes))
     if not counts:
         return _header_only(rows, delimiter, path)
@@ -79,8 +88,8 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
     width, first = len(holds_text), shapes.index(holds_text)
     data = [row for row, shape in zip(rows, shapes, strict=True) if shape == holds_text]
     notes = []
-    names, header = find_names(rows[:first], data, delimiter) or (None, range(first, first))
-    if names is None and names_wavelengths(data):
+    names, header = _find_names(rows[:first], data, delimiter) or (None, range(first, first))
+    if names is None and _names_wavelengths(data):
         names, header = data.pop(0), range(first, first + 1)
         notes.append(f"The first row of {path.name} was taken for wavelengths in nm.")
     if any(map(any, rows[: header.start])):
@@ -98,7 +107,7 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
         raise _no_samples(path)
     # A clock that shows whole seconds is a poorer guide than a column of elapsed time.
     time = next(iter([column for column in timed if column not in dated] + dated), None)
-    rate_hz = stated_rate(lines[: header.stop])
+    rate_hz = _stated_rate(lines[: header.stop])
     return SampleLayout(
         delimiter, header.stop, width, names, numeric, time, time in dated, rate_hz, tuple(notes)
     )
@@ -134,7 +143,7 @@ def _header_only(rows: list[list[str]], delimiter: str, path: Path) -> SampleLay
     filled = [row for row in rows if any(row)]
     names = filled[0] if filled else []
     kinds = {channel_named(name).kind for name in names} - {ChannelKind.OTHER}
-    if not kinds or any(is_text(cell) for row in filled[1:] for cell in row):
+    if not kinds or any(_is_text(cell) for row in filled[1:] for cell in row):
         raise _no_samples(path)
     times = [column for column, name in enumerate(names) if is_time_name(name)]
     numeric = [column for column, name in enumerate(names) if name and column not in times]
@@ -148,3 +157,90 @@ def _no_samples(path: Path) -> InputError:
         "names such as 660nm, ppg or ecg.",
         reason="no-samples",
     )
+
+
+def _stated_rate(lines: list[str]) -> float | None:
+    """The rate in a line such as `# Sampling rate: 200 Hz`."""
+    match = _STATED_RATE.search("\n".join(lines))
+    return float(match[1]) * (1000 if match[2] else 1) if match else None
+
+
+def _find_names(
+    above: list[list[str]], data: list[list[str]], delimiter: str
+) -> tuple[list[str], range] | None:
+    """A name for each column of `data`, and which rows of `above` give names and units."""
+    width = len(data[0])
+    rows = [_fitted(row, data, delimiter) for row in above]
+    places = [place for place, row in enumerate(rows) if len(row) == width and _could_name(row)]
+    places = [place for place in places if not _holds_units(rows[place])] or places
+    if not places:
+        return None
+    place = max(places, key=lambda place: (_known_names(rows[place]), place))
+    names, below = rows[place], rows[place + 1 : place + 2]
+    if width == 1 and below and not any(below[0]) and not _known_names(names):
+        return None  # A title, set apart by an empty line.
+    if below and len(below[0]) == width and _holds_units(below[0]):
+        return list(map(_with_unit, names, below[0])), range(place, place + 2)
+    return names, range(place, place + 1)
+
+
+def _names_wavelengths(data: list[list[str]]) -> bool:
+    """Whether the first row, such as 660,730,850, is a header: no other row comes near it."""
+    first, *rest = data
+    if len(set(first)) < max(len(first), 2) or len(rest) < 10:
+        return False
+    return all(
+        name.isdecimal()
+        and channel_named(name).wavelength_nm
+        and all(abs((parse_sample(row[column]) or 0) / int(name) - 1) > 0.3 for row in rest)
+        for column, name in enumerate(first)
+    )
+
+
+def _fitted(cells: list[str], data: list[list[str]], delimiter: str) -> list[str]:
+    """A row without comment marks and, where that is safe, as wide as the data."""
+    width = len(data[0])
+    row = [cell.strip("'") for cell in cells]
+    if row:
+        row[0] = row[0].lstrip("#% ")
+    if delimiter == " ":
+        return re.findall(r"\S+(?: [(\[]\S+)?", " ".join(row))
+    while len(row) > width and not row[-1]:
+        row.pop()
+    if len(row) == width - 1:
+        leading = np.array([parse_sample(sample[0]) or 0 for sample in data])
+        return ["", *row] if is_dated(data[0][0]) or counts_up(leading) else [*row, ""]
+    return row
+
+
+def _could_name(row: list[str]) -> bool:
+    if not any(map(_is_text, row)) or _stated_rate([" ".join(row)]):
+        return False
+    if len(row) == 1:
+        return not _NOT_IN_A_NAME.search(row[0])
+    is_words = not any(map(_is_value, row)) and 2 * sum(map(bool, row)) >= len(row)
+    return is_words or _known_names(row) == len(row)
+
+
+def _known_names(row: list[str]) -> int:
+    return sum(is_time_name(n) or channel_named(n).kind is not ChannelKind.OTHER for n in row)
+
+
+def _holds_units(row: list[str]) -> bool:
+    return any(row) and all(map(_UNIT_CELL.fullmatch, row))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    joined = f"{name} ({unit.strip('()[]')})"
+    return joined if unit and (is_time_name(joined) or channel_named(joined).unit) else name
+
+
+def _is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a time."""
+    is_plain = cell.removeprefix("-").replace(".", "", 1).isdecimal()
+    return is_plain or parse_sample(cell) is not None or is_dated(cell)
+
+
+def _is_text(cell: str) -> bool:
+    """Whether a cell holds something other than a value or the lack of one."""
+    return not is_missing(cell) and not _is_value(cell)

@@ -1,1 +1,0 @@
-"""Recordings in text files and workbooks. `reading` is the way in."""

@@ -1,0 +1,1 @@
+"""A module for each vendor's table, with a function `match` from a header to its `Layout`."""
