@@ -1,6 +1,10 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := sdk protocols drivers calibration firmware_bridge emulators app
+endif
 EXAMPLES := examples/main_job.py examples/spot_check/spot_check.py examples/linepulse/linepulse
 
 .PHONY: demo test lint
@@ -18,18 +22,16 @@ lint: .venv/.dev glucopulse
 	$(BIN)/mypy $(EXAMPLES)
 	$(BIN)/lint-imports
 
-$(BIN)/python:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/.base: pyproject.toml | $(BIN)/python
+.venv/.base: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/.base
 
-# Editors and static tools cannot see through the editable install, so they get its layout as links.
 glucopulse:
-	mkdir $@
-	for folder in $(FOLDERS); do ln -s ../$$folder $@/$$folder; done
+	$(PYTHON) .ci/link_tree.py

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -22,6 +23,9 @@ from glucopulse.sdk.methods.networks import (
 )
 from glucopulse.sdk.values.arrays import nest, unnest
 
+pytestmark = pytest.mark.skipif(
+    find_spec("litert_torch") is None, reason="the TFLite converter does not install here"
+)
 PLAN = {"days": 1, "per_day": 8, "seconds": 10}
 WITHOUT = """
 import sys
