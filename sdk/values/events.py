@@ -1,11 +1,13 @@
 """What a device tells us."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import TypeAlias
 
 from glucopulse.sdk.values.arrays import Floats
+
+_SAME_SESSION_WITHIN = timedelta(minutes=30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +47,66 @@ class ReferenceRange(StrEnum):
 
 @dataclass(frozen=True)
 class Reference:
-    """A reading from a CGM or finger-stick meter. One out of range is never calibrated on."""
+    """A reading from a CGM or finger-stick meter. One out of range is never calibrated on.
+
+    `source` is a label for the sensor or meter, and `record` is what that source knows the reading
+    by. Either may be empty. They hold no one's name, and play no part in `==`.
+    """
 
     time: datetime
     glucose_mg_dl: float | None
     kind: ReferenceKind
     range: ReferenceRange = ReferenceRange.IN
+    source: str = field(default="", compare=False)
+    record: str = field(default="", compare=False)
+
+    @property
+    def key(self) -> str:
+        """What stays the same when the reading is fetched again or revised.
+
+        Without a `record`, a sensor has one reading per moment, but two sticks can share one.
+        """
+        record = self.record or f"@{self.time.timestamp():.3f}"
+        if not self.record and self.kind == ReferenceKind.BLOOD:
+            record += f"={self.glucose_mg_dl or 0:.2f},{self.range}"
+        return f"{self.source}/{self.kind}/{record}"
+
+    def same_record(self, other: "Reference") -> bool:
+        """Whether both are one reading, though its value was revised or its time worked out anew.
+
+        A sensor's numbers begin again with each session, so its times must be close as well.
+        """
+        close = abs(self.time - other.time) <= _SAME_SESSION_WITHIN
+        return self.key == other.key and (close or self.kind == ReferenceKind.BLOOD)
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """The keys of all the good readings from `since` on, of the sources that begin with `site`."""
+
+    site: str
+    since: datetime
+    keys: frozenset[str]
 
 
 @dataclass(frozen=True)
 class ReferenceLog:
-    """Readings, oldest first; the count of skipped records by reason; and notes for the user."""
+    """Readings, oldest first; the count of skipped records by reason; and notes for the user.
+
+    A source whose readings can be deleted gives an `inventory`, for `withdraws`.
+    """
 
     readings: tuple[Reference, ...]
     skipped: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    inventory: Inventory | None = field(default=None, compare=False, repr=False)
+
+    def withdraws(self, earlier: Reference) -> bool:
+        """Whether a reading that was fetched earlier has since been deleted or flagged as bad."""
+        held = self.inventory
+        if held is None or not earlier.source.startswith(held.site):
+            return False
+        return earlier.time >= held.since and earlier.key not in held.keys
 
 
 class StatusKind(StrEnum):

@@ -1,0 +1,152 @@
+"""Telling sensors apart, so that a glucose trace is never a mixture of two."""
+
+import hashlib
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import groupby, pairwise
+from statistics import median
+
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog
+
+LATE_UPLOAD = timedelta(hours=3)
+"""How far behind the newest reading another may turn up or be revised, with no hole to show it."""
+BACKLOG_REACH = timedelta(days=7)
+"""How long a hole in a trace is watched, in case a phone uploads what it missed."""
+
+_USUAL_STEP = timedelta(minutes=5)
+_LONGEST_STEP = timedelta(minutes=16)
+_HANDOVER = timedelta(minutes=30)
+_SAME_SENSOR_MG_DL = 2.0
+_ZIGZAG_MG_DL = 10.0
+_ZIGZAG_TURNS = 8
+_NOTES = {
+    "other-sensor": (
+        "Two sensors were read at the same time, and they disagree. Where they overlap, only "
+        "{kept} is used. Check which of them to trust against a finger stick."
+    ),
+    "mixed-sensors": (
+        "Some readings jump up and down in turn, as when two sensors are filed under one name. "
+        "They were left out. Give each sensor its own device name, site or file."
+    ),
+}
+
+
+def source_label(kind: str, *identity: str) -> str:
+    """A label such as `glucometer-3fa2c1d0`. Only a digest of `identity` shows, never a name."""
+    digest = hashlib.sha256("\0".join(identity).encode(errors="replace")).hexdigest()
+    return f"{kind}-{digest[:8]}"
+
+
+def one_sensor(readings: Iterable[Reference], prefer: Collection[str] = ()) -> list[Reference]:
+    """The readings, oldest first, with one sensor at a time. Finger sticks are all kept.
+
+    Where sensors overlap, one in `prefer` wins, or else the one that covers the most time. The
+    other counts only from half an hour away. Sensors that follow one another are all kept.
+    """
+    return _sorted_out(readings, prefer)[0]
+
+
+def with_one_sensor(log: ReferenceLog, prefer: Collection[str] = ()) -> ReferenceLog:
+    """As `one_sensor`, with what was left out counted and explained."""
+    kept, skipped, winners = _sorted_out(log.readings, prefer)
+    names = " or ".join(winner or "the unnamed one" for winner in sorted(winners))
+    notes = [note.format(kept=names) for reason, note in _NOTES.items() if skipped[reason]]
+    counts = dict(Counter(log.skipped) + skipped)
+    return replace(log, readings=tuple(kept), skipped=counts, notes=(*log.notes, *notes))
+
+
+def look_back(known: Iterable[Reference], now: datetime) -> datetime | None:
+    """From when to ask a source again, so as to get its backlog. None if nothing is known yet."""
+    past = sorted(known, key=_time)
+    sensed = [r.time for r in past if r.kind == ReferenceKind.SENSOR]
+    if not past:
+        return None
+    newest = min(sensed[-1] if sensed else past[-1].time, now)
+    holes = (a for a, b in pairwise(sensed) if b - a > _LONGEST_STEP and b > newest - BACKLOG_REACH)
+    return min(next(holes, newest), newest - LATE_UPLOAD)
+
+
+def _sorted_out(
+    readings: Iterable[Reference], prefer: Collection[str]
+) -> tuple[list[Reference], Counter[str], set[str]]:
+    """What is kept, the count of the rest by reason, and the sources that displaced another."""
+    ordered = sorted(readings, key=_time)
+    traces: dict[str, list[Reference]] = defaultdict(list)
+    for reading in ordered:
+        if reading.kind == ReferenceKind.SENSOR:
+            traces[reading.source].append(reading)
+    kept: list[Reference] = []
+    skipped: Counter[str] = Counter()
+    winners: set[str] = set()
+    for source in sorted(traces, key=lambda s: (s not in prefer, -_quarter_hours(traces[s]), s)):
+        trace = list(_without_zigzags(traces[source]))
+        skipped["mixed-sensors"] += len(traces[source]) - len(trace)
+        rest, reason, rivals = _beside(trace, kept)
+        skipped[reason] += len(trace) - len(rest)
+        winners |= rivals
+        kept = sorted(kept + rest, key=_time)
+    chosen = set(map(id, kept))
+    return (
+        [r for r in ordered if r.kind != ReferenceKind.SENSOR or id(r) in chosen],
+        skipped,
+        winners,
+    )
+
+
+def _beside(trace: list[Reference], kept: list[Reference]) -> tuple[list[Reference], str, set[str]]:
+    """What may stay of a trace beside those that outrank it, why the rest goes, and for whom."""
+    if not kept:
+        return trace, "duplicate", set()
+    # A reading that fills a hole, or follows a change of sensor, is a whole step from the others.
+    reach = 0.75 * _step(kept)
+    nearest = [(reading, _nearest(kept, reading.time)) for reading in trace]
+    clashes = [(a, b) for a, b in nearest if abs(a.time - b.time) < reach]
+    if not clashes or median(abs(_level(a) - _level(b)) for a, b in clashes) <= _SAME_SENSOR_MG_DL:
+        # One sensor, by way of two uploaders.
+        return [a for a, b in nearest if abs(a.time - b.time) >= reach], "duplicate", set()
+    if len(clashes) == 1 and clashes[0][0].time != clashes[0][1].time:
+        return trace, "duplicate", set()
+    rest = [a for a, b in nearest if abs(a.time - b.time) > _HANDOVER]
+    return rest, "other-sensor", {b.source for _, b in clashes}
+
+
+def _without_zigzags(trace: list[Reference]) -> Iterator[Reference]:
+    """Glucose does not turn round at every reading. Two sensors under one name do."""
+    turns = [_turns(*three) for three in zip(trace, trace[1:], trace[2:], strict=False)]
+    mixed: set[int] = set()
+    for turning, group in groupby(range(len(turns)), turns.__getitem__):
+        if turning and len(run := list(group)) >= _ZIGZAG_TURNS:
+            mixed.update(range(run[0], run[-1] + 3))
+    return (reading for index, reading in enumerate(trace) if index not in mixed)
+
+
+def _turns(before: Reference, reading: Reference, after: Reference) -> bool:
+    rise, fall = _level(reading) - _level(before), _level(reading) - _level(after)
+    sharp = rise * fall > 0 and min(abs(rise), abs(fall)) >= _ZIGZAG_MG_DL
+    return sharp and after.time - before.time <= _LONGEST_STEP
+
+
+def _step(trace: list[Reference]) -> timedelta:
+    steps = sorted(b.time - a.time for a, b in pairwise(trace))
+    usual = steps[len(steps) // 2] if steps else _USUAL_STEP
+    return usual if timedelta() < usual <= _LONGEST_STEP else _USUAL_STEP
+
+
+def _nearest(trace: list[Reference], time: datetime) -> Reference:
+    after = bisect_left(trace, time, key=_time)
+    return min(trace[max(after - 1, 0) : after + 1], key=lambda r: abs(r.time - time))
+
+
+def _quarter_hours(trace: list[Reference]) -> int:
+    return len({reading.time.timestamp() // 900 for reading in trace})
+
+
+def _level(reading: Reference) -> float:
+    return reading.glucose_mg_dl or (40.0 if reading.range == "low" else 400.0)
+
+
+def _time(reading: Reference) -> datetime:
+    return reading.time
