@@ -165,7 +165,7 @@ class PulseSensorDriver(Driver):
 
 
 def _only_likely_port() -> str:
-    ports = sorted(p.device for p in list_ports.comports() if (p.vid, p.pid) == _CP210X)
+    ports: list[str] = sorted(p.device for p in list_ports.comports() if (p.vid, p.pid) == _CP210X)
     if not ports:
         raise DeviceError(
             "No port has the pulse sensors' usual USB chip. Plug the sensor in, or name its port; "

@@ -17,8 +17,8 @@ from glucopulse.sdk import (
     Status,
     StatusKind,
     open_blocking,
-    registry,
 )
+from glucopulse.sdk.support import registry
 from tests.conftest import ROOT
 from tests.test_docs import BLOCK
 
