@@ -41,7 +41,7 @@ def print_evaluation(
             if table.note:
                 output.say(f"{table.note}\n", style="dim")
     finding = evaluation.finding
-    output.say(finding.headline, style="bold green" if finding.beats_baselines else "bold red")
+    output.say(finding.headline, style="bold green" if finding.verified else "bold red")
     for reason in finding.reasons:
         output.say(reason)
     if evaluation.emulated:
@@ -115,9 +115,10 @@ def pairs_json(evaluation: Evaluation, lines: Sequence[int]) -> dict[str, Any]:
 
 
 def _renamed(results: dict[Any, Any], measure: str) -> dict[str, Any]:
-    """Call a regressor's error by its usual name."""
+    """Call a regressor's error by its usual name, and a p-value by its name in 0.1.0 as well."""
     return {
         name: {key.replace("error_pct", measure): value for key, value in result.items()}
+        | ({"chance": result["p_value"]} if "p_value" in result else {})
         for name, result in output.jsonable(results).items()
     }
 

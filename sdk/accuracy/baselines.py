@@ -1,6 +1,5 @@
 """Guesses that use no sensor. A model has shown nothing until it beats all of them."""
 
-import dataclasses
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from datetime import datetime
@@ -9,8 +8,8 @@ import numpy as np
 
 from glucopulse.sdk.methods.base import Example, Method
 from glucopulse.sdk.methods.feature_table import input_table
-from glucopulse.sdk.methods.folds import references_of
-from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.methods.folds import references_of, truths
+from glucopulse.sdk.values.arrays import Arrays, Floats
 
 _DAY_H = 24.0
 _KERNEL_H = 0.6
@@ -47,18 +46,15 @@ def baseline_predictions(
     return guesses
 
 
-def baseline_labels(
-    method: Method, train: Sequence[Example], test: Sequence[Example]
-) -> dict[str, list[str]]:
-    """For a classifier: the majority class and, where classes follow glucose, the baselines'."""
+def baseline_answers(method: Method, train: Sequence[Example], test: Sequence[Example]) -> Arrays:
+    """As values or, for a classifier, as labels and with the majority class."""
+    if not method.classifies:
+        return baseline_predictions(train, test, method.inputs)
     majority = Counter(method.label_of(example) for example in train).most_common(1)[0][0]
-    labels = {"majority": [majority] * len(test)}
+    labels = {"majority": np.full(len(test), majority)}
     if all(example.label is None for example in train):
         for name, values in baseline_predictions(train, test, method.inputs).items():
-            labels[name] = [
-                method.label_of(dataclasses.replace(example, glucose_mg_dl=float(value)))
-                for example, value in zip(test, values, strict=True)
-            ]
+            labels[name] = truths(method, [Example({}, glucose_mg_dl=v) for v in values.tolist()])
     return labels
 
 

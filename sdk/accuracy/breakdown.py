@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from glucopulse.sdk.accuracy.groups import Groups
 from glucopulse.sdk.accuracy.scores import class_weights
-from glucopulse.sdk.accuracy.significance import gain_p_value
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.values.arrays import Mask
 from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
@@ -29,13 +28,15 @@ class Part:
 class Ablation:
     """A simpler variant beside the full method, on the measurements that both answered.
 
-    Errors are MARD or balanced error. `chance` is how often luck gives the full method's gain.
+    Errors are MARD or balanced error. `p_value` is that of the full method's gain.
     """
 
     n: int
     error_pct: float
     full_error_pct: float
-    chance: float
+    p_value: float
+
+    chance = property(lambda self: self.p_value)  # Its name in release 0.1.0.
 
 
 def by_day(trial: Trial) -> dict[int, Part]:
@@ -61,8 +62,8 @@ def ablation(
     chosen = np.ones(len(answers), dtype=bool) if answered is None else answered
     weights = class_weights(trial.references[chosen]) if trial.classes else 1.0
     full, simpler = (weights * trial.errors(a)[chosen] for a in (trial.estimates, answers))
-    chance = gain_p_value(full, simpler, groups.bundles[chosen])
-    return Ablation(len(full), 100 * float(simpler.mean()), 100 * float(full.mean()), chance)
+    p_value = Groups(groups.kind, groups.numbers[chosen]).gain_p_value(simpler - full)
+    return Ablation(len(full), 100 * float(simpler.mean()), 100 * float(full.mean()), p_value)
 
 
 def _part(trial: Trial, chosen: Mask) -> Part:

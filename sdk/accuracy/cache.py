@@ -20,7 +20,7 @@ from glucopulse.sdk.support.home import data_folder
 from glucopulse.sdk.values.arrays import Arrays
 from glucopulse.sdk.values.recording import Recording
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 2**30
 _DISK_BLOCK_BYTES = 4096
 

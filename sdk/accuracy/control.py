@@ -1,10 +1,7 @@
-"""The shifted control: the model's own answers, but from the wrong day or the wrong person.
+"""Controls: rivals made from the model's own answers, with the glucose taken out."""
 
-A model can beat every baseline by luck in its level, or by reading the date, the hour or the person
-from the signal. Its answers from a neighbouring day keep all of that, and lose only the glucose.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,9 +13,21 @@ _DAY_H = 24.0
 _SHIFTS_IN_A_DAY = 6
 
 
-def shifted_errors(trial: Trial, groups: Groups, *, across_people: bool) -> Floats:
-    """Each measurement's error, had it been given its two stand-ins' answers."""
-    before, after = trial.estimates[_stand_ins(trial, across_people)]
+@dataclass(frozen=True)
+class Control:
+    """Its errors on a trial, or None where it cannot be made, and what it means if it wins."""
+
+    errors: Callable[[Trial, Groups, bool], Floats | None]
+    code: str
+    problem: str
+
+
+def _shifted_errors(trial: Trial, groups: Groups, across_people: bool) -> Floats | None:
+    """Answers from a neighbouring day, hour or person keep what a model reads of those."""
+    stand_ins = _stand_ins(trial, across_people)
+    if (stand_ins == np.arange(len(trial.estimates))).all():
+        return None
+    before, after = trial.estimates[stand_ins]
     if trial.classes:
         return (trial.errors(before) + trial.errors(after)) / 2
     # The mean of the days on either side follows a steady drift exactly.
@@ -75,3 +84,13 @@ def _nearest_in_hour(candidates: Indices, hours: Floats, wanted: Floats) -> Indi
     apart = np.abs((distinct[sides] - wanted + _DAY_H / 2) % _DAY_H - _DAY_H / 2)
     nearest: Indices = candidates[first[np.where(apart[0] < apart[1], *sides)]]
     return nearest
+
+
+CONTROLS = {
+    "shifted-control": Control(
+        _shifted_errors,
+        "drift",
+        "Its own answers from another day, hour or person do about as well, so drift or routine "
+        "could explain the lead.",
+    )
+}

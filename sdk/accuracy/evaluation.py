@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
 from glucopulse.sdk.accuracy.breakdown import Ablation, Part, ablation, by_day, by_range
-from glucopulse.sdk.accuracy.finding import Finding, best_baseline, find
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import Groups, independent_groups
 from glucopulse.sdk.accuracy.scores import ClassScores, ValueScores, score_classes, score_values
 from glucopulse.sdk.accuracy.splits import Split, day_numbers
-from glucopulse.sdk.accuracy.trial import Trial, times_of
+from glucopulse.sdk.accuracy.trial import Trial
+from glucopulse.sdk.accuracy.verdict import Verdict, judge
 from glucopulse.sdk.methods.base import Example, Method
-from glucopulse.sdk.methods.folds import references_of
+from glucopulse.sdk.methods.folds import references_of, times_of
 from glucopulse.sdk.values.study import RowProblem
 from glucopulse.sdk.values.units import LARGEST_MMOL_L, LOW_MG_DL
 
@@ -35,7 +35,7 @@ class Evaluation:
 
     trial: Trial
     groups: Groups
-    finding: Finding
+    finding: Verdict
     source: str = ""
     method: Method | None = None
     split: Split | None = None
@@ -53,7 +53,7 @@ class Evaluation:
     @property
     def beats_baselines(self) -> bool:
         """Whether the gain over every baseline is beyond chance."""
-        return self.finding.beats_baselines
+        return self.finding.verified
 
     @cached_property
     def model(self) -> ValueScores | ClassScores:
@@ -68,7 +68,7 @@ class Evaluation:
     @property
     def best_baseline(self) -> str:
         """The name of the baseline with the least error."""
-        return best_baseline(self.finding.comparisons)
+        return self.finding.baseline
 
     @cached_property
     def ablations(self) -> dict[str, Ablation]:
@@ -118,8 +118,8 @@ def evaluate_trial(trial: Trial, split: Split, *, seed: int = 0, **details: Any)
     """Judge a trial. `details` are further fields of `Evaluation`."""
     by_person = split is Split.SUBJECT
     groups = independent_groups(trial.subjects, trial.times, by_person=by_person, seed=seed)
-    finding = find(trial, groups, by_person=by_person)
-    return Evaluation(trial, groups, finding, split=split, **details)
+    verdict = judge(trial, groups, across_people=by_person and groups.kind == "people")
+    return Evaluation(trial, groups, verdict, split=split, **details)
 
 
 def evaluate_estimates(
@@ -141,9 +141,8 @@ def evaluate_estimates(
         references,
         estimates,
         baseline_predictions(train, [example.blinded() for example in test], method.inputs),
-        subjects=tuple(example.subject for example in test),
+        examples=test,
         positions=np.arange(len(train), len(everything)),
-        times=times_of(test),
         days=day_numbers(everything)[len(train) :] if times_of(everything) else None,
         low=None if low is None else np.asarray(low, dtype=np.float64),
         high=None if high is None else np.asarray(high, dtype=np.float64),

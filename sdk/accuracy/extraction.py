@@ -12,6 +12,7 @@ from glucopulse.sdk.accuracy.cache import FeatureCache
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods.base import Example, Method, channels_used
+from glucopulse.sdk.methods.pulse_rate import pulse_rate
 from glucopulse.sdk.support.parallel import map_jobs
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays
@@ -57,6 +58,7 @@ class _Measured:
     fingerprint: bytes
     header: Recording
     """The recording without its samples."""
+    pulse_rate_bpm: float | None
 
 
 def extract_study(
@@ -139,7 +141,9 @@ def _measure(
     except OSError as error:
         return InputError(f"Cannot read {row.recording} ({error.strerror}). Check the path.")
     header = replace(recording, values=np.empty((0, len(recording.channels))))
-    return _Measured(row, features, _fingerprint(recording), header)
+    return _Measured(
+        row, features, _fingerprint(recording), header, pulse_rate(recording, features)
+    )
 
 
 def _fingerprint(recording: Recording) -> bytes:
@@ -195,6 +199,9 @@ def _example(item: _Measured) -> Example:
         meal_time=row.meal_time,
         sbp=row.sbp,
         dbp=row.dbp,
+        meter=row.meter or item.header.device_id,
+        site=row.site,
+        pulse_rate_bpm=item.pulse_rate_bpm,
     )
 
 

@@ -16,6 +16,7 @@ FEWEST_GROUPS = 5
 _ENOUGH_BLOCKS = 8
 _RESAMPLES = 2000
 _MOST_BUNDLES = 1000
+_EXACT_UP_TO = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,17 @@ class Groups:
         widened = special.ndtr(math.sqrt(used / (used - 1)) * special.stdtrit(used - 1, tail))
         low, high = np.quantile(totals[drawn > 0] / drawn[drawn > 0], [widened, 1 - widened])
         return float(low), float(high)
+
+    def gain_p_value(self, gains: Floats) -> float:
+        """How often luck alone gives such gains: a one-sided test that flips each group's sign."""
+        totals = np.bincount(self.bundles, gains)
+        if len(totals) <= _EXACT_UP_TO:
+            flips = (np.arange(2 ** len(totals))[:, None] >> np.arange(len(totals))) & 1
+        else:
+            flips = np.random.default_rng(0).integers(0, 2, (2**_EXACT_UP_TO, len(totals)), np.int8)
+            flips[0] = 0
+        # Flipping some groups gives at least the observed gain when their own is not positive.
+        return float(np.mean(np.einsum("ij,j->i", flips, totals) <= 1e-9))
 
     @cached_property
     def bundles(self) -> Indices:

@@ -1,19 +1,23 @@
 """Scoring bare pairs, whose origin is unknown, beside what a constant answer would score."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from glucopulse.sdk.accuracy.evaluation import Evaluation, unit_warnings
-from glucopulse.sdk.accuracy.finding import Finding, best_baseline, compare
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups, independent_groups, numbered
 from glucopulse.sdk.accuracy.trial import Trial
+from glucopulse.sdk.accuracy.verdict import judge
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.values.arrays import Floats
 
+_CONSTANT = "a constant answer"
 _AS_INDEPENDENT = (
     f"Without {FEWEST_GROUPS} people, days or blocks of time, each pair counts as independent, "
     "which makes confidence intervals too narrow. Give subject and time columns if you can."
@@ -40,16 +44,21 @@ def evaluate_pairs(
     groups = independent_groups(subjects, times, by_person=False)
     if groups.count < FEWEST_GROUPS:
         groups = Groups("pairs", np.arange(count), note=_AS_INDEPENDENT)
+    examples = [
+        Example({}, subject, None if times is None else times[row], float(references[row]))
+        for row, subject in enumerate(subjects)
+    ]
     trial = Trial(
-        references,
-        estimates,
-        _constants(references, subjects),
-        subjects=tuple(subjects),
-        positions=np.arange(count),
-        times=None if times is None else tuple(times),
+        references, estimates, _constants(references, subjects), examples, np.arange(count)
     )
+    verdict = judge(trial, groups, across_people=False)
+    headline = re.sub("(guessing|every guess) without the sensor", _CONSTANT, verdict.headline)
+    best = f"{verdict.baseline_error_pct:.1f}% ({verdict.baseline})"
+    figures = f"MARD is {verdict.error_pct:.1f}%. A constant answer would score {best}."
+    reasons = figures, *verdict.reasons[1:], _UNKNOWN_ORIGIN
+    verdict = replace(verdict, headline=headline, reasons=reasons)
     warnings = unit_warnings(references, "references") + unit_warnings(estimates, "estimates")
-    return Evaluation(trial, groups, _find(trial, groups), warnings=tuple(warnings))
+    return Evaluation(trial, groups, verdict, warnings=tuple(warnings))
 
 
 def _constants(references: Floats, subjects: Sequence[str]) -> dict[str, Floats]:
@@ -69,23 +78,3 @@ def _constants(references: Floats, subjects: Sequence[str]) -> dict[str, Floats]
     if len(sizes) > 1 and np.median(sizes) >= FEWEST_GROUPS:
         constants["person-mean"] = (np.bincount(person_of, references) / sizes)[person_of]
     return constants
-
-
-def _find(trial: Trial, groups: Groups) -> Finding:
-    errors = trial.errors(trial.estimates)
-    comparisons = {
-        name: compare(errors, trial.errors(guess), groups)
-        for name, guess in trial.baselines.items()
-    }
-    best = best_baseline(comparisons)
-    mard_pct, best_pct = 100 * float(errors.mean()), comparisons[best].error_pct
-    beaten = all(comparison.beaten for comparison in comparisons.values())
-    if beaten:
-        headline = "Better than a constant answer."
-    elif mard_pct < best_pct - 1e-9:
-        headline = "Not shown to beat a constant answer: the lead could be chance."
-    else:
-        headline = "No better than a constant answer."
-    figures = f"MARD is {mard_pct:.1f}%. A constant answer would score {best_pct:.1f}% ({best})."
-    reasons = tuple(filter(None, [figures, groups.note, _UNKNOWN_ORIGIN]))
-    return Finding(beaten, headline, reasons, comparisons)

@@ -10,12 +10,12 @@ import numpy as np
 from glucopulse.sdk.accuracy.breakdown import Ablation, ablation
 from glucopulse.sdk.accuracy.evaluation import Evaluation, evaluate_trial, unit_warnings
 from glucopulse.sdk.accuracy.extraction import Extraction, extract_study
-from glucopulse.sdk.accuracy.held_out import truths
 from glucopulse.sdk.accuracy.splits import Split, make_folds
 from glucopulse.sdk.accuracy.trial import Trial, run_trial
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_study
 from glucopulse.sdk.methods.base import DEFAULT_METHOD, Example, Method, get_method
+from glucopulse.sdk.methods.folds import truths
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.study import RowProblem, Study
 

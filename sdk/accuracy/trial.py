@@ -1,35 +1,40 @@
 """Running a method on each fold, and joining its answers into one table."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from glucopulse.sdk.accuracy.baselines import baseline_labels, baseline_predictions
-from glucopulse.sdk.accuracy.held_out import HeldOut, answers, truths
+from glucopulse.sdk.accuracy.baselines import baseline_answers
+from glucopulse.sdk.accuracy.intervals import Intervals
 from glucopulse.sdk.accuracy.splits import Fold, day_numbers
-from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, held_out_intervals
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods.base import Example, GlucoseClass, Method
+from glucopulse.sdk.methods.base import Example, GlucoseClass, Method, Model
+from glucopulse.sdk.methods.folds import held_out_splits, is_population, times_of, truths
 from glucopulse.sdk.support.parallel import map_jobs
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, Mask
 
+FEWEST_TO_FIT = 5
+_Sides = tuple[list[Example], list[Example]]
+
 
 @dataclass(frozen=True, eq=False)
-class Trial(HeldOut):
-    """Held-out answers with whose they are and when, and what else the model said about each.
+class Trial:
+    """Held-out answers, an entry per example: mg/dL for a regressor, labels for a classifier.
 
     `positions` are places in the study's examples. `parts` are the sub-models of a fusion.
     """
 
-    subjects: tuple[str, ...]
+    references: NDArray[Any]
+    estimates: NDArray[Any]
+    baselines: Arrays
+    examples: Sequence[Example]
     positions: Indices
-    times: tuple[datetime, ...] | None = None
     days: Indices | None = None
     low: Floats | None = None
     high: Floats | None = None
@@ -37,12 +42,28 @@ class Trial(HeldOut):
     parts: Mapping[str, Floats] = field(default_factory=dict)
     classes: tuple[str, ...] = ()
 
+    @cached_property
+    def subjects(self) -> tuple[str, ...]:
+        """Whose each measurement is."""
+        return tuple(example.subject for example in self.examples)
+
+    @cached_property
+    def times(self) -> tuple[datetime, ...] | None:
+        """When each was taken, if that is known of all."""
+        return times_of(self.examples)
+
+    def errors(self, answers: NDArray[Any]) -> Floats:
+        """Relative errors for values; 1 for each wrong label."""
+        right = self.references
+        errors = answers != right if self.classes else np.abs(answers - right) / right
+        return np.asarray(errors, dtype=np.float64)
+
 
 @dataclass(frozen=True, eq=False)
 class _Answers:
     columns: Arrays
     baselines: Arrays
-    parts: Arrays
+    parts: Mapping[str, Floats] = field(default_factory=dict)
     classes: tuple[GlucoseClass, ...] = ()
 
 
@@ -53,120 +74,110 @@ def run_trial(
     *,
     intervals: bool = True,
     seed: int = 0,
-    jobs: int = 1,
-    dask: str | None = None,
-    progress: Progress = no_progress,
+    **work: Any,
 ) -> tuple[Trial, list[str]]:
     """The answers of every fold that could be fitted, and a warning for each that could not."""
-    outcomes = map_jobs(
-        partial(_run_fold, method=method, intervals=intervals, seed=seed),
-        (([examples[i] for i in fold.train], [examples[i] for i in fold.test]) for fold in folds),
-        task="Fitting and testing",
-        jobs=jobs,
-        dask=dask,
-        progress=progress,
-    )
-    done, tested, failures = [], [], []
-    for fold, outcome in zip(folds, outcomes, strict=True):
-        if isinstance(outcome, _Answers):
-            done.append(outcome)
-            tested.append(fold.test)
-        else:
-            failures.append(f"No model could be fitted for {fold.name}. {outcome}")
-    if not done:
+    attempt = partial(_attempt, method=method, intervals=intervals, seed=seed)
+    outcomes = map_jobs(attempt, _sides(examples, folds), task="Fitting and testing", **work)
+    results = list(zip(folds, outcomes, strict=True))
+    failures = [f"No model could be fitted for {f.name}. {o}" for f, o in results if type(o) is str]
+    if not (done := {f: o for f, o in results if isinstance(o, _Answers)}):
         raise InputError(failures[0], reason="cannot-fit")
+    return _joined(method, examples, done), list(dict.fromkeys(failures))
 
-    positions = np.concatenate(tested)
-    order = np.argsort(positions)
 
-    def joined(pick: Callable[[_Answers], Arrays]) -> Arrays:
-        tables = [pick(outcome) for outcome in done]
-        shared = [name for name in tables[0] if all(name in table for table in tables)]
-        return {name: np.concatenate([table[name] for table in tables])[order] for name in shared}
+def hold_out(
+    method: Method,
+    examples: Sequence[Example],
+    *,
+    seed: int = 0,
+    start_from: Model | None = None,
+    progress: Progress = no_progress,
+) -> Trial:
+    """A trial of every example, without each set of people or block of time in turn."""
+    folds = [Fold("", *split) for split in held_out_splits(examples, method.folds)]
+    answer = partial(_answer, method=method, seed=seed, start_from=start_from)
+    task = "Testing on held-out data"
+    outcomes = map_jobs(answer, _sides(examples, folds), task=task, progress=progress)
+    return _joined(method, examples, dict(zip(folds, outcomes, strict=True)))
 
-    test = [examples[i] for i in positions[order]]
-    columns, baselines = joined(lambda fold: fold.columns), joined(lambda fold: fold.baselines)
-    references = truths(method, test)
-    known = [glucose_class for outcome in done for glucose_class in outcome.classes]
-    labels = [references, columns["estimates"], *baselines.values()]
-    trial = Trial(
-        references,
-        columns["estimates"],
-        baselines,
-        subjects=tuple(example.subject for example in test),
-        positions=positions[order],
-        times=times_of(test),
-        days=day_numbers(examples)[positions[order]] if times_of(examples) else None,
-        low=columns.get("low"),
-        high=columns.get("high"),
-        unfamiliar=columns.get("unfamiliar"),
-        parts=joined(lambda fold: fold.parts),
-        classes=_in_rising_order(labels, known) if method.classifies else (),
+
+def intervals_of(trial: Trial) -> Intervals:
+    """The intervals that a trial's errors call for."""
+    if is_population(trial.examples):
+        return Intervals.from_errors(trial.estimates, trial.references)
+    first = min(trial.times) if trial.times else None
+    days = len({(time - first).days for time in trial.times or ()}) if first else 1
+    return Intervals.from_errors(trial.estimates, trial.references, days)
+
+
+def _sides(examples: Sequence[Example], folds: Sequence[Fold]) -> Iterator[_Sides]:
+    return (
+        ([examples[i] for i in f.train], [examples[i].blinded() for i in f.test]) for f in folds
     )
-    return trial, list(dict.fromkeys(failures))
 
 
-def times_of(examples: Sequence[Example]) -> tuple[datetime, ...] | None:
-    """The examples' times, if all have one."""
-    times = tuple(example.time for example in examples if example.time)
-    return times if len(times) == len(examples) else None
-
-
-def _run_fold(
-    fold: tuple[list[Example], list[Example]], *, method: Method, intervals: bool, seed: int
-) -> _Answers | str:
-    train, test = fold
-    if len(train) < FEWEST_TO_FIT:
+def _attempt(sides: _Sides, *, method: Method, intervals: bool, seed: int) -> _Answers | str:
+    if (count := len(sides[0])) < FEWEST_TO_FIT:
         return (
-            f"It has {len(train)} usable measurements to fit on, and {FEWEST_TO_FIT} are needed. "
+            f"It has {count} usable measurements to fit on, and {FEWEST_TO_FIT} are needed. "
             "Add measurements, or choose another split."
         )
     try:
-        if method.classifies:
-            return _classify(method, train, test, seed)
-        return _regress(method, train, test, intervals, seed)
+        answers = _answer(sides, method=method, seed=seed)
     except InputError as error:
         return str(error)
-
-
-def _classify(method: Method, train: list[Example], test: list[Example], seed: int) -> _Answers:
-    guesses = baseline_labels(method, train, test)
-    baselines = {name: np.array(labels) for name, labels in guesses.items()}
-    if len(set(truths(method, train))) == 1:
-        # Skipping this fold would hide the very measurements that such a model must get wrong.
-        return _Answers({"estimates": baselines["majority"]}, baselines, {})
-    model = method.fit(train, seed=seed)
-    return _Answers({"estimates": answers(model, test)}, baselines, {}, model.classes)
-
-
-def _regress(
-    method: Method, train: list[Example], test: list[Example], intervals: bool, seed: int
-) -> _Answers:
-    blinded = [example.blinded() for example in test]
-    predictions = method.fit(train, seed=seed).predict(blinded)
-    estimates = predictions.glucose_mg_dl
-    if estimates is None or not np.isfinite(estimates).all():
-        raise InputError(f"{method.name} gave no number for some measurements. Check its settings.")
-    columns: Arrays = {"estimates": estimates, "unfamiliar": predictions.unfamiliar}
-    if intervals:
-        columns["low"], columns["high"] = _bounds(method, train, estimates, seed)
-    baselines = baseline_predictions(train, blinded, method.inputs)
-    return _Answers(columns, baselines, dict(predictions.parts))
-
-
-def _bounds(
-    method: Method, train: list[Example], estimates: Floats, seed: int
-) -> tuple[Floats, Floats]:
+    if not intervals or method.classifies:
+        return answers
+    estimates = answers.columns["estimates"]
     try:
-        return held_out_intervals(method, train, seed).bounds(estimates)
+        low, high = intervals_of(hold_out(method, sides[0], seed=seed)).bounds(estimates)
     except InputError:  # Enough to fit on, but not once a part is held out as well.
-        unknown = np.full(len(estimates), np.nan)
-        return unknown, unknown
+        low = high = np.full(len(estimates), np.nan)
+    return replace(answers, columns=answers.columns | {"low": low, "high": high})
 
 
-def _in_rising_order(
-    labels: Sequence[NDArray[Any]], known: Sequence[GlucoseClass]
-) -> tuple[str, ...]:
-    floors = {glucose_class.label: glucose_class.low_mg_dl or 0.0 for glucose_class in known}
-    present = {str(label) for column in labels for label in np.unique(column)}
-    return tuple(sorted(present, key=lambda label: (floors.get(label, np.inf), label)))
+def _answer(
+    sides: _Sides, *, method: Method, seed: int, start_from: Model | None = None
+) -> _Answers:
+    train, test = sides
+    baselines = baseline_answers(method, train, test)
+    if method.classifies and len(set(truths(method, train))) == 1:
+        # Skipping this fold would hide the very measurements that such a model must get wrong.
+        return _Answers({"estimates": baselines["majority"]}, baselines)
+    model = method.fit(train, seed=seed, start_from=start_from)
+    said = model.predict(test)
+    if said.probabilities is not None:
+        labels = np.array([c.label for c in model.classes])[said.probabilities.argmax(axis=1)]
+        return _Answers({"estimates": labels}, baselines, classes=model.classes)
+    if said.glucose_mg_dl is None or not np.isfinite(said.glucose_mg_dl).all():
+        raise InputError(f"{method.name} gave no number for some measurements. Check its settings.")
+    columns: Arrays = {"estimates": said.glucose_mg_dl, "unfamiliar": said.unfamiliar}
+    return _Answers(columns, baselines, said.parts)
+
+
+def _joined(method: Method, examples: Sequence[Example], done: Mapping[Fold, _Answers]) -> Trial:
+    tested = np.concatenate([fold.test for fold in done])
+    order = np.argsort(tested)
+
+    def joined(pick: Callable[[_Answers], Mapping[str, NDArray[Any]]]) -> dict[str, Any]:
+        tables = [pick(answers) for answers in done.values()]
+        shared = [name for name in tables[0] if all(name in table for table in tables)]
+        return {name: np.concatenate([table[name] for table in tables])[order] for name in shared}
+
+    test = [examples[i] for i in tested[order]]
+    columns, baselines = joined(lambda fold: fold.columns), joined(lambda fold: fold.baselines)
+    references = truths(method, test)
+    floors = {c.label: c.low_mg_dl or 0.0 for fold in done.values() for c in fold.classes}
+    answers = [references, columns["estimates"], *baselines.values()] if method.classifies else []
+    labels = {str(label) for column in answers for label in np.unique(column)}
+    return Trial(
+        references,
+        baselines=baselines,
+        examples=test,
+        positions=tested[order],
+        days=day_numbers(examples)[tested[order]] if times_of(examples) else None,
+        parts=joined(lambda fold: fold.parts),
+        classes=tuple(sorted(labels, key=lambda label: (floors.get(label, np.inf), label))),
+        **columns,
+    )

@@ -84,7 +84,7 @@ def tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
         }
     found = {
         "summary": summary,
-        "chance": _chance(evaluation),
+        "rivals": _rivals(evaluation),
         "days": _parts(evaluation, "By day", "Day", days),
         "ranges": _parts(evaluation, "By glucose range", f"Reference, {unit}", ranges),
         **details,
@@ -106,8 +106,8 @@ def _span(bounds: Iterable[float]) -> str:
     return "-" if math.isnan(low) else f"{low:.1f}-{high:.1f}%"
 
 
-def _p(chance: float) -> str:
-    return "<0.001" if chance < 0.001 else f"{chance:.3f}"
+def _p(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def _amount(mg_dl: float, unit: GlucoseUnit) -> str:
@@ -163,20 +163,20 @@ def _class_summary(scores: Mapping[str, ClassScores]) -> Table:
     return Table("Beside baselines that use no sensor", columns, rows, note)
 
 
-def _chance(evaluation: Evaluation) -> Table:
+def _rivals(evaluation: Evaluation) -> Table:
     groups = evaluation.groups
     rows = [
         [
             name,
             _merit(evaluation, c.error_pct),
             f"{c.ahead_in} of {groups.count}",
-            _p(c.chance),
+            _p(c.p_value),
             "yes" if c.beaten else "no",
         ]
         for name, c in evaluation.finding.comparisons.items()
     ]
     note = "p is how often luck alone would give such a lead."
-    if evaluation.method:
+    if "shifted-control" in evaluation.finding.comparisons:
         note += " The shifted control is the model's own answers from another day or person."
     columns = ["Rival", _measure(evaluation), f"{groups.kind.capitalize()} won", "p", "Beaten"]
     return Table("Is the gain beyond chance?", columns, rows, note)
@@ -266,7 +266,7 @@ def _ablations(evaluation: Evaluation) -> Table:
             str(a.n),
             _merit(evaluation, a.error_pct),
             _merit(evaluation, a.full_error_pct),
-            _p(a.chance),
+            _p(a.p_value),
         ]
         for name, a in evaluation.ablations.items()
     ]

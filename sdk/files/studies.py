@@ -109,6 +109,8 @@ class _RowReader:
         self._glucose = None if column is None else GlucoseColumn(table, column, table.rows)
         self._subjects = read_labels(table.rows, self._subject)
         self._labels = read_labels(table.rows, self._label)
+        self._meters = read_labels(table.rows, table.only_column("meter( ?id)?"))
+        self._sites = read_labels(table.rows, table.only_column("site( ?id)?"))
         if self._subject is None:
             table.notes.append(f"{table.path.name} has no subject column, so it is one person's.")
         self._default_rate_hz = self._checked_default(rate_hz)
@@ -158,8 +160,9 @@ class _RowReader:
             raise InputError("The class is missing.")
         sbp, dbp = (self._pressure(row, name) for name in _PRESSURES)
         rate_hz, meal_time = self._rate_hz(row), self._meal_time(row, time)
+        where = self._meters[row.line] or None, self._sites[row.line] or None
         return StudyRow(
-            row.line, recording, subject, time, glucose, label, rate_hz, meal_time, sbp, dbp
+            row.line, recording, subject, time, glucose, label, rate_hz, meal_time, sbp, dbp, *where
         )
 
     def notes(self) -> list[str]:

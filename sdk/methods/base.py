@@ -30,6 +30,9 @@ class Example:
     meal_time: datetime | None = None
     sbp: float | None = None
     dbp: float | None = None
+    meter: str | None = None
+    site: str | None = None
+    pulse_rate_bpm: float | None = None
 
     def blinded(self) -> "Example":
         """A copy without its reference, which is all that `Model.predict` is ever given."""

@@ -4,11 +4,14 @@ Neighbouring measurements resemble each other, so shuffled folds would flatter a
 """
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods.base import Example
+from glucopulse.sdk.methods.base import Example, Method
 from glucopulse.sdk.values.arrays import Floats, Indices
 
 
@@ -40,6 +43,19 @@ def held_out_splits(examples: Sequence[Example], count: int) -> Iterator[tuple[I
     """The training and held-out positions of each fold."""
     for held_out in held_out_folds(examples, count):
         yield np.setdiff1d(np.arange(len(examples)), held_out), held_out
+
+
+def times_of(examples: Sequence[Example]) -> tuple[datetime, ...] | None:
+    """The examples' times, if all have one."""
+    times = tuple(example.time for example in examples if example.time)
+    return times if len(times) == len(examples) else None
+
+
+def truths(method: Method, examples: Sequence[Example]) -> NDArray[Any]:
+    """The right value or label for each example."""
+    if method.classifies:
+        return np.array([method.label_of(example) for example in examples])
+    return references_of(examples)
 
 
 def references_of(examples: Sequence[Example]) -> Floats:

@@ -19,6 +19,8 @@ class StudyRow:
     meal_time: datetime | None = None
     sbp: float | None = None
     dbp: float | None = None
+    meter: str | None = None
+    site: str | None = None
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import pytest
 from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.sdk import InputError
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
-from glucopulse.sdk.accuracy.held_out import HeldOut
+from glucopulse.sdk.accuracy.groups import Groups
 from glucopulse.sdk.accuracy.intervals import Intervals
-from glucopulse.sdk.accuracy.significance import alignment_p_value, gain_p_value
-from glucopulse.sdk.accuracy.verification import fit_checked, judge
+from glucopulse.sdk.accuracy.trial import Trial
+from glucopulse.sdk.accuracy.verdict import judge
+from glucopulse.sdk.accuracy.verification import fit_checked
 from glucopulse.sdk.methods import Example, get_method
 from glucopulse.sdk.methods.folds import held_out_folds
 from tests.synthetic import day_of_glucose, drifting_features, examples_of, informative
@@ -39,8 +40,12 @@ def test_a_perfect_match_over_one_excursion_proves_nothing():
 def test_a_lead_that_is_all_slow_drift_fails_the_shifted_control():
     ramp = np.linspace(90, 190, 40)
     glucose = ramp + 22 * np.sin(np.arange(40) * 0.9)
-    held = HeldOut(glucose, ramp + np.cos(np.arange(40) * 2.3), {"mean": np.full(40, 260.0)})
-    verdict = judge(examples_of(np.zeros((40, 1)), glucose), held)
+    estimates, examples = (
+        ramp + np.cos(np.arange(40) * 2.3),
+        examples_of(np.zeros((40, 1)), glucose),
+    )
+    trial = Trial(glucose, estimates, {"mean": np.full(40, 260.0)}, examples, np.arange(40))
+    verdict = judge(trial, Groups("blocks", np.arange(40) // 4), across_people=False)
     assert [shortfall.code for shortfall in verdict.shortfalls] == ["drift"]
 
 
@@ -67,15 +72,10 @@ def test_folds_keep_blocks_of_time_or_people_together():
 
 
 def test_a_gain_counts_once_per_group():
-    model, baseline = np.zeros(600), np.ones(600)
-    assert gain_p_value(model, baseline, np.arange(600) % 3) == 1 / 8
-    assert gain_p_value(model, baseline, np.arange(600) % 30) < 0.001
-    assert gain_p_value(baseline, baseline, np.arange(600) % 30) == 1
-
-
-def test_alignment_is_ranked_among_shifts():
-    assert alignment_p_value(GLUCOSE, GLUCOSE) == 1 / 40
-    assert alignment_p_value(-GLUCOSE, GLUCOSE) == 1
+    few, many = (Groups("days", np.arange(600) % count) for count in (3, 30))
+    assert few.gain_p_value(np.ones(600)) == 1 / 8
+    assert many.gain_p_value(np.ones(600)) < 0.001
+    assert many.gain_p_value(np.zeros(600)) == 1
 
 
 def test_intervals_cover_nine_in_ten():

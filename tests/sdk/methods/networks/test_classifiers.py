@@ -10,10 +10,10 @@ from scipy.stats import binomtest
 from glucopulse.emulators.person import VirtualPerson
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.study import FIRST_MORNING, emulated_examples
-from glucopulse.sdk.accuracy.held_out import answers, truths
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording, read_study
 from glucopulse.sdk.methods import Example, GlucoseClass, get_method
+from glucopulse.sdk.methods.folds import truths
 from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
 SENSOR_OF = {"dcc-net": "pulse", "cnn-lstm": "ecg"}
@@ -39,7 +39,12 @@ def fitted(name, **plan):
     return get_method(name).fit(study(name, **plan)[0])
 
 
-def chance_of_lead(name, **plan):
+def answers(model, examples):
+    chosen = model.predict([example.blinded() for example in examples]).probabilities.argmax(axis=1)
+    return np.array([model.classes[number].label for number in chosen])
+
+
+def p_value_of_lead(name, **plan):
     """The p-value of its hits, against the constant answer that is best in hindsight."""
     test = study(name, **plan)[1]
     right = truths(get_method(name), test)
@@ -50,12 +55,12 @@ def chance_of_lead(name, **plan):
 
 @both
 def test_learns_a_planted_effect_on_held_out_days(name):
-    assert chance_of_lead(name) < 0.01
+    assert p_value_of_lead(name) < 0.01
 
 
 @both
 def test_gains_nothing_without_an_effect(name):
-    assert chance_of_lead(name, effect=0) > 0.1
+    assert p_value_of_lead(name, effect=0) > 0.1
 
 
 @both
