@@ -18,6 +18,17 @@ Channels = Annotated[
     list[str] | None,
     typer.Option("--channel", metavar="NAME=KIND", help="Take a channel for ppg, ecg or other."),
 ]
+TimeColumn = Annotated[
+    str | None,
+    typer.Option("--time-column", metavar="NAME", help="In a glucose table; or DATE+TIME."),
+]
+GlucoseColumn = Annotated[
+    str | None, typer.Option("--glucose-column", metavar="NAME", help="In a glucose table.")
+]
+Kind = Annotated[
+    str | None,
+    typer.Option("--kind", metavar="sensor|blood", help="For readings whose file does not say."),
+]
 Zone = Annotated[
     str | None,
     typer.Option("--tz", metavar="ZONE", help="Zone of times that name none, like Europe/Berlin."),

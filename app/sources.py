@@ -1,13 +1,13 @@
 """Opening the devices and files that a command names."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from glucopulse.app import output
-from glucopulse.sdk import Address, Device, GlucoseUnit, open_device
+from glucopulse.sdk import Address, Device, GlucoseUnit, InputError, open_device
 from glucopulse.sdk.methods import Method
 
 if TYPE_CHECKING:
@@ -19,12 +19,16 @@ _MOST_LINES_NAMED = 20
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read whatever leaves its rate, zone, date order or unit unsaid."""
+    """How to read whatever leaves its rate, zone, date order, unit or columns unsaid."""
 
     rate_hz: float | None = None
     tz: str | None = None
     date_order: str | None = None
     unit: GlucoseUnit | None = None
+    channels: Mapping[str, str] | None = None
+    time_column: str | None = None
+    glucose_column: str | None = None
+    kind: str | None = None
 
     def for_driver(self, address: Address, *names: str) -> dict[str, Any]:
         """Those of the named settings that were given and that this address's driver takes."""
@@ -38,9 +42,10 @@ class ReadOptions:
 async def open_sensor(text: str, read_as: ReadOptions) -> AsyncIterator[Device]:
     """Open a pulse source."""
     address = Address.parse(text)
-    async with open_device(
-        address, **read_as.for_driver(address, "rate_hz", "tz", "date_order")
-    ) as device:
+    arguments = read_as.for_driver(address, "rate_hz", "tz", "date_order", "channels")
+    if read_as.channels and "channels" not in arguments:
+        raise InputError("--channel is for files here. Record the device with --channel first.")
+    async with open_device(address, **arguments) as device:
         yield device
 
 

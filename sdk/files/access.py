@@ -10,6 +10,7 @@ from pathlib import Path
 from pkgutil import iter_modules
 from types import ModuleType
 from typing import TypeAlias
+from unicodedata import normalize
 
 from glucopulse.sdk.errors import GlucopulseError, InputError
 from glucopulse.sdk.support import limits
@@ -39,6 +40,22 @@ def readable_file(path: PathLike, limit: int | None = None) -> Path:
         raise InputError(f"{file} is empty. Export or copy it again.", reason="empty-file")
     limits.check_bytes(status.st_size, limit or limits.MAX_FILE_BYTES, str(file))
     return file
+
+
+def locate(folder: Path, name: str) -> Path | None:
+    """The file at a path from `folder`, with either slash, and in any case if that is clear."""
+
+    def key(part: str) -> str:
+        return normalize("NFC", part).casefold()
+
+    if (folder / name).is_file():
+        return folder / name
+    for part in Path(name.replace("\\", "/")).parts:
+        if not (folder / part).exists() and folder.is_dir():
+            alike = [entry.name for entry in folder.iterdir() if key(entry.name) == key(part)]
+            part = alike[0] if len(alike) == 1 else part
+        folder /= part
+    return folder if folder.is_file() else None
 
 
 @cache

@@ -1,6 +1,7 @@
 """What a channel is, and recognising one from its name."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
@@ -61,3 +62,14 @@ def recognise_channel(name: str, unit: str = "") -> Channel:
     if _ECG.search(name) or _ECG_LEAD.fullmatch(name.strip()):
         return Channel(name, ChannelKind.ECG, unit)
     return Channel(name, ChannelKind.PPG if _PPG.search(name) else ChannelKind.OTHER, unit)
+
+
+def spelled_like(channels: Sequence[Channel], usual: Sequence[Channel]) -> tuple[Channel, ...]:
+    """The channels, spelled as in `usual` where only case or punctuation differs."""
+
+    def key(channel: Channel) -> str:
+        return re.sub(r"[\W_]", "", channel.name.casefold())
+
+    spellings = {key(channel): channel.name for channel in usual}
+    renamed = tuple(replace(c, name=spellings.get(key(c), c.name)) for c in channels)
+    return renamed if len({c.name for c in renamed}) == len(renamed) else tuple(channels)

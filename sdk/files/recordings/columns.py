@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from glucopulse.sdk.files.recordings.signals import Request, Signals, unnamed_channels
-from glucopulse.sdk.files.recordings.time_column import TimeColumn, apply_time_column
+from glucopulse.sdk.files.recordings.time_column import TimeColumn, apply_time_column, is_time_name
 from glucopulse.sdk.files.tables.text import words
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import Channel, ChannelKind, recognise_channel
@@ -40,6 +41,22 @@ def channel_named(name: str) -> Channel:
     return recognise_channel(name, unit)
 
 
+def channels_named(names: Sequence[str]) -> list[Channel]:
+    """The channels of a table. A column without a name gets its number."""
+    channels = [channel_named(name or f"column{n}") for n, name in enumerate(names, 1)]
+    has_infrared = any(channel.name == "ir" for channel in channels)
+    # SparkFun's examples print `R[1] IR[2]`.
+    return [
+        replace(c, kind=ChannelKind.PPG) if has_infrared and c.name in ("R", "r") else c
+        for c in channels
+    ]
+
+
+def known_names(names: Sequence[str]) -> int:
+    """How many of these names stand for a time, a PPG or an ECG."""
+    return sum(is_time_name(n) or channel_named(n).kind is not ChannelKind.OTHER for n in names)
+
+
 def from_columns(
     request: Request, names: Sequence[str] | None, values: Floats, time: TimeColumn | None
 ) -> Signals:
@@ -66,7 +83,7 @@ def from_columns(
         notes.append(note)
     else:
         keep = _without_sparse(keep, labels, values, notes)
-        channels = [channel_named(labels[column] or f"column{column + 1}") for column in keep]
+        channels = [c for column, c in enumerate(channels_named(labels)) if column in keep]
     signals = Signals(
         channels, values if len(keep) == len(labels) else values[:, keep], notes=notes
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.recordings.columns import channel_named, counts_up
+from glucopulse.sdk.files.recordings.columns import channel_named, counts_up, known_names
 from glucopulse.sdk.files.recordings.time_column import is_dated, is_time_name
 from glucopulse.sdk.files.tables.numbers import is_missing, parse_sample
 from glucopulse.sdk.files.tables.table import split_line
@@ -175,9 +175,9 @@ def _find_names(
     places = [place for place in places if not _holds_units(rows[place])] or places
     if not places:
         return None
-    place = max(places, key=lambda place: (_known_names(rows[place]), place))
+    place = max(places, key=lambda place: (known_names(rows[place]), place))
     names, below = rows[place], rows[place + 1 : place + 2]
-    if width == 1 and below and not any(below[0]) and not _known_names(names):
+    if width == 1 and below and not any(below[0]) and not known_names(names):
         return None  # A title, set apart by an empty line.
     if below and len(below[0]) == width and _holds_units(below[0]):
         return list(map(_with_unit, names, below[0])), range(place, place + 2)
@@ -219,11 +219,7 @@ def _could_name(row: list[str]) -> bool:
     if len(row) == 1:
         return not _NOT_IN_A_NAME.search(row[0])
     is_words = not any(map(_is_value, row)) and 2 * sum(map(bool, row)) >= len(row)
-    return is_words or _known_names(row) == len(row)
-
-
-def _known_names(row: list[str]) -> int:
-    return sum(is_time_name(n) or channel_named(n).kind is not ChannelKind.OTHER for n in row)
+    return is_words or known_names(row) == len(row)
 
 
 def _holds_units(row: list[str]) -> bool:
