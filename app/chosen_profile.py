@@ -1,28 +1,18 @@
 """What `--profile` names: a stored calibration or a model file."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from glucopulse.calibration import Calibration, Estimator, Profile, Store
-from glucopulse.sdk import Estimate, GlucoseUnit, InputError, Recording
-from glucopulse.sdk.methods import Example
+from glucopulse.sdk import GlucoseUnit, InputError
 
 
-@dataclass(frozen=True)
-class ChosenProfile:
+class ChosenProfile(NamedTuple):
     """A profile ready to estimate. Only a stored one keeps its estimates."""
 
     profile: Profile
     unit: GlucoseUnit
-    calibration: Calibration | None
-    _estimator: Estimator
-
-    def estimate(
-        self, recording: Recording, *, allow_unverified: bool, about: Example | None = None
-    ) -> Estimate:
-        """As `Calibration.estimate`."""
-        estimator = self.calibration or self._estimator
-        return estimator.estimate(recording, allow_unverified=allow_unverified, about=about)
+    estimator: Calibration | Estimator
 
 
 def choose_profile(name: str, unit: str | None = None) -> ChosenProfile:
@@ -39,7 +29,7 @@ def choose_profile(name: str, unit: str | None = None) -> ChosenProfile:
             )
         profile = fitted
     shown_in = GlucoseUnit.parse(unit) if unit else calibration and calibration.unit
-    return ChosenProfile(profile, shown_in or GlucoseUnit.MG_DL, calibration, Estimator(profile))
+    return ChosenProfile(profile, shown_in or GlucoseUnit.MG_DL, calibration or Estimator(profile))
 
 
 def stored_calibration(name: str) -> Calibration:

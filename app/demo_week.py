@@ -58,7 +58,7 @@ async def run_week(
                 progress("Days 2 to 8", len(estimates), _LATER_DAYS * _PER_LATER_DAY)
             last_shown = getattr(meter.emulator, "display").text  # noqa: B009
             await clock.sleep(WAIT_FOR_REFERENCE.total_seconds())
-            await fetch_references(calibration, cgm)
+            await fetch_references(calibration, cgm, lambda note: None)
     evaluation = _scored(calibration, profile, train, estimates)
     return Week(profile, evaluation, displayed, last_shown)
 

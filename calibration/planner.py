@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from enum import StrEnum
 
+from glucopulse.calibration.workflow import Calibration
+
 USUAL_MEALS = {"breakfast": time(8), "lunch": time(12, 30), "dinner": time(18)}
 
 # Minutes from the start of a meal. A CGM's references cost nothing, so it gets more.
@@ -58,6 +60,23 @@ class Plan:
     goal: int
     upcoming: tuple[Moment, ...]
     due: bool
+
+
+def usual_meals(calibration: Calibration) -> dict[str, time]:
+    """When this person usually eats."""
+    chosen = calibration.preferences.get("meals", {})
+    return USUAL_MEALS | {meal: time.fromisoformat(at) for meal, at in chosen.items()}
+
+
+def plan_for(calibration: Calibration, now: datetime, *, finger_sticks: bool) -> Plan:
+    """A person's calibration day so far, and what is left of it."""
+    run, profile = calibration.current_run, calibration.profile
+    usable = (m for m in calibration.measurements() if not (m.problem or m.excluded))
+    taken = [m.time for m in usable if m.time and m.for_calibration]
+    fitted_to = profile.last_pair if profile and run and run.fits else None
+    fitted_on = sum(time <= fitted_to for time in taken) if fitted_to else 0
+    meals = usual_meals(calibration)
+    return plan_day(meals, taken, now, finger_sticks=finger_sticks, fitted_on=fitted_on)
 
 
 def plan_day(

@@ -1,5 +1,7 @@
 """The `calibrate` command."""
 
+import asyncio
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +9,14 @@ import typer
 
 from glucopulse.app import options, output
 from glucopulse.app.profile_output import print_profile, profile_json
-from glucopulse.app.sources import ReadOptions
-from glucopulse.sdk import GlucoseUnit, InputError
+from glucopulse.app.sources import (
+    ReadOptions,
+    extracted_study,
+    names_a_study,
+    open_references,
+    open_sensor,
+)
+from glucopulse.sdk import Address, Device, GlucoseUnit, InputError, Reference
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 
 app = typer.Typer()
@@ -45,8 +53,9 @@ def calibrate(
     as_json: options.AsJson = False,
 ) -> None:
     """Day-1 calibration, from files or live. An interrupted live one goes on where it stopped."""
-    from glucopulse.app.gathering import Gathering
-    from glucopulse.calibration import Calibration, Profile
+    from glucopulse.calibration import Calibration, Profile, collect
+    from glucopulse.calibration.from_files import WINDOW_EVERY_S, add_continuous, add_study
+    from glucopulse.calibration.live import day_schedule
 
     calibration = Calibration(name)
     population = Profile.load(start_from) if start_from else None
@@ -57,23 +66,78 @@ def calibrate(
         method = calibration.current_run.method
     elif population and method in (get_method(), get_method(population.method.name)):
         method = population.method
-    Gathering(
-        calibration,
-        method,
-        references,
-        ReadOptions(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None),
-        extend=extend,
-        start_from=population,
-        valid_days=valid_days,
-        measurements=measurements,
-        every_s=None if every is None else 60 * every,
-        seconds=seconds,
-        start=options.parse_time(time, tz, date_order),
-        jobs=jobs,
-    ).run(source)
+    read_as = ReadOptions(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None)
+    every_s, start = None if every is None else 60 * every, options.parse_time(time, tz, date_order)
+
+    def begin(readings: tuple[Reference, ...] = (), *, resume: bool = False) -> None:
+        """Called only once the sources have opened, so that a failure to open stores nothing."""
+        if not (extend or resume):
+            calibration.begin(method, valid_days=valid_days, start_from=population)
+        if read_as.unit:
+            calibration.set_preferences(unit=read_as.unit)
+        calibration.add_references(readings)
+
+    async def from_sensor() -> None:
+        async with open_sensor(source, read_as) as device:
+            if not device.info.channels:
+                raise InputError(
+                    f"{device.info.model} has glucose readings but no pulse. Give it as "
+                    "--references, beside a study or a sensor."
+                )
+            method.check_channels(device.info.channels)
+            if device.driver.live:
+                await live(device, references or "typed://")
+                return
+            recording = await device.record()
+        begin(await _all_readings(references, read_as))
+        recording = replace(recording, start=start or recording.start)
+        apart_s = WINDOW_EVERY_S if every_s is None else every_s
+        add_continuous(calibration, recording, seconds=seconds, every_s=apart_s)
+
+    async def live(device: Device, references: str) -> None:
+        address = Address.parse(references)
+        sticks = bool({address.scheme, address.target} & {"typed", "glucometer"})
+        typed_as = replace(read_as, unit=read_as.unit or calibration.unit) if sticks else read_as
+        day = day_schedule(calibration, measurements, every_s, finger_sticks=sticks)
+        async with open_references(references, typed_as, device) as feed:
+            if done := 0 if extend else calibration.interrupted(method, device):
+                output.warn(f"Going on after the {done} measurements already taken.")
+            begin(resume=done > 0)
+            left = replace(day, measurements=max(day.measurements - done, 0), seconds=seconds)
+            try:
+                await collect(calibration, device, feed, left, output.warn)
+            except BaseException:
+                output.warn("Measurements so far are kept. Run the same command to go on.")
+                raise
+
+    if names_a_study(source):
+        study = extracted_study(
+            Path(source), method, read_as, jobs=jobs, needs_references=not references
+        )
+        begin(asyncio.run(_all_readings(references, read_as)) if references else ())
+        with output.progress_bars() as progress:
+            add_study(calibration, study, progress)
+    else:
+        asyncio.run(from_sensor())
+    usable = {m.id for m in calibration.measurements() if m.for_calibration and not m.problem}
+    if unpaired := len(usable - {pair.measurement.id for pair in calibration.pairs()}):
+        output.warn(f"{unpaired} of {len(usable)} measurements have no reference near in time.")
     with output.progress_bars() as progress:
         profile = calibration.fit(seed=seed, progress=progress)
     if as_json:
         output.print_json(profile_json(name, profile))
     else:
         print_profile(name, profile, calibration.unit)
+
+
+async def _all_readings(references: str | None, read_as: ReadOptions) -> tuple[Reference, ...]:
+    if references is None:
+        raise InputError(
+            "A recording needs references to calibrate on. Name an export or a feed with "
+            "--references, or give a study file with recording and glucose columns."
+        )
+    async with open_references(references, read_as) as source:
+        log = await source.references()
+    for note in log.notes:
+        output.warn(note)
+    return log.readings

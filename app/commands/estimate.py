@@ -3,7 +3,6 @@
 import asyncio
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +45,7 @@ def estimate(
     from glucopulse.app.chosen_profile import choose_profile
     from glucopulse.sdk.files import read_recording
 
-    chosen = choose_profile(name, unit)
+    profile, shown_in, estimator = choose_profile(name, unit)
     start = options.parse_time(time, tz, date_order)
     about = Example({}, meal_time=options.parse_time(meal_time, tz, date_order), sbp=sbp, dbp=dbp)
     results = []
@@ -55,10 +54,12 @@ def estimate(
         for note in recording.notes:
             output.warn(note)
         recording = replace(recording, start=start or recording.start)
-        results.append(chosen.estimate(recording, allow_unverified=allow_unverified, about=about))
-    if chosen.profile.expires and any(result.time is None for result in results):
+        results.append(
+            estimator.estimate(recording, allow_unverified=allow_unverified, about=about)
+        )
+    if profile.expires and any(result.time is None for result in results):
         output.warn(
-            f"The profile holds until {chosen.profile.expires.astimezone():%Y-%m-%d %H:%M}. That "
+            f"The profile holds until {profile.expires.astimezone():%Y-%m-%d %H:%M}. That "
             "was not checked for recordings without a time; give theirs with --time."
         )
     listed = list(zip(files, results, strict=True))
@@ -66,8 +67,8 @@ def estimate(
         output.print_json({"estimates": [{"recording": f} | estimate_json(e) for f, e in listed]})
     else:
         for file, result in listed:
-            output.say(f"{file}: {estimate_text(result, chosen.unit)}")
-        output.say(" ".join([*chosen.profile.limits(chosen.unit), output.RESEARCH_ONLY]))
+            output.say(f"{file}: {estimate_text(result, shown_in)}")
+        output.say(" ".join([*profile.limits(shown_in), output.RESEARCH_ONLY]))
     if not any(result.has_result for result in results):
         raise typer.Exit(_NO_ESTIMATE)
 
@@ -102,16 +103,17 @@ def monitor(
     With --references, the profile is checked as it goes and can lose its verification.
     """
     from glucopulse.app.chosen_profile import choose_profile
-    from glucopulse.calibration.gain import set_gain_automatically
+    from glucopulse.calibration import Calibration
     from glucopulse.calibration.live import fetch_if_reachable
-    from glucopulse.firmware_bridge import companion
+    from glucopulse.calibration.routine import Routine
+    from glucopulse.sdk.devices.measuring import recordings
 
-    chosen = choose_profile(name, unit)
-    if references and chosen.calibration is None:
+    profile, shown_in, estimator = choose_profile(name, unit)
+    if references and not isinstance(estimator, Calibration):
         raise InputError("Only a stored profile can be checked. Leave out --references.")
-    read_as = ReadOptions(rate, tz, date_order, chosen.unit if references == "typed://" else None)
+    read_as = ReadOptions(rate, tz, date_order, shown_in if references == "typed://" else None)
     about = Example({}, meal_time=options.parse_time(meal_time, tz, date_order), sbp=sbp, dbp=dbp)
-    estimator = partial(chosen.estimate, allow_unverified=allow_unverified, about=about)
+    routine = Routine(estimator)
 
     async def run() -> bool:
         any_result, done = False, 0
@@ -120,26 +122,28 @@ def monitor(
             feed = None
             if references:
                 feed = await stack.enter_async_context(open_references(references, read_as, device))
-            output.warn(" ".join([*chosen.profile.limits(chosen.unit), output.RESEARCH_ONLY]))
-            await set_gain_automatically(device)
-            loop = companion.monitor(
+            output.warn(" ".join([*profile.limits(shown_in), output.RESEARCH_ONLY]))
+            loop = recordings(
                 device,
-                estimator,
-                chosen.unit,
-                seconds=seconds or chosen.profile.window_s,
-                every_s=60 * every,
-                on_absence=(lambda error: output.warn(str(error))) if keep_trying else None,
+                seconds or profile.window_s,
+                lambda began: device.clock.sleep_until(began + 60 * every),
+                (lambda error: output.warn(str(error))) if keep_trying else None,
+                routine.record,
             )
-            async for measured in await stack.enter_async_context(aclosing(loop)):
+            async for recording in await stack.enter_async_context(aclosing(loop)):
+                measured = await routine.answer(
+                    device, recording, shown_in, allow_unverified=allow_unverified, about=about
+                )
                 result = measured.estimate
                 if as_json:
                     output.print_json(estimate_json(result) | {"displayed": measured.displayed})
                 else:
                     at = f"{result.time.astimezone():%H:%M:%S}  " if result.time else ""
-                    output.say(at + estimate_text(result, chosen.unit))
+                    output.say(at + estimate_text(result, shown_in))
                 any_result, done = any_result or result.has_result, done + 1
-                if feed and chosen.calibration:
-                    await fetch_if_reachable(chosen.calibration, feed, output.warn)
+                if feed and isinstance(estimator, Calibration):
+                    await fetch_if_reachable(estimator, feed, output.warn)
+                    await routine.correct(device, shown_in)
                 if done == count:
                     break
         return any_result

@@ -1,8 +1,7 @@
 """Where the wizard's time, data and devices come from. The demo replaces all three."""
 
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from contextlib import AbstractAsyncContextManager
 
 from glucopulse.calibration import Schedule, Store
 from glucopulse.drivers.feeds import save_login
@@ -11,18 +10,6 @@ from glucopulse.sdk.devices.scanning import Scan, scan_devices
 
 _SCAN_S = 5.0
 _NOT_DEVICES = ("file", "typed")
-
-
-@dataclass(frozen=True)
-class Link:
-    """A device that stays open from one request to the next."""
-
-    device: Device
-    _stack: AsyncExitStack
-
-    async def close(self) -> None:
-        """Release the device."""
-        await self._stack.aclose()
 
 
 class Environment:
@@ -40,14 +27,14 @@ class Environment:
         """The devices in reach."""
         return await scan_devices(_SCAN_S)
 
-    async def open(self, text: str, login: Mapping[str, str] | None = None) -> Link:
+    def open(
+        self, text: str, login: Mapping[str, str] | None = None
+    ) -> AbstractAsyncContextManager[Device]:
         """Open the device or feed at an address that the page gave."""
         address = Address.parse(text)
         if address.scheme in _NOT_DEVICES:
             raise InputError("That is not a device's address. Write it like meter://NAME.")
-        stack = AsyncExitStack()
-        opening = open_device(self.locate(address), clock=self.clock, **login or {})
-        return Link(await stack.enter_async_context(opening), stack)
+        return open_device(self.locate(address), clock=self.clock, **login or {})
 
     def locate(self, address: Address) -> Address:
         """What to open for an address."""

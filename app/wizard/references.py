@@ -2,15 +2,16 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from contextlib import AsyncExitStack
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from glucopulse.app.wizard.environment import Environment, Link
+from glucopulse.app.wizard.environment import Environment
 from glucopulse.calibration import Calibration
 from glucopulse.calibration.live import fetch_references
 from glucopulse.calibration.pairing import WAIT_FOR_REFERENCE
-from glucopulse.sdk import Address, GlucopulseError, InputError, LinkLostError
+from glucopulse.sdk import Address, Device, GlucopulseError, InputError, LinkLostError
 
 _FETCH_EVERY_S = 120.0
 _FETCH_STICK_EVERY_S = 15.0
@@ -36,7 +37,8 @@ class References:
         self._calibration = calibration
         self._environment = environment
         self._changed = changed
-        self._link: Link | None = None
+        self._device: Device | None = None
+        self._opened = AsyncExitStack()
         self._turn = asyncio.Lock()
         self._due_s = 0.0
         self._expected_until: datetime | None = None
@@ -113,9 +115,8 @@ class References:
 
     async def close(self) -> None:
         """Release the feed or meter."""
-        link, self._link = self._link, None
-        if link:
-            await link.close()
+        self._device = None
+        await self._opened.aclose()
 
     def _wanted(self, at_once: bool) -> bool:
         now = self._environment.clock.now()
@@ -133,9 +134,11 @@ class References:
         sensor = self._calibration.preferences.get("sensor", "")
         if Address.parse(address).scheme == "emu" != Address.parse(sensor).scheme:
             raise InputError("An emulated reference cannot calibrate a real sensor. Try --demo.")
-        self._link = self._link or await self._environment.open(address, login)
+        if self._device is None:
+            opening = self._environment.open(address, login)
+            self._device = await self._opened.enter_async_context(opening)
         notes: list[str] = []
-        if await fetch_references(self._calibration, self._link.device, notes.append):
+        if await fetch_references(self._calibration, self._device, notes.append):
             self._expected_until = None
         self.notes = notes
 

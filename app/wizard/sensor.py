@@ -2,20 +2,18 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
-from glucopulse.app.wizard.environment import Environment, Link
+from glucopulse.app.wizard.environment import Environment
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.gain import set_gain_automatically
 from glucopulse.calibration.preview import Preview
-from glucopulse.firmware_bridge import companion
+from glucopulse.calibration.routine import Routine
 from glucopulse.sdk import (
     Button,
     ChannelKind,
     Device,
     DeviceError,
     Display,
-    Estimate,
     Event,
     GlucopulseError,
     InputError,
@@ -39,11 +37,12 @@ class Sensor:
     ) -> None:
         self.problem: str | None = None
         self.preview: Preview | None = None
-        self.gain_is_set = False
+        self.device: Device | None = None
+        self.routine = Routine(calibration)
         self._calibration = calibration
         self._environment = environment
         self._changed = changed
-        self._link: Link | None = None
+        self._opened = AsyncExitStack()
 
     @property
     def address(self) -> str | None:
@@ -51,36 +50,29 @@ class Sensor:
         address: str | None = self._calibration.preferences.get("sensor")
         return address
 
-    @property
-    def device(self) -> Device | None:
-        """The open device."""
-        return self._link.device if self._link else None
-
     async def choose(self, address: str) -> None:
         """Connect to a sensor and, if that works, remember it."""
         await self.close()
-        link = await self._environment.open(address)
-        if not any(channel.kind is ChannelKind.PPG for channel in link.device.info.channels):
-            await link.close()
-            raise InputError(f"{link.device.info.model} gives no pulse. Choose a pulse sensor.")
-        self._link, self.problem = link, None
+        device = await self._opened.enter_async_context(self._environment.open(address))
+        if not any(channel.kind is ChannelKind.PPG for channel in device.info.channels):
+            await self.close()
+            raise InputError(f"{device.info.model} gives no pulse. Choose a pulse sensor.")
+        self.device, self.problem = device, None
         self._calibration.set_preferences(sensor=address)
 
     async def close(self) -> None:
         """Release the device."""
-        link, self._link, self.gain_is_set = self._link, None, False
-        if link:
-            await link.close()
+        self.device, self.routine.gain_is_set = None, False
+        await self._opened.aclose()
 
     async def record(self, seconds: float, progress: Callable[[float], None]) -> Recording:
         """Measure, first setting the gain if that has not been done."""
-        async with self._reached() as device:
-            if not self.gain_is_set:
-                self.gain_is_set = await set_gain_automatically(device)
-                self._changed()
+        async with self.reached() as device:
             preview = self.preview = Preview(device.info)
 
             def on_event(event: Event) -> None:
+                if not preview.seconds:
+                    self._changed()  # The gain is set by now.
                 preview.accept(event)
                 progress(preview.seconds / seconds)
                 if isinstance(event, Status) and event.kind is StatusKind.LINK_LOST:
@@ -89,7 +81,7 @@ class Sensor:
                     self._report(None)
 
             try:
-                return await device.record(seconds, on_event)
+                return await self.routine.record(device, seconds, on_event)
             finally:
                 self.preview = None
 
@@ -97,23 +89,19 @@ class Sensor:
         """Stream for a while with nothing kept, and have the gain set again if it looks wrong."""
         recording = await self.record(_WATCH_S, lambda share: None)
         if (await asyncio.to_thread(placement_advice, recording)).code in _LIGHT_IS_WRONG:
-            self.gain_is_set = False
+            self.routine.gain_is_set = False
 
-    async def show(self, estimate: Estimate) -> bool:
-        """Put an estimate on the meter. False if it has no display."""
-        async with self._reached() as device:
-            return await companion.show(device, estimate, self._calibration.unit)
-
-    async def clear(self, shown: Estimate) -> None:
+    async def clear(self) -> None:
         """Have what is on the meter expire now. Out of reach, it does so in its own time."""
-        if self.device and (display := self.device.ability(Display)):
+        shown = self.routine.displayed
+        if shown and self.device and (display := self.device.ability(Display)):
             with suppress(DeviceError, TimeoutError):
                 async with asyncio.timeout(_CLEAR_WITHIN_S):
                     await display.show(shown, self._calibration.unit, valid_for_s=0)
 
     async def wait_for_press(self) -> None:
         """Stay connected until the meter's button is pressed, which may be never."""
-        async with self._reached() as device:
+        async with self.reached() as device:
             button = device.ability(Button)
 
             async def listen() -> None:
@@ -127,14 +115,16 @@ class Sensor:
             await device.call(listen)
 
     @asynccontextmanager
-    async def _reached(self) -> AsyncIterator[Device]:
+    async def reached(self) -> AsyncIterator[Device]:
+        """The device, opened if need be. Any trouble with it becomes the `problem`."""
         if (address := self.address) is None:
             raise InputError("No sensor is chosen. Find and connect one first.")
         try:
-            if self._link is None:
-                self._link = await self._environment.open(address)
+            if self.device is None:
+                opening = self._environment.open(address)
+                self.device = await self._opened.enter_async_context(opening)
                 self._changed()
-            yield self._link.device
+            yield self.device
         except GlucopulseError as error:
             self._report(str(error))
             if not isinstance(error, LinkLostError):  # A lost link mends at the next use.

@@ -2,8 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from functools import partial
 
 from glucopulse.app.wizard.environment import Environment
@@ -12,19 +11,15 @@ from glucopulse.app.wizard.sensor import Sensor
 from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.worker import Work, Worker
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.daily import standing_refusal
-from glucopulse.calibration.planner import USUAL_MEALS, Plan, plan_day
-from glucopulse.sdk import DeviceError, Estimate, InputError, Recording
+from glucopulse.calibration.planner import Plan, plan_for
+from glucopulse.sdk import DeviceError, InputError
 
 _MEASURE_EVERY = timedelta(minutes=5)
 _TEND_EVERY_S = 1.0
 
 
 class Session:
-    """Runs from construction until `close`, whether or not a page is open.
-
-    `displayed` is the estimate that the meter last acknowledged.
-    """
+    """Runs from construction until `close`, whether or not a page is open."""
 
     def __init__(
         self,
@@ -40,7 +35,6 @@ class Session:
         self.references = References(calibration, environment, changed)
         self.worker = Worker(self._idle, changed)
         self.step = Step(calibration.preferences.get("step", Step.SENSOR))
-        self.displayed: Estimate | None = None
         self._watched = watched
         self._measured: datetime | None = None
         self._tasks = [
@@ -54,39 +48,15 @@ class Session:
         for task in self._tasks:
             task.cancel()
         await asyncio.wait(self._tasks)
-        if clear_meter and self.displayed:
-            await self.sensor.clear(self.displayed)
+        if clear_meter:
+            await self.sensor.clear()
         await self.sensor.close()
         await self.references.close()
 
-    @property
-    def meals(self) -> dict[str, time]:
-        """When this person usually eats."""
-        chosen = self.calibration.preferences.get("meals", {})
-        return USUAL_MEALS | {meal: time.fromisoformat(at) for meal, at in chosen.items()}
-
     def plan(self) -> Plan:
         """The calibration day so far, and what is left of it."""
-        run, profile = self.calibration.current_run, self.calibration.profile
-        taken = [
-            m.time
-            for m in self.calibration.measurements()
-            if m.time and m.for_calibration and not (m.problem or m.excluded)
-        ]
-        fitted_to = profile.last_pair if profile and run and run.fits else None
-        return plan_day(
-            self.meals,
-            taken,
-            self.environment.clock.now(),
-            finger_sticks=self.references.finger_sticks,
-            fitted_on=sum(time <= fitted_to for time in taken) if fitted_to else 0,
-        )
-
-    def standing_refusal(self) -> Estimate | None:
-        """The refusal that any measurement would get now, if there is one."""
-        device = self.sensor.device
-        device_id = device.identity if device else None
-        return standing_refusal(self.calibration.profile, self.environment.clock.now(), device_id)
+        now = self.environment.clock.now()
+        return plan_for(self.calibration, now, finger_sticks=self.references.finger_sticks)
 
     def go(self, step: Step) -> None:
         """Move to a step, abandoning any job."""
@@ -108,15 +78,7 @@ class Session:
 
     def start(self, activity: str, work: Work) -> None:
         """Run a job in the background."""
-
-        async def paced() -> None:
-            self.environment.pace(activity)
-            try:
-                await work()
-            finally:
-                self.environment.pace(None)
-
-        self.worker.submit(activity, paced)
+        self.worker.submit(activity, partial(self._paced, activity, work))
 
     async def measure(self) -> None:
         """A calibration measurement or, in daily use, an estimate that goes to the meter too."""
@@ -128,13 +90,10 @@ class Session:
         except DeviceError as error:  # The sensor reports the cause for as long as it lasts.
             raise DeviceError("The sensor was lost during that measurement. Try again.") from error
         if daily:
-            estimate = await asyncio.to_thread(self._estimate, recording)
-            self.sensor.gain_is_set &= estimate.has_result
-            self.changed()
-            await self._show(estimate)
+            async with self.sensor.reached() as device:
+                await self.sensor.routine.answer(device, recording, self.calibration.unit)
             return
-        problem = (await asyncio.to_thread(self.calibration.add_measurement, recording)).problem
-        self.sensor.gain_is_set &= problem is None
+        problem = (await self.sensor.routine.keep(recording)).problem
         if problem is None:
             self.references.expect_reading()
         self.worker.tell(problem or "Measurement saved.", problem=problem is not None)
@@ -153,24 +112,18 @@ class Session:
     def _set_progress(self, share: float) -> None:
         self.worker.progress = min(share, 1.0)
 
-    def _estimate(self, recording: Recording) -> Estimate:
-        estimate = self.calibration.estimate(recording)
-        self.calibration.review()  # A spot check's reference comes before its measurement.
-        return self.standing_refusal() or estimate
-
-    async def _show(self, estimate: Estimate) -> None:
-        with suppress(DeviceError):  # The sensor reports it, and the page still has the value.
-            self.displayed = estimate if await self.sensor.show(estimate) else None
+    async def _paced(self, activity: str, work: Work) -> None:
+        self.environment.pace(activity)
+        try:
+            await work()
+        finally:
+            self.environment.pace(None)
 
     async def _idle(self) -> None:
         if self.sensor.address is None:
             await asyncio.Event().wait()
         elif self.step is Step.PLACEMENT and self._watched():
-            self.environment.pace("watching")
-            try:
-                await self.sensor.watch()
-            finally:
-                self.environment.pace(None)
+            await self._paced("watching", self.sensor.watch)
         else:
             await self.sensor.wait_for_press()
             self.start_measuring()
@@ -183,13 +136,9 @@ class Session:
                 continue
             now = self.environment.clock.now()
             due = self._measured is None or abs(now - self._measured) >= _MEASURE_EVERY
-            if (
-                self.displayed
-                and self.displayed.has_result
-                and (refusal := self.standing_refusal())
-            ):
-                self.displayed = None
-                self.start("updating", partial(self._show, refusal))
+            routine, device = self.sensor.routine, self.sensor.device
+            if device and routine.correction(routine.displayed, device, now):
+                self.start("updating", partial(routine.correct, device, self.calibration.unit))
             elif due and self.calibration.preferences.get("continuous"):
                 self.start_measuring()
 

@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
-from glucopulse.calibration.daily import recent_estimate, without_overrides
+from glucopulse.calibration.daily import recent_estimate, standing_refusal, without_overrides
 from glucopulse.calibration.journal import Entry, entries
+from glucopulse.calibration.planner import usual_meals
 from glucopulse.calibration.review import Check
-from glucopulse.firmware_bridge.companion import SHOW_FOR_S
 from glucopulse.sdk import Estimate, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
+from glucopulse.sdk.devices.measuring import SHOW_FOR_S
 from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
 
 View: TypeAlias = dict[str, Any]
@@ -35,7 +36,7 @@ def _day(session: Session) -> View:
             {"time": moment.time, "label": moment.label, "adds_most": moment.adds_most}
             for moment in plan.upcoming[:_MOMENTS_SHOWN]
         ],
-        "meals": {meal: f"{at:%H:%M}" for meal, at in session.meals.items()},
+        "meals": {meal: f"{at:%H:%M}" for meal, at in usual_meals(calibration).items()},
         "seconds": session.environment.measurement_s,
         "pairs": len(pairs),
         "can_fit": len(pairs) >= FEWEST_TO_FIT,
@@ -63,9 +64,10 @@ def _daily(session: Session) -> View | None:
     calibration, now = session.calibration, session.environment.clock.now()
     if (profile := calibration.profile) is None:
         return None
-    measured, unit = calibration.history(), calibration.unit
+    measured, unit, meter = calibration.history(), calibration.unit, session.sensor.device
     first_round = calibration.store.runs(calibration.name)[0]
-    current = session.standing_refusal() or recent_estimate(profile, measured, now, _VALUE_LASTS)
+    refusal = standing_refusal(profile, now, meter.identity if meter else None)
+    current = refusal or recent_estimate(profile, measured, now, _VALUE_LASTS)
     history = [
         (entry, without_overrides(shown) if profile.verified else None)
         for entry in entries(calibration, measured[-_HISTORY_SHOWN:], since=first_round)
@@ -81,7 +83,7 @@ def _daily(session: Session) -> View | None:
     return {
         "current": current and _estimate(current, unit),
         "lasts_s": SHOW_FOR_S,
-        "on_meter": current is not None and current == session.displayed,
+        "on_meter": current is not None and current == session.sensor.routine.displayed,
         "days_left": expires and max((expires - now) / timedelta(days=1), 0),
         "limits": profile.limits(unit),
         "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),

@@ -91,7 +91,7 @@ def _sensor(session: Session) -> View:
             "serial": device.info.serial,
             "channels": [channel.name for channel in device.info.channels],
             "has_gain": device.ability(Gain) is not None,
-            "gain_is_set": sensor.gain_is_set,
+            "gain_is_set": sensor.routine.gain_is_set,
         }
     return view
 

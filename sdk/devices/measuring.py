@@ -1,0 +1,89 @@
+"""The measuring loop: record, answer on the display, and wait for the next turn."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextlib import aclosing, suppress
+from dataclasses import dataclass
+
+from glucopulse.sdk.devices.abilities import Button, Display
+from glucopulse.sdk.devices.device import Device
+from glucopulse.sdk.errors import LinkLostError
+from glucopulse.sdk.values.estimate import Estimate
+from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.units import GlucoseUnit
+
+SHOW_FOR_S = 600.0
+"""How long a value stays on a display. Glucose can move far in ten minutes."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An estimate, what it was made from, and whether the device acknowledged showing it."""
+
+    estimate: Estimate
+    recording: Recording
+    displayed: bool
+
+
+async def show(device: Device, estimate: Estimate, unit: GlucoseUnit) -> bool:
+    """Put an estimate on the device's display. False if it has none."""
+    display = device.ability(Display)
+    if display is not None:
+        await device.call(lambda: display.show(estimate, unit, SHOW_FOR_S))
+    return display is not None
+
+
+async def answer(
+    device: Device,
+    recording: Recording,
+    estimate: Callable[[Recording], Estimate],
+    unit: GlucoseUnit,
+) -> Reading:
+    """Estimate and show. A link lost meanwhile costs only the showing."""
+    result = await asyncio.to_thread(estimate, recording)  # The link needs the loop meanwhile.
+    try:
+        return Reading(result, recording, await show(device, result, unit))
+    except LinkLostError:
+        return Reading(result, recording, displayed=False)
+
+
+async def recordings(
+    device: Device,
+    seconds: float,
+    rest: Callable[[float], Awaitable[None]],
+    on_absence: Callable[[LinkLostError], None] | None,
+    record: Callable[[Device, float], Awaitable[Recording]] = Device.record,
+) -> AsyncGenerator[Recording, None]:
+    """One recording each turn, or a file's windows. `rest` is told when the last turn began."""
+    if device.finite:
+        async with aclosing(device.windows(seconds)) as windows:
+            async for window in windows:
+                yield window
+        return
+    while True:
+        began = device.clock.elapsed()
+        try:
+            yield await record(device, seconds)
+        except LinkLostError as error:
+            if on_absence is None:
+                raise
+            on_absence(error)
+        await next_turn(device, rest(began))
+
+
+async def next_turn(device: Device, rest: Awaitable[None]) -> None:
+    """Wait until the rest is over or the device's button is pressed."""
+    button = device.ability(Button)
+    if button is None:
+        return await rest
+    resting, pressing = asyncio.ensure_future(rest), asyncio.ensure_future(button.wait_for_press())
+    try:
+        await asyncio.wait([resting, pressing], return_when=asyncio.FIRST_COMPLETED)
+        if pressing.done() and pressing.exception():
+            await resting  # Out of reach between measurements is normal; the next one reconnects.
+    finally:
+        for task in (resting, pressing):
+            task.cancel()
+        for task in (pressing, resting):
+            with suppress(asyncio.CancelledError, LinkLostError):
+                await task
