@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.signal import ecg_beats, ppg_beats
-from glucopulse.sdk.signal.detection import Detections
+from glucopulse.sdk.signal import ecg_beats, faint_beats, ppg_beats
+from glucopulse.sdk.signal.detection import INTERVAL_S, Detections
 from glucopulse.sdk.signal.filters import decimate, running_median
 from glucopulse.sdk.signal.samples import (
     as_samples,
@@ -24,12 +24,17 @@ from glucopulse.sdk.signal.samples import (
 from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 from glucopulse.sdk.values.channels import ChannelKind
 
+MIN_SECONDS = 8.0
+"""How long a pulse must be seen without a break."""
+
 _WINDOW_S = 300.0
 _MARGIN_S = 15.0
 _POLARITY_WINDOWS = 8
 _SHORTEST_S = 1.0
 _PEAK_S = 0.05
-_INTERVAL_S = (60 / 250, 60 / 28)
+_LONGEST_PAUSE_S = 3.0
+_JOLT = 3.0
+_SUDDEN_CHANGE = 0.17
 _ARRIVAL_S = (0.1, 0.8)
 
 
@@ -43,10 +48,13 @@ class Detector:
     lowest_rate_hz: float
     least_clarity: float
     good_clarity: float
+    detect_faint: Callable[[Floats, float], Detections] | None = None
 
 
 _DETECTORS = {
-    ChannelKind.PPG: Detector(ppg_beats.detect, ppg_beats.uprightness, 50, 10, 0.72, 0.8),
+    ChannelKind.PPG: Detector(
+        ppg_beats.detect, ppg_beats.uprightness, 50, 10, 0.72, 0.8, faint_beats.detect
+    ),
     ChannelKind.ECG: Detector(ecg_beats.detect, ecg_beats.uprightness, 180, 50, 0.62, 0.72),
 }
 
@@ -56,6 +64,7 @@ class Beats:
     """Systolic peaks or R peaks. `inverted` says that the signal's peaks point down.
 
     For each beat, `sizes` is in the signal's units and `clarity` runs from 0 to 1 (clean).
+    `faint` says that single beats were not clear, and were found by their steady repetition.
     """
 
     times_s: Floats
@@ -63,6 +72,7 @@ class Beats:
     inverted: bool
     sizes: Floats
     clarity: Floats
+    faint: bool = False
 
     @property
     def peaks(self) -> Indices:
@@ -82,9 +92,35 @@ class Beats:
 
     def only(self, kept: Mask) -> "Beats":
         """These beats alone."""
-        return Beats(
-            self.times_s[kept], self.rate_hz, self.inverted, self.sizes[kept], self.clarity[kept]
+        return replace(
+            self, times_s=self.times_s[kept], sizes=self.sizes[kept], clarity=self.clarity[kept]
         )
+
+
+def is_irregular(beats: Beats, trusted: Mask) -> bool:
+    """Whether the interval between trusted beats often changes suddenly: twice in ten or more."""
+    changes = np.abs(np.diff(np.log(np.diff(beats.times_s))))
+    sudden = changes[trusted[2:] & trusted[1:-1] & trusted[:-2]] > _SUDDEN_CHANGE
+    return not beats.faint and sudden.sum() >= max(2, 0.1 * len(sudden))
+
+
+def clear_spans(beats: Beats, good_clarity: float) -> tuple[Indices, Indices]:
+    """The starts and stops of the time around beats that are clear, as their neighbours are."""
+    times_s = beats.times_s
+    if len(times_s) < 2:
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    clear = running_median(beats.clarity, 5) > good_clarity
+    oversized = beats.sizes > _JOLT * running_median(beats.sizes, 21)
+    clear = beats.faint | (clear & (~oversized | (beats.clarity > good_clarity)))
+    reach_s = _LONGEST_PAUSE_S / 2
+    middles_s: Floats = (times_s[1:] + times_s[:-1]) / 2
+    starts_s = np.maximum(np.append(0, middles_s), times_s - reach_s)
+    stops_s = np.minimum(np.append(middles_s, np.inf), times_s + reach_s)
+    starts, stops = (np.ceil(s[clear] * beats.rate_hz).astype(np.intp) for s in (starts_s, stops_s))
+    if not len(starts):
+        return starts, stops
+    apart = starts[1:] > stops[:-1]
+    return starts[np.append(True, apart)], stops[np.append(apart, True)]
 
 
 def detector_for(kind: ChannelKind | str) -> Detector:
@@ -107,16 +143,30 @@ def find_beats(x: ArrayLike, rate_hz: float, kind: ChannelKind | str) -> Beats:
         for number in range(0, len(parts), math.ceil(len(parts) / _POLARITY_WINDOWS))
     }
     inverted = sum(detector.uprightness(v.wave, v.working_hz) for v in voters.values()) < 0
-    found, slack = [], round(_PEAK_S * rate_hz)
-    for number, (outer, part) in enumerate(parts):
-        window = voters.pop(number, None) or _Window.of(samples[outer], rate_hz, detector)
-        beats = _window_beats(window, detector, inverted)
-        beats[0] += outer.start / rate_hz
-        peaks = np.rint(beats[0] * rate_hz).astype(np.intp)
-        recorded = np.isfinite(excerpts(samples, peaks, np.array([-slack, 0, slack]))).any(axis=1)
-        found.append(beats[:, recorded & (part.start <= peaks) & (peaks < part.stop)])
-    times_s, sizes, clarity = np.concatenate(found, axis=1)
-    return Beats(times_s, rate_hz, inverted, sizes, clarity)
+
+    def search(detect: Callable[[Floats, float], Detections], least_clarity: float) -> Beats:
+        found, near = [], np.array([-1, 0, 1]) * round(_PEAK_S * rate_hz)
+        for number, (outer, part) in enumerate(parts):
+            window = voters.get(number) or _Window.of(samples[outer], rate_hz, detector)
+            wave = -window.wave if inverted else window.wave
+            beats = _credible(detect(wave, window.working_hz), window, least_clarity)
+            beats[0] += outer.start / rate_hz
+            peaks = np.rint(beats[0] * rate_hz).astype(np.intp)
+            recorded = np.isfinite(excerpts(samples, peaks, near)).any(axis=1)
+            found.append(beats[:, recorded & (part.start <= peaks) & (peaks < part.stop)])
+        times_s, sizes, clarity = np.concatenate(found, axis=1)
+        return Beats(times_s, rate_hz, inverted, sizes, clarity)
+
+    def lasts(beats: Beats) -> bool:
+        starts, stops = clear_spans(beats, detector.good_clarity)
+        return bool((np.minimum(stops, len(samples)) - starts >= needed).any())
+
+    needed = round(MIN_SECONDS * rate_hz)
+    beats = search(detector.detect, detector.least_clarity)
+    if not detector.detect_faint or len(samples) < needed or lasts(beats):
+        return beats
+    faint = replace(search(detector.detect_faint, 0), faint=True)
+    return faint if lasts(faint) else beats
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +188,8 @@ class _Window:
         return cls(wave, rate_hz / step, scale, least_size)
 
 
-def _window_beats(window: _Window, detector: Detector, inverted: bool) -> Floats:
+def _credible(found: Detections, window: _Window, least_clarity: float) -> Floats:
     """Rows of times, sizes and clarity."""
-    found = detector.detect(-window.wave if inverted else window.wave, window.working_hz)
     beats = np.stack([found.times_s, found.sizes * window.scale, found.clarity])
     beats = beats[:, beats[1] > window.least_size]
     if beats.shape[1] < 2:
@@ -148,8 +197,8 @@ def _window_beats(window: _Window, detector: Detector, inverted: bool) -> Floats
     # Beats are followed through a burst of noise, but not far into noise alone.
     best_nearby = ndimage.maximum_filter1d(running_median(beats[2], 15), 61)
     usual_s = running_median(np.gradient(beats[0]), 31)
-    possible = (_INTERVAL_S[0] < usual_s) & (usual_s < _INTERVAL_S[1])
-    return beats[:, possible & (best_nearby > detector.least_clarity)]
+    possible = (INTERVAL_S[0] < usual_s) & (usual_s < INTERVAL_S[1])
+    return beats[:, possible & (best_nearby > least_clarity)]
 
 
 def pair_beats(ecg: Beats, ppg: Beats) -> tuple[Indices, Indices]:

@@ -9,6 +9,9 @@ from glucopulse.sdk.signal.filters import running_median
 from glucopulse.sdk.signal.samples import median, unit_rows
 from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
+INTERVAL_S = (60 / 250, 60 / 28)
+"""The shortest and longest that a heart's usual beat can last."""
+
 _LONGEST_BEAT_S = 2.0
 _RHYTHM_BEATS = 15
 _ROOM_FOR_A_BEAT = 1.5
@@ -45,6 +48,15 @@ def usual_size(times_s: Floats, sizes: Floats) -> Floats:
 def usual_interval(times_s: Floats) -> Floats:
     """The typical interval around each interval between these beats."""
     return running_median(np.diff(times_s), _RHYTHM_BEATS)
+
+
+def too_fast(times_s: Floats, shares: Floats) -> bool:
+    """Whether full-sized candidates come faster than a heart beats.
+
+    Thinning those out would leave a believable rate, and a wrong one.
+    """
+    intervals = np.diff(times_s[shares > 0.6])
+    return len(intervals) > 3 and float(np.mean(intervals < 1.03 * INTERVAL_S[0])) > 0.8
 
 
 def follows_larger(times_s: Floats, sizes: Floats, within_s: float, share: float) -> Mask:

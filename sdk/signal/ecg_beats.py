@@ -11,9 +11,11 @@ from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 _QRS_BAND_HZ = (6.0, 22.0)
 _WAVE_BAND_HZ = (1.0, 40.0)
+_EDGE_BAND_HZ = (18.0, 40.0)
 _BURST_S = 0.16
 _SHORTEST_BEAT_S = 0.2
 _T_WAVE_S = 0.36
+_LATEST_T_WAVE_S = 0.45
 _P_WAVE_S = 0.28
 # Sizes as a share of the usual beat's.
 _LARGE, _CLEAR, _FAINT = 0.7, 0.28, 0.15
@@ -21,7 +23,7 @@ _LARGE, _CLEAR, _FAINT = 0.7, 0.28, 0.15
 
 def uprightness(x: Floats, rate_hz: float) -> float:
     """Positive if most QRS complexes reach further up than down."""
-    bursts, envelope = _bursts(band_pass(x, rate_hz, *_QRS_BAND_HZ), rate_hz)
+    bursts, envelope = _bursts(x, band_pass(x, rate_hz, *_QRS_BAND_HZ), rate_hz)
     if not len(bursts):
         return 0.0
     sizes = envelope[bursts]
@@ -34,7 +36,7 @@ def uprightness(x: Floats, rate_hz: float) -> float:
 def detect(x: Floats, rate_hz: float) -> Detections:
     """The beats of an ECG. Each is placed on its R peak, or on its trough if it has no R wave."""
     qrs = band_pass(x, rate_hz, *_QRS_BAND_HZ)
-    bursts, envelope = _bursts(qrs, rate_hz)
+    bursts, envelope = _bursts(x, qrs, rate_hz)
     if not len(bursts):
         return NO_DETECTIONS
     times_s, sizes = bursts / rate_hz, envelope[bursts]
@@ -58,6 +60,8 @@ def detect(x: Floats, rate_hz: float) -> Detections:
 def _choose(
     times_s: Floats, sizes: Floats, shares: Floats, background: Floats, resemblance: Floats
 ) -> Mask:
+    if detection.too_fast(times_s, shares):
+        return shares > _CLEAR
     eligible = ~detection.follows_larger(times_s, sizes, _T_WAVE_S, 0.6)
     eligible &= ~detection.precedes_larger(times_s, sizes, _P_WAVE_S, 0.6)
     familiar = resemblance > 0.9
@@ -70,10 +74,29 @@ def _choose(
     return detection.fill_pauses(times_s, merit, chosen, faint)
 
 
-def _bursts(qrs: Floats, rate_hz: float) -> tuple[Indices, Floats]:
+def _bursts(x: Floats, qrs: Floats, rate_hz: float) -> tuple[Indices, Floats]:
     weights = signal.windows.hann(round(_BURST_S * rate_hz) | 1)
     envelope = np.sqrt(ndimage.convolve1d(qrs**2, weights / weights.sum()))
-    return signal.find_peaks(envelope, distance=round(_SHORTEST_BEAT_S * rate_hz))[0], envelope
+    bursts = signal.find_peaks(envelope, distance=round(_SHORTEST_BEAT_S * rate_hz))[0]
+    return bursts[~_tall_t_waves(x, rate_hz, bursts, envelope[bursts])], envelope
+
+
+def _tall_t_waves(x: Floats, rate_hz: float, bursts: Indices, sizes: Floats) -> Mask:
+    """Large but blunt bursts that follow a sharp one beat after beat, as no ectopic beat does."""
+    tall = np.zeros(len(bursts), bool)
+    if len(bursts) < 6:
+        return tall
+    large = np.flatnonzero(sizes > _CLEAR * detection.usual_size(bursts / rate_hz, sizes))
+    soon = np.diff(bursts[large]) < _LATEST_T_WAVE_S * rate_hz
+    if soon.sum() < 3:
+        return tall
+    edges = excerpts(
+        band_pass(x, rate_hz, *_EDGE_BAND_HZ), bursts[large], span(rate_hz, 0.06, 0.06)
+    )
+    sharpness = np.abs(edges).max(axis=1) / sizes[large]
+    blunt = soon & (sharpness[1:] < 0.4 * sharpness[:-1])
+    tall[large[1:]] = blunt & (ndimage.uniform_filter1d(blunt * 1.0, 21, mode="mirror") > 0.37)
+    return tall
 
 
 def _resemblance(qrs: Floats, rate_hz: float, bursts: Indices, large: Mask) -> Floats:

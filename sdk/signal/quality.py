@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glucopulse.sdk.signal.beats import Beats, detector_for, find_beats
+from glucopulse.sdk.signal.beats import (
+    MIN_SECONDS,
+    Beats,
+    clear_spans,
+    detector_for,
+    find_beats,
+    is_irregular,
+)
 from glucopulse.sdk.signal.faults import find_faults
-from glucopulse.sdk.signal.filters import running_median
 from glucopulse.sdk.signal.samples import as_samples, longest_run, paint
-from glucopulse.sdk.values.arrays import Floats, Mask
+from glucopulse.sdk.values.arrays import Mask
 from glucopulse.sdk.values.channels import ChannelKind
 
-MIN_SECONDS = 8.0
-
-_LONGEST_PAUSE_S = 3.0
-_JOLT = 3.0
 _FAULT_EDGE_S = 0.5
 
 _ADVICE = {
@@ -57,6 +59,11 @@ class Quality:
         """The share of the samples that can be used."""
         return float(self.good.mean()) if len(self.good) else 0.0
 
+    @property
+    def irregular(self) -> bool:
+        """Whether the rhythm of the good part is irregular. It is no diagnosis."""
+        return is_irregular(self.beats, self.good[self.beats.peaks])
+
 
 def check_quality(
     x: ArrayLike,
@@ -90,7 +97,7 @@ def check_quality(
     if rate_hz < detector.lowest_rate_hz:
         return verdict({"low-rate": 1})
 
-    _mark_clear_beats(good, beats, detector.good_clarity)
+    paint(good, *clear_spans(beats, detector.good_clarity), True)
     shares = {}
     for fault, (starts, stops) in find_faults(samples, rate_hz, limits).items():
         # The jump into a long fault and out of it can pass for a beat.
@@ -104,21 +111,3 @@ def check_quality(
         return verdict({})
     faults = {fault: share for fault, share in shares.items() if share > 0.05}
     return verdict(faults or {"noisy" if len(beats.times_s) else "no-pulse": 1})
-
-
-def _mark_clear_beats(good: Mask, beats: Beats, good_clarity: float) -> None:
-    """Mark the time around beats that are clear, as most of their neighbours are."""
-    times_s = beats.times_s
-    if len(times_s) < 2:
-        return
-    clear = running_median(beats.clarity, 5) > good_clarity
-    oversized = beats.sizes > _JOLT * running_median(beats.sizes, 21)
-    clear &= ~oversized | (beats.clarity > good_clarity)
-    reach_s = _LONGEST_PAUSE_S / 2
-    middles_s: Floats = (times_s[1:] + times_s[:-1]) / 2
-    starts_s = np.maximum(np.append(0, middles_s), times_s - reach_s)
-    stops_s = np.minimum(np.append(middles_s, np.inf), times_s + reach_s)
-    starts, stops = (np.ceil(s[clear] * beats.rate_hz).astype(np.intp) for s in (starts_s, stops_s))
-    joined = starts[1:] <= stops[:-1]
-    if len(starts):
-        paint(good, starts[np.append(True, ~joined)], stops[np.append(~joined, True)], True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glucopulse.sdk.errors import InputError, UnusableSignalError
-from glucopulse.sdk.signal.beats import Beats
-from glucopulse.sdk.signal.quality import MIN_SECONDS, Quality, check_quality
+from glucopulse.sdk.signal.beats import MIN_SECONDS, Beats
+from glucopulse.sdk.signal.quality import Quality, check_quality
 from glucopulse.sdk.signal.samples import bridge, longest_run, paint, runs, windows
 from glucopulse.sdk.values.arrays import Mask
 from glucopulse.sdk.values.channels import ChannelKind
