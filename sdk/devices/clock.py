@@ -1,10 +1,29 @@
 """The one source of time, which emulated runs speed up or skip ahead."""
 
 import asyncio
+import ctypes
+import sys
 import time
 from datetime import UTC, datetime, timedelta
 
 _SKIP_POLL_S = 0.1
+
+
+def _running_s() -> float:
+    """Seconds on a clock that nobody can set, and that runs on while the computer sleeps."""
+    if sys.platform == "win32":
+        return time.monotonic()
+    # On macOS it is CLOCK_MONOTONIC that runs on; `time.monotonic` reads another clock there.
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
+def _awake_s() -> float:
+    """Seconds on a clock that stands still while the computer sleeps."""
+    if sys.platform == "win32":
+        ticks = ctypes.c_ulonglong()
+        ctypes.windll.kernel32.QueryUnbiasedInterruptTime(ctypes.byref(ticks))
+        return ticks.value / 1e7
+    return time.monotonic()
 
 
 class Clock:
@@ -19,18 +38,29 @@ class Clock:
         self.speed = speed
         self._real_start = datetime.now(UTC)
         self.started = start or self._real_start
-        self._monotonic_start = self._last_step = time.monotonic()
-        self._advanced_s = 0.0
+        self._running_start, self._awake_start = _running_s(), _awake_s()
+        self._last_step = time.monotonic()
+        self._advanced_s = self._pretended_sleep_s = 0.0
 
     def now(self) -> datetime:
-        """The zone-aware time. At speed 1 it keeps up with the wall clock through a suspend."""
+        """The zone-aware time. At speed 1 it follows the wall clock, also when that is set."""
         flowed = datetime.now(UTC) - self._real_start if self.speed == 1 else timedelta()
         return self.started + flowed + timedelta(seconds=self._advanced_s)
 
     def elapsed(self) -> float:
-        """Seconds since `started`, never going backwards."""
-        flowed = time.monotonic() - self._monotonic_start if self.speed == 1 else 0.0
+        """Seconds since `started`, never going backwards. The computer's sleep counts."""
+        flowed = _running_s() - self._running_start if self.speed == 1 else 0.0
         return flowed + self._advanced_s
+
+    def suspended(self) -> float:
+        """How many of the elapsed seconds the computer has slept through."""
+        slept_s = _running_s() - self._running_start - (_awake_s() - self._awake_start)
+        return self._pretended_sleep_s + (max(slept_s, 0.0) if self.speed == 1 else 0.0)
+
+    def suspend(self, seconds: float) -> None:
+        """As `skip`, but as if the computer had been asleep meanwhile."""
+        self.skip(seconds)
+        self._pretended_sleep_s += max(seconds, 0.0)
 
     def skip(self, seconds: float) -> None:
         """Jump ahead. Sleepers whose time has come wake up."""

@@ -13,7 +13,8 @@ from glucopulse.sdk.values.recording import Recording
 class Recorder:
     """Holds the samples that have not been handed out yet, with NaN for those that were lost.
 
-    `header` is a recording without samples that says where they come from.
+    `header` is a recording without samples that says where they come from. No window has
+    samples from both sides of the computer's sleep.
     """
 
     def __init__(self, header: Recording, sequencer: Sequencer, seconds: float) -> None:
@@ -21,7 +22,7 @@ class Recorder:
         self._sequencer = sequencer
         self._seconds = seconds
         self._parts: list[Floats] = [header.values]
-        self._first = self._held = 0
+        self._first = self._held = self._padding = 0
 
     @property
     def full(self) -> bool:
@@ -31,13 +32,13 @@ class Recorder:
     def add(self, event: Event) -> None:
         """Take note of one event."""
         if isinstance(event, Samples):
+            if self._held and event.index == self._sequencer.woke_at:
+                self._padding = max(self._window_rows - self._held, 0)
+                self._add_lost(self._padding)
             self._parts.append(event.values)
+            self._held += len(event.values)
         elif isinstance(event, Gap):
-            # A view of one value, so that a wild counter cannot make it allocate.
-            self._parts.append(np.broadcast_to(np.nan, (event.count, len(self._header.channels))))
-        else:
-            return
-        self._held += len(self._parts[-1])
+            self._add_lost(event.count)
 
     def window(self) -> Recording:
         """The next window, or as much of it as has arrived."""
@@ -54,8 +55,14 @@ class Recorder:
     def advance(self) -> None:
         """Move on to the next window."""
         self._parts = [self._header.values, *self._split()[1]]
-        self._first += self._window_rows
+        self._first += self._window_rows - self._padding
         self._held -= self._window_rows
+        self._padding = 0
+
+    def _add_lost(self, count: int) -> None:
+        # A view of one value, so that a wild counter cannot make it allocate.
+        self._parts.append(np.broadcast_to(np.nan, (count, len(self._header.channels))))
+        self._held += count
 
     @property
     def _window_rows(self) -> int:

@@ -37,6 +37,7 @@ class Timeline:
     def __init__(self, nominal_rate_hz: float, *, exact: bool) -> None:
         self.rate_hz = nominal_rate_hz
         self.fault: str | None = None
+        self._jumps: dict[int, float] = {}
         self._nominal_hz = nominal_rate_hz
         self._exact = exact
         self._origin: datetime | None = None
@@ -70,7 +71,12 @@ class Timeline:
     def time_of(self, index: int) -> datetime:
         """When a sample was measured."""
         assert self._origin is not None
-        return self._origin + timedelta(seconds=self._elapsed_at(index))
+        jumped = sum(seconds for at, seconds in self._jumps.items() if at <= index)
+        return self._origin + timedelta(seconds=self._elapsed_at(index) + jumped)
+
+    def jump(self, index: int, seconds: float) -> None:
+        """Move the times of a sample and of all after it."""
+        self._jumps[index] = self._jumps.get(index, 0.0) + seconds
 
     def index_at(self, elapsed: float) -> int:
         """How many samples were due to have arrived by a moment."""
