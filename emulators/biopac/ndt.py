@@ -24,6 +24,19 @@ _SETTINGS = {
     "SingleConnectionModePort": ndt.DATA_PORT,
 }
 _CHOICES = {"TransportType": ("tcp",), "DataConnectionMethod": ndt.MODES}
+_CHANNEL_SETTINGS = ("DataDeliveryEnabled", "DataType", "DataConnectionPort")
+_METHODS = (
+    "getMPUnitType",
+    "getSamplingRate",
+    "getEnabledChannels",
+    "getAcquisitionInProgress",
+    "setDataConnectionTimeoutSec",
+    "toggleAcquisition",
+    "getChannelLabel",
+    "getDownsamplingDivider",
+    "getChannelScaling",
+    *(verb + name for name in (*_SETTINGS, *_CHANNEL_SETTINGS) for verb in ("get", "change")),
+)
 
 
 class NdtEmulator(UnitEmulator):
@@ -109,6 +122,8 @@ class NdtEmulator(UnitEmulator):
         return Response(reply.encode(), headers={"Content-Type": "text/xml"})
 
     async def _answer(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        if method == "system.listMethods":
+            return [method, *(f"acq.{name}" for name in _METHODS)]
         match method.removeprefix("acq.") if method.startswith("acq.") else "", arguments:
             case "getMPUnitType", ():
                 return 150

@@ -4,6 +4,7 @@ import asyncio
 import copy
 import socket
 import sys
+import xmlrpc.client
 
 import numpy as np
 import pytest
@@ -29,6 +30,14 @@ async def failure_of(device, seconds=4):
     with pytest.raises(DeviceError) as raised:
         await device.record(seconds)
     return raised.value
+
+
+async def test_the_emulator_lists_its_methods_as_the_vendors_client_first_asks():
+    async with emulated() as device:
+        with xmlrpc.client.ServerProxy(f"http://{device.driver.address.target}/RPC2") as server:
+            methods = await asyncio.to_thread(server.system.listMethods)
+            assert {"acq.toggleAcquisition", "acq.changeDataType"} < set(methods)
+            assert await asyncio.to_thread(server.acq.getMPUnitType) == 150
 
 
 @both_modes
