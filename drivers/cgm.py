@@ -1,5 +1,6 @@
 """Sensors with the standard Bluetooth CGM Service."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
@@ -14,6 +15,7 @@ from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
 _MINUTE = timedelta(minutes=1)
 # A sensor may move its count of minutes on only at each reading, five minutes apart.
 _CLOCK_TOLERANCE = timedelta(minutes=6)
+_BEYOND_RANGE = {-math.inf: Condition.BELOW_RANGE, math.inf: Condition.ABOVE_RANGE}
 
 
 class CgmDriver(RecordDriver[Record]):
@@ -74,7 +76,10 @@ class CgmDriver(RecordDriver[Record]):
     def _judge(self, record: Record, start: datetime | None) -> Outcome:
         if self._feature.sample.is_control_solution:
             return "control-solution"
-        if record.condition & Condition.FAULTS:
+        faults = record.condition & Condition.FAULTS
+        if _BEYOND_RANGE.get(record.glucose_mg_dl, Condition.NONE) & record.condition:
+            faults &= ~Condition.SENSOR_FAULT  # An Accu-Chek SmartGuide sets it with every LO.
+        if faults:
             return "faulty"
         if Condition.CALIBRATION_REQUIRED in record.condition:
             return "needs-calibration"
@@ -86,4 +91,6 @@ class CgmDriver(RecordDriver[Record]):
             ReferenceKind.SENSOR,
             low=Condition.BELOW_RANGE in record.condition,
             high=Condition.ABOVE_RANGE in record.condition,
+            source=self._source,
+            record=str(record.minute),
         )

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
-from glucopulse.drivers.readings import Outcome, collect, in_zone, judge
+from glucopulse.drivers.readings import FUTURE_TOLERANCE, Outcome, collect, in_zone, judge
 from glucopulse.drivers.record_download import Packet, RecordDriver
 from glucopulse.protocols.bluetooth import common, glucose
 from glucopulse.protocols.bluetooth.glucose import Condition, Measurement
@@ -18,7 +18,6 @@ _Test = tuple[Measurement, bool]
 """A measurement, and whether it is of ketones."""
 
 _CLOCK_TOLERANCE = timedelta(minutes=2)
-_FUTURE_TOLERANCE = timedelta(minutes=5)
 
 
 class GlucometerDriver(RecordDriver[_Test]):
@@ -39,12 +38,13 @@ class GlucometerDriver(RecordDriver[_Test]):
         self._newest: Measurement | None = None
 
     async def history(self, since: datetime | None) -> ReferenceLog:
+        # First, since a meter may switch off as soon as it has sent its records.
+        ahead = await self._clock_error()
         # The newest known record is fetched again, to see that the memory is still the same one.
         download = await self._download(self._newest.sequence if self._newest else 0)
         if self._newest and not _same(self._newest, download.records.get(self._newest.sequence)):
             self._outcomes, self._newest = {}, None
             download = await self._download(0)
-        ahead = await self._clock_error()
         correction = ahead if ahead and self._corrects_clock else timedelta()
         for number, test in download.records.items():
             # Judged once, so that setting the meter's clock later moves no reading.
@@ -83,7 +83,7 @@ class GlucometerDriver(RecordDriver[_Test]):
             return "unknown-time"
         if (time := in_zone(test.local_time - ahead, self._zone)) is None:
             return "ambiguous-time"
-        if time > self.clock.now() + _FUTURE_TOLERANCE:
+        if time > self.clock.now() + FUTURE_TOLERANCE:
             return "future-time"
         tissue = test.sample and test.sample.is_tissue_fluid
         return judge(
@@ -92,6 +92,9 @@ class GlucometerDriver(RecordDriver[_Test]):
             ReferenceKind.SENSOR if tissue else ReferenceKind.BLOOD,
             low=Condition.BELOW_RANGE in test.condition,
             high=Condition.ABOVE_RANGE in test.condition,
+            source=self._source,
+            # Numbers begin again when a memory is cleared; the meter's own stamp never changes.
+            record=f"{test.sequence}@{test.local_time:%Y%m%dT%H%M%S}",
         )
 
     async def _clock_error(self) -> timedelta | None:

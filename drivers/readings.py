@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import TypeAlias
 
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
@@ -11,6 +11,8 @@ from glucopulse.sdk.values.units import POSSIBLE_MG_DL
 
 Outcome: TypeAlias = Reference | str
 """What became of a record: a reading, or the reason to skip it."""
+FUTURE_TOLERANCE = timedelta(minutes=5)
+"""How far ahead of this computer's clock a reading may be dated."""
 
 
 def judge(
@@ -20,34 +22,38 @@ def judge(
     *,
     low: bool = False,
     high: bool = False,
+    source: str = "",
+    record: str = "",
 ) -> Outcome:
     """A reading, if the value is possible. Out of range there is no number, only a limit."""
     low, high = low or glucose_mg_dl == -math.inf, high or glucose_mg_dl == math.inf
     if low and high:
         return "faulty"
     if low or high:
-        return Reference(time, None, kind, ReferenceRange.LOW if low else ReferenceRange.HIGH)
+        side = ReferenceRange.LOW if low else ReferenceRange.HIGH
+        return Reference(time, None, kind, side, source, record)
     if glucose_mg_dl is None or not POSSIBLE_MG_DL[0] <= glucose_mg_dl <= POSSIBLE_MG_DL[1]:
         return "impossible-value"
-    return Reference(time, float(glucose_mg_dl), kind)
+    return Reference(time, float(glucose_mg_dl), kind, ReferenceRange.IN, source, record)
 
 
 def collect(
     outcomes: Iterable[Outcome], since: datetime | None, notes: Iterable[str] = ()
 ) -> ReferenceLog:
     """The readings from `since` on, oldest first and each once, with the rest counted."""
-    readings: dict[Reference, None] = {}
+    readings: dict[str, Reference] = {}
     skipped: Counter[str] = Counter()
     for outcome in outcomes:
         if isinstance(outcome, str):
             skipped[outcome] += 1
         elif since is not None and outcome.time < since:
             continue
-        elif outcome in readings:
+        elif outcome.key in readings:
             skipped["duplicate"] += 1
         else:
-            readings[outcome] = None
-    return ReferenceLog(tuple(sorted(readings, key=lambda r: r.time)), dict(skipped), tuple(notes))
+            readings[outcome.key] = outcome
+    ordered = sorted(readings.values(), key=lambda reading: reading.time)
+    return ReferenceLog(tuple(ordered), dict(skipped), tuple(notes))
 
 
 def in_zone(local: datetime, zone: tzinfo) -> datetime | None:

@@ -18,6 +18,7 @@ from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, LinkLostError, ProtocolError
 from glucopulse.sdk.files.tables.time_zones import parse_zone
+from glucopulse.sdk.values.sensor_traces import source_label
 
 R = TypeVar("R")
 Packet = tuple[str, bytes]
@@ -44,6 +45,7 @@ class RecordDriver(BleDriver, BackfillingDriver, Generic[R]):
     title: ClassVar[str]
     notifying: ClassVar[tuple[str, ...]]
     """The characteristics that records come from. Only the first must exist."""
+    _source = ""
 
     def __init__(
         self, address: Address, clock: Clock, *, tz: str | tzinfo | None = None, **link: Any
@@ -61,6 +63,7 @@ class RecordDriver(BleDriver, BackfillingDriver, Generic[R]):
         for uuid in (required, *filter(self.link.properties, optional), racp.UUID):
             await self.link.subscribe(uuid, partial(self._receive, uuid))
         model, serial, firmware = [await self.link.read_text(u) for u in ("2A24", "2A25", "2A26")]
+        self._source = source_label(self.scheme, model or "", serial or self.link.target.casefold())
         return DeviceInfo(model or self.title, serial, firmware)
 
     @abstractmethod
@@ -107,8 +110,7 @@ class RecordDriver(BleDriver, BackfillingDriver, Generic[R]):
         try:
             await self.link.write(racp.UUID, racp.encode_request(operation, first))
             while len(packets) < _MOST_PACKETS:
-                async with self.link.watch(SILENCE_S):
-                    uuid, data = await inbox.get()
+                uuid, data = await self._next_packet(inbox)
                 if uuid != racp.UUID:
                     packets.append((uuid, data))
                 elif (response := racp.parse_response(data)).request == operation:
@@ -119,6 +121,16 @@ class RecordDriver(BleDriver, BackfillingDriver, Generic[R]):
         finally:
             self._inbox = None
         raise ProtocolError(f"{self.link.target} sends records without end. Restart it.")
+
+    async def _next_packet(self, inbox: asyncio.Queue[Packet]) -> Packet:
+        """What has arrived counts even if the link has gone: meters switch off once they finish."""
+        try:
+            async with self.link.watch(SILENCE_S):
+                return await inbox.get()
+        except LinkLostError:
+            if inbox.empty():
+                raise
+            return inbox.get_nowait()
 
     def _receive(self, uuid: str, data: bytes) -> None:
         """Between procedures a notification is dropped, as the next download will bring it."""

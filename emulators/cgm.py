@@ -1,6 +1,7 @@
 """A sensor with the standard Bluetooth CGM Service."""
 
 import asyncio
+import math
 from collections.abc import Iterator
 from datetime import UTC, timedelta
 from functools import partial
@@ -39,7 +40,7 @@ class CgmEmulator(RecordEmulator):
 
     scheme = "cgm"
     options = RecordEmulator.options | {"crc", "hours"}
-    fault_kinds = RecordEmulator.fault_kinds | {*_RECORD_FAULTS, *_STATUS_FAULTS}
+    fault_kinds = RecordEmulator.fault_kinds | {*_RECORD_FAULTS, *_STATUS_FAULTS, "low-with-fault"}
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
@@ -77,6 +78,10 @@ class CgmEmulator(RecordEmulator):
         packet = b""
         for minute, second, value in zip(numbers, seconds, self.person.cgm(seconds), strict=True):
             record = cgm.Record(minute, float(value), self._condition(_RECORD_FAULTS, second))
+            if self.faults.active("low-with-fault", second):
+                record = cgm.Record(
+                    minute, -math.inf, Condition.BELOW_RANGE | Condition.SENSOR_FAULT
+                )
             data = cgm.encode_record(record, self._crc)
             if len(packet + data) > self.peripheral.packet_size:
                 yield self._measurement, packet

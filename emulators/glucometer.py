@@ -40,7 +40,7 @@ class GlucometerEmulator(RecordEmulator):
     scheme = "glucometer"
     # This service has no checksum: it relies on the radio never to deliver a damaged packet.
     options = RecordEmulator.options - {"corrupt"} | {"tz", "records", "tells_time"}
-    fault_kinds = RecordEmulator.fault_kinds | {"odd-records"}
+    fault_kinds = RecordEmulator.fault_kinds | {"odd-records", "two-sticks", "clock-set"}
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
@@ -75,6 +75,9 @@ class GlucometerEmulator(RecordEmulator):
         if self.faults.fires("odd-records", now):
             for oddity in _ODD_RECORDS:
                 self._test(now - HOUR_S, **oddity)
+        if self.faults.fires("two-sticks", now):
+            self._test(now, glucose_mg_dl=250.0)  # A sugary finger, washed for the repeat.
+            self._test(now)
         if now - self._last_test_s >= _SHORTEST_TEST_S:
             self._test(now)
         return list(self.records)
@@ -103,4 +106,6 @@ class GlucometerEmulator(RecordEmulator):
         return (local + timedelta(seconds=self.clock_error_s)).replace(microsecond=0)
 
     def _current_time(self) -> bytes:
+        if self.faults.fires("clock-set", self.clock.elapsed()):
+            self.clock_error_s = 0
         return common.encode_current_time(self._shown(self.clock.elapsed()))

@@ -26,7 +26,9 @@ class RecordEmulator(BleEmulator):
     """A device that stores records, and erases them if told to. `writes` has what it was sent."""
 
     options = BleEmulator.options | {"clock_error"}
-    fault_kinds = frozenset({"drop-link", "silent", "not-completed", "no-count", "no-filter"})
+    fault_kinds = frozenset(
+        {"drop-link", "silent", "not-completed", "no-count", "no-filter", "switches-off"}
+    )
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
@@ -66,6 +68,9 @@ class RecordEmulator(BleEmulator):
         if self.peripheral.connection is connection:
             self._sending_to = None
             await self.peripheral.indicate(self.control_point, racp.encode_response(response))
+            reported = request[0] == Operation.REPORT
+            if reported and self.faults.fires("switches-off", self.clock.elapsed()):
+                self.peripheral.set_reachable(False)
 
     async def _carry_out(self, request: bytes, connection: object) -> Response:
         operation = request[0]

@@ -210,12 +210,68 @@ async def test_a_cgm_with_a_wrong_clock_is_timed_by_its_sessions_age(options):
     assert "clock" in log.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("kind", "trouble", "wait_s"),
+    [
+        ("glucometer", "clock_error=-3600&faults=clock-set@1", 1),
+        ("cgm", "faults=time-not-set", 100),
+    ],
+)
+async def test_records_are_known_again_on_a_new_connection_at_other_times(kind, trouble, wait_s):
+    async with emulated(kind, trouble) as device:
+        before = (await device.references()).readings
+        await device.driver.disconnect()
+        device.clock.skip(wait_s)
+        arguments = device.emulator.driver_arguments()
+        async with open_device(device.driver.address, clock=device.clock, **arguments) as again:
+            after = (await again.references()).readings
+    assert all(a.time != b.time and a.same_record(b) for a, b in zip(before, after, strict=True))
+    assert len({reading.key for reading in after}) == len(after)
+
+
+@BOTH
+@pytest.mark.parametrize("other", ["seed=1", "start=2026-07-02T08:00Z"])
+async def test_the_same_number_on_another_device_or_day_is_another_record(kind, other):
+    one, another = await log_of(kind), await log_of(kind, other)
+    assert not one.readings[0].same_record(another.readings[0])
+
+
+@BOTH
+async def test_a_device_may_switch_off_as_soon_as_it_has_sent_its_records(kind):
+    log = await log_of(kind, "faults=switches-off&clock_error=7200")
+    assert log.readings == (await log_of(kind)).readings
+
+
+async def test_two_sticks_of_one_moment_are_both_kept():
+    first, repeat = (await log_of("glucometer", "records=0&faults=two-sticks")).readings
+    assert (first.time, first.glucose_mg_dl) == (repeat.time, 250)
+    assert not first.same_record(repeat)
+
+
+@pytest.mark.parametrize(
+    ("packet", "ranges", "skipped"),
+    [
+        ("0F E3 02 08 E5 15 08 02 40 F0 FF 38 00 64 27", ["low"], {}),
+        ("0E C3 FF 07 AF 46 08 02 FF 07 FF 07 EA 5C", [], {"faulty": 1}),
+    ],
+)
+async def test_a_smartguides_lo_is_kept_and_its_error_is_not(packet, ranges, skipped):
+    """The packets were logged from a real sensor by the Juggluco project."""
+    async with emulated("cgm", "hours=302") as device:
+        sensor = device.emulator
+        sensor.numbers = lambda: [0]
+        sensor.notifications = lambda _: [(sensor._measurement, bytes.fromhex(packet))]
+        log = await device.references()
+    assert ([reading.range for reading in log.readings], log.skipped) == (ranges, skipped)
+
+
 async def test_flagged_cgm_records():
     flags = "sensor-fault@300+1,needs-calibration@600+1,below-range@900+1,above-range@1200+1"
+    flags += ",low-with-fault@1500+1"
     async with emulated("cgm", f"faults={flags},session-stopped@1200") as device:
-        device.clock.skip(1200)
+        device.clock.skip(1500)
         log = await device.references(device.clock.started)
-    assert [reading.range for reading in log.readings] == ["in", "low", "high"]
+    assert [reading.range for reading in log.readings] == ["in", "low", "high", "low"]
     assert log.skipped == {"faulty": 1, "needs-calibration": 1}
     assert "ended" in log.notes[0]
 
