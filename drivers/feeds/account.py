@@ -4,8 +4,8 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds.client import FeedClient, Reply, is_loopback, parse_url
+from glucopulse.drivers.feeds.feed import FeedDriver
 from glucopulse.drivers.feeds.logins import Login
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
@@ -13,7 +13,7 @@ from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 
 
-class AccountDriver(BackfillingDriver):
+class AccountDriver(FeedDriver):
     """A feed behind a username and password. Reconnecting keeps the session, to spare logins."""
 
     options = frozenset({"server"})
@@ -44,9 +44,6 @@ class AccountDriver(BackfillingDriver):
     async def connect(self) -> DeviceInfo:
         await self._current_session()
         return DeviceInfo(self.title)
-
-    async def disconnect(self) -> None:
-        await self._client.close()
 
     @abstractmethod
     async def _log_in(self, username: str, password: str) -> Mapping[str, str]:

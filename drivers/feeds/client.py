@@ -24,6 +24,8 @@ _RETRY_PAUSE_S = 2.0
 _RATE_LIMIT_PAUSE_S = 60.0
 _LONGEST_PAUSE_S = 3600.0
 _MOST_REDIRECTS = 3
+# What a firewall in front of a service answers, often for one request only.
+_BLOCKED = (403, 430)
 
 _log = logging.getLogger(__name__)
 _in_request = ContextVar("in_request", default=False)
@@ -81,12 +83,18 @@ class Reply:
 
 
 class FeedClient:
-    """Talks to the host of `base_url` and to no other."""
+    """Talks to the host of `base_url` and to no other.
+
+    `emulated_time` is what an emulator last said its clock shows, which in another process may be
+    far ahead of ours.
+    """
 
     def __init__(self, title: str, base_url: httpx.URL) -> None:
         self._title = title
         self.base_url = base_url
+        self.emulated_time: datetime | None = None
         self._http: httpx.AsyncClient | None = None
+        self._blocks_in_a_row = 0
 
     async def close(self) -> None:
         """Drop the connections. The next request makes new ones."""
@@ -126,6 +134,7 @@ class FeedClient:
             problem = "has a certificate that is not trusted" if untrusted else "cannot be reached"
         else:
             _log.debug("%s %s: HTTP %d", self._title, method, reply.status)
+            self._blocks_in_a_row = self._blocks_in_a_row + 1 if reply.status in _BLOCKED else 0
             return reply
         finally:
             _in_request.reset(marker)
@@ -144,6 +153,14 @@ class FeedClient:
                 f"{self._title} is getting too many requests. Try again in {pause:.0f} seconds.",
                 reason="rate-limited",
                 retry_after_s=max(pause, _RETRY_PAUSE_S),
+            )
+        if reply.status in _BLOCKED:
+            pause = _RATE_LIMIT_PAUSE_S if self._blocks_in_a_row > 1 else _RETRY_PAUSE_S
+            return LinkLostError(
+                f"{self._title} is turning requests away (HTTP {reply.status}). That usually "
+                "passes; if it lasts, try another network, without a VPN.",
+                reason="blocked",
+                retry_after_s=max(reply.retry_after_s or 0, pause),
             )
         if reply.status >= 500 or reply.status == 408:
             return LinkLostError(
@@ -216,6 +233,9 @@ class FeedClient:
         body = None
         with suppress(ValueError, RecursionError):
             body = json.loads(content)
+        if (stamp := response.headers.get("Emulated-Time", "")).isdecimal():
+            with suppress(ValueError, OverflowError, OSError):
+                self.emulated_time = datetime.fromtimestamp(int(stamp), UTC)
         return Reply(response.status_code, body, _retry_after(response.headers))
 
 

@@ -10,6 +10,7 @@ from glucopulse.drivers.feeds.client import Reply, number_at, text_at
 from glucopulse.drivers.readings import Outcome, collect, judge
 from glucopulse.sdk.errors import DeviceError
 from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.sensor_traces import source_label
 
 _SERVICES = "ShareWebServices/Services/"
 _APPLICATION_ID = "d89443d2-327c-4a6f-89e5-496bbb0317db"
@@ -34,6 +35,7 @@ class DexcomDriver(AccountDriver):
         "ous": "https://shareous1.dexcom.com",
         "jp": "https://share.dexcom.jp",
     }
+    _source = ""
 
     async def history(self, since: datetime | None) -> ReferenceLog:
         reply = await self._read("Publisher/ReadPublisherLatestGlucoseValues")
@@ -47,12 +49,17 @@ class DexcomDriver(AccountDriver):
             )
         elif since is not None and since < self.clock.now() - _REACH:
             notes.append("Dexcom Share keeps 24 hours. For older readings, use a Clarity export.")
-        return collect(map(_reading, reply.body), since, notes)
+        outcomes = (_reading(record, self._source) for record in reply.body)
+        return self._vetted(collect(outcomes, since, notes))
 
     async def _log_in(self, username: str, password: str) -> Mapping[str, str]:
         application = _APPLICATION_ID_JAPAN if self._region == "jp" else _APPLICATION_ID
         common = {"password": password, "applicationId": application}
-        account = await self._identify("AuthenticatePublisherAccount", common, accountName=username)
+        account = username
+        if not _UUID.fullmatch(username):
+            step = "AuthenticatePublisherAccount"
+            account = await self._identify(step, common, accountName=username)
+        self._source = source_label("dexcom", account.lower())
         session = await self._identify("LoginPublisherAccountById", common, accountId=account)
         return {"sessionId": session}
 
@@ -92,7 +99,8 @@ def _account_error(reply: Reply) -> DeviceError | None:
     if unknown or code == "AccountPasswordInvalid" or reply.body == _NO_ID:
         return DeviceError(
             "Dexcom refused the username or password. Use the wearer's login, not a follower's, "
-            "and check the region: us, ous (outside the US) or jp.",
+            "and check the region: us, ous (outside the US) or jp. The account ID can stand in "
+            "for the username.",
             reason="wrong-password",
         )
     if code not in ("", "SSO_InternalError") and reply.status != 429:
@@ -105,7 +113,7 @@ def _account_error(reply: Reply) -> DeviceError | None:
     return None
 
 
-def _reading(record: Any) -> Outcome:
+def _reading(record: Any, source: str) -> Outcome:
     stamps = (_DATE.search(text_at(record, name)) for name in ("WT", "ST", "DT"))
     stamp, value = next(filter(None, stamps), None), number_at(record, "Value")
     if stamp is None or value is None:
@@ -114,4 +122,5 @@ def _reading(record: Any) -> Outcome:
         return "error-code"
     time = _EPOCH + timedelta(milliseconds=int(stamp[1]))
     lowest, highest = _SENSOR_RANGE_MG_DL
-    return judge(time, value, ReferenceKind.SENSOR, low=value < lowest, high=value > highest)
+    low, high = value < lowest, value > highest
+    return judge(time, value, ReferenceKind.SENSOR, low=low, high=high, source=source)

@@ -11,8 +11,9 @@ from glucopulse.drivers.feeds.account import AccountDriver
 from glucopulse.drivers.feeds.client import Reply, dig, number_at, text_at
 from glucopulse.drivers.readings import Outcome, collect, judge
 from glucopulse.sdk.devices.driver import DeviceInfo
-from glucopulse.sdk.errors import DeviceError, InputError
+from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.sensor_traces import source_label
 
 _APP_VERSION = "4.16.0"
 _VERSION = re.compile(r"[0-9]{1,4}(\.[0-9]{1,4}){1,3}")
@@ -22,6 +23,7 @@ _TOKEN = re.compile(r"[!-~]{1,8000}")
 _TIME = re.compile(r"(\d\d?)/(\d\d?)/(2\d{3}) (0?[1-9]|1[0-2]):(\d\d):(\d\d)\s([AP])M")
 _REACH = timedelta(hours=12)
 _SENSOR_LIMITS_MG_DL = (40, 500)
+_OTHER_REGION = 911
 _STEPS = {
     "tou": ("new-terms", "accept the new terms of use"),
     "pp": ("new-privacy-policy", "accept the new privacy policy"),
@@ -60,7 +62,9 @@ class LibreDriver(AccountDriver):
             notes.append("LibreLinkUp has no recent readings. Check the wearer's sensor and phone.")
         elif since is not None and since < self.clock.now() - _REACH:
             notes.append("LibreLinkUp keeps 12 hours. For older readings, use a LibreView export.")
-        return collect(map(_reading, points), since, notes)
+        # The graph spans changes of sensor without marking them, so the wearer is the source.
+        source = source_label("libre", self._patient_id or "")
+        return self._vetted(collect((_reading(point, source) for point in points), since, notes))
 
     async def _log_in(self, username: str, password: str) -> Mapping[str, str]:
         login = {"email": username, "password": password}
@@ -70,7 +74,7 @@ class LibreDriver(AccountDriver):
             if not dig(reply.body, "data", "redirect"):
                 break
             await self._move(text_at(reply.body, "data", "region").lower(), again=moved)
-        if error := _service_error(reply) or _login_error(reply):
+        if error := self._region_error(reply) or _service_error(reply) or _login_error(reply):
             raise error
         user = text_at(reply.body, "data", "user", "id")
         token = text_at(reply.body, "data", "authTicket", "token")
@@ -94,13 +98,23 @@ class LibreDriver(AccountDriver):
             "there directly."
         )
 
+    def _region_error(self, reply: Reply) -> DeviceError | None:
+        if _OTHER_REGION not in (reply.status, dig(reply.body, "status")):
+            return None
+        # A region that has worked is not wrong, so then it is worth asking again.
+        return (LinkLostError if self._patient_id else DeviceError)(
+            f"LibreLinkUp does not serve this account in the region {self._region}. Look up its "
+            f"country in the app, and use one of: {', '.join(self.regions)}.",
+            reason="wrong-region",
+        )
+
     async def _request(self, path: str, session: Mapping[str, str]) -> Reply | None:
         reply = await self._client.request(path, headers={**self._app_headers(), **session})
         return None if reply.status == 401 else reply
 
     async def _data(self, path: str, shape: type) -> Any:
         reply = await self._read(path)
-        if error := _service_error(reply):
+        if error := self._region_error(reply) or _service_error(reply):
             raise error
         fine = reply.status == 200 and dig(reply.body, "status") == 0
         if not (fine and isinstance(reply.body.get("data"), shape)):
@@ -114,8 +128,8 @@ class LibreDriver(AccountDriver):
 
 def _login_error(reply: Reply) -> DeviceError | None:
     """Any refusal in a well-formed reply is final, because retrying it would lock the account."""
-    refused = dig(reply.body, "status") == 2 or dig(reply.body, "error")
-    if reply.status == 401 or (reply.status == 200 and refused):
+    refused = reply.status == 200 and dig(reply.body, "error")
+    if refused or reply.status == 401 or dig(reply.body, "status") == 2:
         return DeviceError(
             "LibreLinkUp refused the e-mail address or password. Use the login of a follower "
             "account, as in the LibreLinkUp app, not the wearer's LibreLink login.",
@@ -214,7 +228,7 @@ def _time(point: Any) -> datetime | None:
     return None
 
 
-def _reading(point: Any) -> Outcome:
+def _reading(point: Any, source: str) -> Outcome:
     time, value = _time(point), number_at(point, "ValueInMgPerDl")
     if time is None or value is None:
         return "unreadable"
@@ -223,4 +237,4 @@ def _reading(point: Any) -> Outcome:
     lowest, highest = _SENSOR_LIMITS_MG_DL
     low = point.get("isLow") is True or value <= lowest
     high = point.get("isHigh") is True or value >= highest
-    return judge(time, value, ReferenceKind.SENSOR, low=low, high=high)
+    return judge(time, value, ReferenceKind.SENSOR, low=low, high=high, source=source)

@@ -4,18 +4,19 @@ import hashlib
 import math
 import re
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
-from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds.client import FeedClient, Reply, number_at, parse_url, text_at
+from glucopulse.drivers.feeds.feed import FeedDriver
 from glucopulse.drivers.feeds.logins import Login
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError
-from glucopulse.sdk.files.references.nightscout import parse_entries
-from glucopulse.sdk.values.events import ReferenceLog
+from glucopulse.sdk.files.references.nightscout import device_label, entry_time, every_reading
+from glucopulse.sdk.values.events import Inventory, ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.sensor_traces import source_label
 
 _TITLE = "Nightscout"
 _ACCESS_TOKEN = re.compile(r"[\w-]*-[0-9a-f]{16}", re.ASCII)
@@ -24,10 +25,10 @@ _DEFAULT_LIMIT = 30_000
 _STREAM_START_LIMIT = 288
 
 
-class NightscoutDriver(BackfillingDriver):
+class NightscoutDriver(FeedDriver):
     """Opens `nightscout+https://HOST`. `token` is an access token or the API secret."""
 
-    options = frozenset({"limit"})
+    options = frozenset({"limit", "sensor"})
 
     def __init__(self, address: Address, clock: Clock, *, token: str | None = None) -> None:
         super().__init__(address, clock)
@@ -36,6 +37,8 @@ class NightscoutDriver(BackfillingDriver):
             raise InputError("Write a Nightscout address as nightscout+https://HOST.")
         site = re.sub(r"/api/v1/?$", "", address.target)
         self._client = FeedClient(_TITLE, parse_url(f"{scheme}://{site}"))
+        url = self._client.base_url
+        self._site = source_label("nightscout", url.host, url.path)
         self._login = Login(address, _TITLE, token=token)
         self._limit = address.integer("limit", _DEFAULT_LIMIT, at_least=1, at_most=1_000_000)
 
@@ -43,20 +46,39 @@ class NightscoutDriver(BackfillingDriver):
         await self._entries({"count": 1})
         return DeviceInfo(_TITLE)
 
-    async def disconnect(self) -> None:
-        await self._client.close()
-
     async def history(self, since: datetime | None) -> ReferenceLog:
         limit = _STREAM_START_LIMIT if self.streaming and since is None else self._limit
         # Without a filter on the date, the server looks only four days back.
         earliest = max(math.floor(since.timestamp() * 1000), 1) if since else 1
         entries = await self._newest(earliest, limit + 1)
-        log = parse_entries(entries[:limit])
+        log = self._of_chosen_sensor(every_reading(entries[:limit], self._site))
+        oldest = min(filter(None, map(entry_time, entries[:limit])), default=None)
         if len(entries) > limit:
-            note = f"Only the newest {limit:,} entries were read. For more, raise the option limit."
-            log = replace(log, notes=(*log.notes, note))
+            # The limit may have fallen between two entries of one moment.
+            oldest = oldest and oldest + timedelta(milliseconds=1)
+            if limit == self._limit:
+                note = f"Only the newest {limit:,} entries were read. Raise the option limit."
+                log = replace(log, notes=(*log.notes, note))
+        # What is older than all that is left was cleared out to save space, not for being wrong.
+        inventory = oldest and Inventory(self._site, oldest, frozenset(r.key for r in log.readings))
         wanted = (reading for reading in log.readings if since is None or reading.time >= since)
-        return replace(log, readings=tuple(wanted))
+        log = self._vetted(replace(log, readings=tuple(wanted), inventory=inventory))
+        if "other-sensor" in log.skipped:
+            note = "To choose, add ?sensor=NAME to the address, with the device in its entries."
+            log = replace(log, notes=(*log.notes, note))
+        return log
+
+    def _of_chosen_sensor(self, log: ReferenceLog) -> ReferenceLog:
+        if (name := self.address.options.get("sensor")) is None:
+            return log
+        chosen = (name, device_label(self._site, name))
+        kept = tuple(r for r in log.readings if r.kind is ReferenceKind.BLOOD or r.source in chosen)
+        if not (others := len(log.readings) - len(kept)):
+            return log
+        if all(reading.kind is ReferenceKind.BLOOD for reading in kept):
+            note = "Only other sensors than the chosen one have readings. Check the option sensor."
+            log = replace(log, notes=(*log.notes, note))
+        return replace(log, readings=kept, skipped=log.skipped | {"not-chosen": others})
 
     async def _newest(self, earliest: int, wanted: int) -> list[Any]:
         """Page backwards in time. A short page proves nothing, as a server may cap its size."""
@@ -103,7 +125,12 @@ class NightscoutDriver(BackfillingDriver):
 def _identity(entry: Any) -> object:
     """What tells a repeat from the last page apart from another entry."""
     numbers = (number_at(entry, name) for name in ("date", "sgv", "mbg"))
-    return (*(text_at(entry, name) for name in ("_id", "type", "dateString")), *numbers)
+    deleted = isinstance(entry, dict) and entry.get("isValid") is False
+    return (
+        *(text_at(entry, name) for name in ("_id", "type", "dateString", "device")),
+        *numbers,
+        deleted,
+    )
 
 
 def _credential(token: str) -> str:

@@ -4,6 +4,7 @@ import asyncio
 import re
 from abc import abstractmethod
 from collections import deque
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,6 +17,14 @@ from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceRange
 
 NOT_FOUND = Response(b"<html><body>Not found</body></html>", 404)
+_PAGES = {
+    "http-403": Response(b"<html><title>Attention Required!</title></html>", 403),
+    "http-430": Response(b"", 430),
+    "http-500": Response(b"<html><body>Internal server error</body></html>", 500),
+    "garbage": Response(b"<html><body>Sign in to this network</body></html>"),
+}
+_UPLOAD_FAULTS = {"odd-trends", "future-entry", "revised", "late-upload"}
+_BACKLOG_AFTER_S = 900
 _TRENDS = ("Flat", 4, "Sideways", None)
 
 
@@ -23,9 +32,7 @@ class FeedEmulator(PersonEmulator):
     """A cloud service. `requests` holds the latest that it received."""
 
     options = frozenset({"attach", "replay", "tz", "date_order", "retry_after"})
-    fault_kinds = frozenset(
-        {"http-429", "http-500", "drop-link", "outage", "silent", "garbage", "odd-trends"}
-    )
+    fault_kinds = frozenset({"http-429", "drop-link", "outage", "silent", *_PAGES, *_UPLOAD_FAULTS})
     login: ClassVar[dict[str, str]]
     """The one login that this service accepts."""
 
@@ -75,7 +82,28 @@ class FeedEmulator(PersonEmulator):
         return self.faults.active(kind, self.clock.elapsed())
 
     def readings(self, history_s: float, *, blood: bool = False) -> list[Reference]:
-        """The readings of this many seconds, oldest first. A replay stops time at its last one."""
+        """What has been uploaded of this many seconds, oldest first."""
+        readings = self._measured(history_s, blood)
+        now = self.clock.elapsed()
+        # A phone that is back in reach sends its newest readings well before its backlog.
+        if self.failing("late-upload") or self.faults.active("late-upload", now - _BACKLOG_AFTER_S):
+            readings = [
+                r for r in readings if not self.faults.active("late-upload", self._second(r))
+            ]
+        if self.failing("revised"):
+            readings = [
+                replace(r, glucose_mg_dl=r.glucose_mg_dl and r.glucose_mg_dl + 20) for r in readings
+            ]
+        if self.failing("future-entry"):
+            time = self.clock.started.replace(microsecond=0) + timedelta(minutes=42)
+            readings = sorted([*readings, Reference(time, 250, ReferenceKind.SENSOR)], key=epoch_ms)
+        return readings
+
+    def _second(self, reading: Reference) -> float:
+        return (reading.time - self.clock.started.replace(microsecond=0)).total_seconds()
+
+    def _measured(self, history_s: float, blood: bool) -> list[Reference]:
+        """A replay stops time at its last reading."""
         if self._replayed is None:
             return list(self.cgm_readings(history_s))
         now = self.clock.now()
@@ -112,11 +140,12 @@ class FeedEmulator(PersonEmulator):
         if self.failing("http-429"):
             pause = {"Retry-After": str(self._retry_after_s)} if self._retry_after_s else {}
             return Response(b"<html><body>Too many requests</body></html>", 429, pause)
-        if self.failing("http-500"):
-            return Response(b"<html><body>Internal server error</body></html>", 500)
-        if self.failing("garbage"):
-            return Response(b"<html><body>Sign in to this network</body></html>")
-        return self.answer(request)
+        for kind, page in _PAGES.items():
+            if self.failing(kind):
+                return page
+        response = self.answer(request)
+        time = {"Emulated-Time": f"{self.clock.now().timestamp():.0f}"}
+        return replace(response, headers={**response.headers, **time})
 
 
 def wire_value(reading: Reference, low: int, high: int) -> float:

@@ -39,7 +39,9 @@ class DexcomEmulator(FeedEmulator):
         if request.method != "POST":
             return NOT_FOUND
         if service == "General/AuthenticatePublisherAccount":
-            known = region == "/us" and request.body.get("accountName") == self.login["username"]
+            known = (
+                region in ("/us", "") and request.body.get("accountName") == self.login["username"]
+            )
             return self._identify(request, known, _ACCOUNT_ID)
         if service == "General/LoginPublisherAccountById":
             known = request.body.get("accountId") == _ACCOUNT_ID

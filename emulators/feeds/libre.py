@@ -1,4 +1,7 @@
-"""LibreLinkUp, with one follower account. Each region is a path on the same server."""
+"""LibreLinkUp, with one follower account. Each region is a path on the same server.
+
+A path without a region is in `eu`.
+"""
 
 import hashlib
 import re
@@ -17,9 +20,21 @@ _TOKEN_LIFE = timedelta(days=180)
 _LOCAL_OFFSET = timedelta(hours=2)
 _LOCKED = {"code": 60, "data": {"failures": 3, "interval": 60, "lockout": 300}, "message": "locked"}
 _STEPS = {"new-terms": "tou", "new-privacy-policy": "pp", "unverified-email": "verifyEmail"}
-_LOGIN_FAULTS = {"wrong-password", "locked-out", "redirect", "redirect-loop", *_STEPS}
+_LOGIN_FAULTS = {"wrong-password", "locked-out", "redirect", "redirect-loop", "status-911", *_STEPS}
 _READ_FAULTS = {"session-expired", "session-refused", "version-too-old", "missing-header"}
-_OTHER_FAULTS = {"unknown-patient", "http-430", "no-sensor"}
+_OTHER_FAULTS = {"unknown-patient", "no-sensor"}
+# Parts of the real replies that our driver ignores and stricter clients insist on.
+_USER = {
+    "id": _USER_ID,
+    "emailDay": [1],
+    "system": {"messages": {}},
+    **dict.fromkeys(("created", "lastLogin", "dateOfBirth"), 946684800),
+    **{name: {} for name in ("details", "programs", "practices", "devices", "consents")},
+}
+_INBOX = {"messages": {"unread": 0}, "notifications": {"unresolved": 0}, "invitations": []}
+_SENSOR = {"deviceId": "", "sn": "0EMULATED0", "a": 946684800, "w": 60, "pt": 4}
+_PHONE = {"did": _USER_ID, "fixedLowAlarmValues": {"mgdl": 55, "mmoll": 3.1}}
+_ALARM_RULES: dict[str, Any] = {name: {} for name in ("h", "f", "l", "nd", "std")}
 
 
 class LibreEmulator(FeedEmulator):
@@ -35,10 +50,9 @@ class LibreEmulator(FeedEmulator):
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
         self._generation = 0
-        self._patients = [
-            {"patientId": f"patient-{number}", "firstName": "Wearer", "lastName": str(number)}
-            for number in range(1, address.integer("patients", 1, at_most=20) + 1)
-        ]
+        self._patients = list(
+            map(_patient, range(1, address.integer("patients", 1, at_most=20) + 1))
+        )
 
     @property
     def token(self) -> str:
@@ -53,9 +67,8 @@ class LibreEmulator(FeedEmulator):
         return super().shared_address(host).with_options(**self._driver_options())
 
     def answer(self, request: Request) -> Response:
-        region, _, path = request.path.removeprefix("/").partition("/")
-        if self.failing("http-430"):
-            return Response(b"", 430)
+        prefix, root, rest = request.path.partition("/llu/")
+        region, path = prefix.removeprefix("/") or "eu", root.removeprefix("/") + rest
         if not request.headers.get("product", "").startswith("llu."):
             return Response({"message": "RequiredHeaderMissing"}, 400)
         if (request.method, path) == ("POST", "llu/auth/login"):
@@ -69,7 +82,10 @@ class LibreEmulator(FeedEmulator):
         return NOT_FOUND
 
     def _driver_options(self) -> dict[str, str | None]:
-        return {name: self.address.options.get(name) for name in ("patient", "version")}
+        patient = self.address.options.get("patient")
+        if numbered := re.fullmatch("patient-([0-9]{1,9})", patient or ""):
+            patient = _patient(int(numbered[1]))["patientId"]
+        return {"patient": patient, "version": self.address.options.get("version")}
 
     def _home(self) -> str:
         return "eu2" if self.failing("redirect") else "eu"
@@ -77,22 +93,26 @@ class LibreEmulator(FeedEmulator):
     def _log_in(self, region: str, request: Request) -> dict[str, Any]:
         if self.failing("locked-out"):
             return {"status": 429, "data": _LOCKED}
+        if self.failing("status-911"):
+            return {"status": 911}
         given = {"username": request.body.get("email"), "password": request.body.get("password")}
         if given != self.login or self.failing("wrong-password"):
             return {"status": 2, "error": {"message": "notAuthenticated"}}
         if region != self._home() or self.failing("redirect-loop"):
             target = self._home() if region != self._home() else "us"
             return {"status": 0, "data": {"redirect": True, "region": target}}
-        ticket = {
-            "token": self.token,
-            "expires": int((self.clock.now() + _TOKEN_LIFE).timestamp()),
-            "duration": _TOKEN_LIFE // timedelta(milliseconds=1),
-        }
-        data = {"user": {"id": _USER_ID}, "authTicket": ticket}
+        data = {"user": _USER, "authTicket": self._ticket(), **_INBOX}
         for kind, step in _STEPS.items():
             if self.failing(kind):
                 return {"status": 4, "data": {**data, "step": {"type": step}}}
         return {"status": 0, "data": data}
+
+    def _ticket(self) -> dict[str, Any]:
+        return {
+            "token": self.token,
+            "expires": int((self.clock.now() + _TOKEN_LIFE).timestamp()),
+            "duration": _TOKEN_LIFE // timedelta(milliseconds=1),
+        }
 
     def _check_session(self, region: str, request: Request) -> Response | None:
         if self.faults.fires("session-expired", self.clock.elapsed()):
@@ -115,8 +135,23 @@ class LibreEmulator(FeedEmulator):
         wears_sensor = patient is self._patients[0] and not self.failing("no-sensor")
         points = [_point(r) for r in self.readings(12 * 3600)] if wears_sensor else []
         latest = {**points.pop(), "type": 1, **self.trend("TrendArrow", 2, 3)} if points else None
-        connection = {**patient, "sensor": None, "glucoseMeasurement": latest}
-        return {"status": 0, "data": {"connection": connection, "graphData": points}}
+        connection = {
+            **patient,
+            "sensor": _SENSOR if wears_sensor else None,
+            "glucoseMeasurement": latest,
+            "glucoseItem": latest,
+            "glucoseAlarm": None,
+            "alarmRules": _ALARM_RULES,
+            "patientDevice": _PHONE,
+        }
+        active = [{"sensor": _SENSOR, "device": _PHONE}] if wears_sensor else []
+        data = {"connection": connection, "activeSensors": active, "graphData": points}
+        return {"status": 0, "data": data, "ticket": self._ticket()}
+
+
+def _patient(number: int) -> dict[str, str]:
+    uuid = f"00000000-0000-4000-8000-{number:012}"
+    return {"id": uuid, "patientId": uuid, "firstName": "Wearer", "lastName": str(number)}
 
 
 def _version(text: str) -> list[int]:

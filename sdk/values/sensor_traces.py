@@ -3,7 +3,7 @@
 import hashlib
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
@@ -40,16 +40,16 @@ def source_label(kind: str, *identity: str) -> str:
     return f"{kind}-{digest[:8]}"
 
 
-def one_sensor(readings: Iterable[Reference], prefer: Collection[str] = ()) -> list[Reference]:
+def one_sensor(readings: Iterable[Reference], prefer: Sequence[str] = ()) -> list[Reference]:
     """The readings, oldest first, with one sensor at a time. Finger sticks are all kept.
 
-    Where sensors overlap, one in `prefer` wins, or else the one that covers the most time. The
-    other counts only from half an hour away. Sensors that follow one another are all kept.
+    Where sensors overlap, the first in `prefer` wins, or else the one that covers the most time.
+    The other counts only from half an hour away. Sensors that follow one another are all kept.
     """
     return _sorted_out(readings, prefer)[0]
 
 
-def with_one_sensor(log: ReferenceLog, prefer: Collection[str] = ()) -> ReferenceLog:
+def with_one_sensor(log: ReferenceLog, prefer: Sequence[str] = ()) -> ReferenceLog:
     """As `one_sensor`, with what was left out counted and explained."""
     kept, skipped, winners = _sorted_out(log.readings, prefer)
     names = " or ".join(winner or "the unnamed one" for winner in sorted(winners))
@@ -58,7 +58,9 @@ def with_one_sensor(log: ReferenceLog, prefer: Collection[str] = ()) -> Referenc
     return replace(log, readings=tuple(kept), skipped=counts, notes=(*log.notes, *notes))
 
 
-def look_back(known: Iterable[Reference], now: datetime) -> datetime | None:
+def look_back(
+    known: Iterable[Reference], now: datetime, late: timedelta = LATE_UPLOAD
+) -> datetime | None:
     """From when to ask a source again, so as to get its backlog. None if nothing is known yet."""
     past = sorted(known, key=_time)
     sensed = [r.time for r in past if r.kind == ReferenceKind.SENSOR]
@@ -66,11 +68,11 @@ def look_back(known: Iterable[Reference], now: datetime) -> datetime | None:
         return None
     newest = min(sensed[-1] if sensed else past[-1].time, now)
     holes = (a for a, b in pairwise(sensed) if b - a > _LONGEST_STEP and b > newest - BACKLOG_REACH)
-    return min(next(holes, newest), newest - LATE_UPLOAD)
+    return min(next(holes, newest), newest - late)
 
 
 def _sorted_out(
-    readings: Iterable[Reference], prefer: Collection[str]
+    readings: Iterable[Reference], prefer: Sequence[str]
 ) -> tuple[list[Reference], Counter[str], set[str]]:
     """What is kept, the count of the rest by reason, and the sources that displaced another."""
     ordered = sorted(readings, key=_time)
@@ -81,7 +83,8 @@ def _sorted_out(
     kept: list[Reference] = []
     skipped: Counter[str] = Counter()
     winners: set[str] = set()
-    for source in sorted(traces, key=lambda s: (s not in prefer, -_quarter_hours(traces[s]), s)):
+    widest_first = sorted(traces, key=lambda source: (-_quarter_hours(traces[source]), source))
+    for source in filter(traces.__contains__, dict.fromkeys([*prefer, *widest_first])):
         trace = list(_without_zigzags(traces[source]))
         skipped["mixed-sensors"] += len(traces[source]) - len(trace)
         rest, reason, rivals = _beside(trace, kept)
@@ -104,13 +107,12 @@ def _beside(trace: list[Reference], kept: list[Reference]) -> tuple[list[Referen
     reach = 0.75 * _step(kept)
     nearest = [(reading, _nearest(kept, reading.time)) for reading in trace]
     clashes = [(a, b) for a, b in nearest if abs(a.time - b.time) < reach]
+    apart = [a for a, b in nearest if abs(a.time - b.time) >= reach]
     if not clashes or median(abs(_level(a) - _level(b)) for a, b in clashes) <= _SAME_SENSOR_MG_DL:
-        # One sensor, by way of two uploaders.
-        return [a for a, b in nearest if abs(a.time - b.time) >= reach], "duplicate", set()
-    if len(clashes) == 1 and clashes[0][0].time != clashes[0][1].time:
-        return trace, "duplicate", set()
-    rest = [a for a, b in nearest if abs(a.time - b.time) > _HANDOVER]
-    return rest, "other-sensor", {b.source for _, b in clashes}
+        return apart, "duplicate", set()  # One sensor, by way of two uploaders.
+    if len(clashes) > 1:
+        apart = [a for a, b in nearest if abs(a.time - b.time) > _HANDOVER]
+    return apart, "other-sensor", {b.source for _, b in clashes}
 
 
 def _without_zigzags(trace: list[Reference]) -> Iterator[Reference]:

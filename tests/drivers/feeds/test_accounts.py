@@ -5,9 +5,10 @@ import pytest
 
 from glucopulse.drivers.feeds.dexcom import DexcomDriver
 from glucopulse.drivers.feeds.libre import LibreDriver
+from glucopulse.emulators.http_server import Response
 from glucopulse.sdk import Address, Clock, DeviceError, InputError, LinkLostError, open_device
 from glucopulse.sdk.devices.opening import create_emulator
-from tests.drivers.feeds.services import LOGIN, UUID, read
+from tests.drivers.feeds.services import LIBRE_LOGIN, LOGIN, UUID, read
 
 FAILURES = [
     ("dexcom", "wrong-password", "wrong-password", "wearer's login"),
@@ -26,7 +27,7 @@ FAILURES = [
     ("libre", "version-too-old", "version-too-old", "?version=5.0.0"),
     ("libre", "missing-header", "service-changed", "Update"),
     ("libre", "unknown-patient", "unknown-patient", "invitation"),
-    ("libre", "http-430", "refused", "HTTP 430"),
+    ("libre", "status-911", "wrong-region", "country"),
     ("libre", "session-refused", "session-refused", "sharing is on"),
 ]
 
@@ -118,6 +119,35 @@ async def test_dexcom_transcript():
     assert values.query == {"sessionId": UUID, "minutes": "1440", "maxCount": "288"}
 
 
+async def test_dexcom_takes_an_account_id_for_the_username():
+    _, (session, _) = await read("dexcom", {}, username=UUID, password="a-private-password")
+    assert session.path.endswith("/LoginPublisherAccountById")
+    assert session.body["accountId"] == UUID
+
+
+@pytest.mark.parametrize("step", ["login", "graph"])
+@pytest.mark.parametrize(
+    "refusal", [Response(b"<title>Cloudflare</title>", 403), Response(b"", 430)]
+)
+async def test_one_refusal_by_libres_firewall_is_ridden_out(step, refusal):
+    point = {"FactoryTimestamp": "5/21/2022 1:38:50 PM", "ValueInMgPerDl": 91}
+    good = {"login": LIBRE_LOGIN, "graph": {"status": 0, "data": {"graphData": [point]}}}
+    replies = iter([refusal, good[step]])
+    log, _ = await read("libre", good | {step: lambda _: next(replies)})
+    assert [reading.glucose_mg_dl for reading in log.readings] == [91]
+
+
+@pytest.mark.parametrize("reply", [{"status": 911}, Response(b"", 911)])
+@pytest.mark.parametrize(("step", "retried"), [("login", False), ("graph", True)])
+async def test_libres_911_is_final_only_where_the_region_has_never_worked(reply, step, retried):
+    with pytest.raises(DeviceError) as caught:
+        await read("libre", {step: reply})
+    assert (caught.value.reason, isinstance(caught.value, LinkLostError)) == (
+        "wrong-region",
+        retried,
+    )
+
+
 async def test_dexcom_values_at_the_edges():
     values = [39, 40, "135.5", 400, 401, 5, None]
     records = [{"WT": f"/Date({1745081000000 + n})/", "Value": v} for n, v in enumerate(values)]
@@ -201,4 +231,4 @@ async def test_libre_never_guesses_whose_glucose_is_meant(options, reason):
 async def test_libre_takes_a_patient_by_id_or_name(patient):
     async with open_device(f"emu://libre?patients=3&patient={patient}") as device:
         await device.references()
-        assert device.emulator.requests[-1].path.endswith("/patient-2/graph")
+        assert device.emulator.requests[-1].path.endswith("-000000000002/graph")
