@@ -60,7 +60,8 @@ class NightscoutDriver(FeedDriver):
                 note = f"Only the newest {limit:,} entries were read. Raise the option limit."
                 log = replace(log, notes=(*log.notes, note))
         # What is older than all that is left was cleared out to save space, not for being wrong.
-        inventory = oldest and Inventory(self._site, oldest, frozenset(r.key for r in log.readings))
+        keys = frozenset(reading.key for reading in log.readings)
+        inventory = Inventory(self._site, oldest, keys) if oldest else None
         wanted = (reading for reading in log.readings if since is None or reading.time >= since)
         log = self._vetted(replace(log, readings=tuple(wanted), inventory=inventory))
         if "other-sensor" in log.skipped:
