@@ -1,6 +1,7 @@
 """Nightscout entries, from its API or a saved file."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -24,6 +25,8 @@ _XDRIP_ERROR, _XDRIP_CEILING = 38, 400
 # The levels are 1 clean, 2 light, 3 medium and 4 heavy.
 _LEAST_BAD_NOISE, _BAD_NOISE_WORDS = 3, ("medium", "heavy")
 _UPLOADED_EARLY_BY = timedelta(minutes=5)
+_OBJECT_ID = re.compile("[0-9a-f]{24}")
+_WIDEST_ZONE_ERROR = timedelta(hours=26)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # As milliseconds, anything smaller is before 1974; as seconds, it is before the year 5000.
 _SMALLEST_MILLISECONDS = 1e11
@@ -106,7 +109,7 @@ def _reading(entry: _Entry, source: str, sends_mmol: bool) -> Reference | str:
     kind, value, time = _KINDS[field], _number(entry.get(field)), entry_time(entry)
     if value is None or time is None:
         return "unreadable"
-    if (uploaded := _epoch_time(entry.get("srvCreated"))) and time - uploaded > _UPLOADED_EARLY_BY:
+    if _dated_after_upload(entry, time):
         return "future-time"
     if (unit := _unit(entry, value, sends_mmol)) is None:
         return "unknown-unit"
@@ -120,6 +123,16 @@ def _reading(entry: _Entry, source: str, sends_mmol: bool) -> Reference | str:
     named = kind is ReferenceKind.BLOOD and (_text(entry, "_id") or _text(entry, "identifier"))
     record = source_label("entry", named, time.isoformat()) if named else ""
     return Reference(time, value, kind, side, source, record)
+
+
+def _dated_after_upload(entry: _Entry, time: datetime) -> bool:
+    if uploaded := _epoch_time(entry.get("srvCreated")):
+        return time - uploaded > _UPLOADED_EARLY_BY
+    # A database id begins with the second at which it was made, but some uploaders invent theirs.
+    if not _OBJECT_ID.fullmatch(name := _text(entry, "_id")):
+        return False
+    made = _EPOCH + timedelta(seconds=int(name[:8], 16))
+    return _UPLOADED_EARLY_BY < time - made < _WIDEST_ZONE_ERROR
 
 
 def _sensor_range(entry: _Entry, value: float) -> ReferenceRange | str:
