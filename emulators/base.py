@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from glucopulse.emulators.faults import FaultScript
-from glucopulse.emulators.person import CGM_INTERVAL_S, VirtualPerson
+from glucopulse.emulators.person import CGM_INTERVAL_S, PERSON_OPTIONS, VirtualPerson
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.emulator import Emulator
@@ -17,7 +17,7 @@ from glucopulse.sdk.values.recording import Recording
 
 __all__ = ["PersonEmulator"]
 
-COMMON_OPTIONS = frozenset({"seed", "effect", "speed", "start", "faults"})
+COMMON_OPTIONS = frozenset({"seed", "effect", "speed", "start", "faults"}) | PERSON_OPTIONS
 
 
 class PersonEmulator(Emulator):
@@ -31,7 +31,9 @@ class PersonEmulator(Emulator):
         super().__init__(address, clock)
         address.allow_only(COMMON_OPTIONS | self.options)
         self.seed = address.integer("seed", 0)
-        self.person = VirtualPerson(self.seed, address.number("effect", 1.0, at_most=10))
+        # An emulator's own option of the same name stays its own.
+        chosen = {k: v for k, v in address.options.items() if k in PERSON_OPTIONS - self.options}
+        self.person = VirtualPerson(self.seed, address.number("effect", 1.0, at_most=10), **chosen)
         self.faults = FaultScript(self.fault_kinds, address.options.get("faults", ""))
         self.random = np.random.default_rng(self.seed)
 

@@ -31,6 +31,14 @@ class Noise:
         values: Floats = radius * np.cos(2 * np.pi * self.uniform(f"{name}/angle", steps))
         return values
 
+    def bounded(self, name: str, steps: Floats) -> Floats:
+        """Like `normal`, but within two SDs, for what has no freak values."""
+        return np.clip(self.normal(name, steps), -2, 2)
+
+    def trait(self, name: str) -> float:
+        """One `bounded` value for the seed."""
+        return float(self.bounded(name, np.zeros(1))[0])
+
     def smooth(self, name: str, seconds: Floats, period_s: float) -> Floats:
         """Noise of about unit SD that takes `period_s` to wander to an unrelated value."""
         position = seconds / period_s

@@ -154,7 +154,7 @@ def _check_readings(readings: tuple[Reference, ...], device: Device) -> None:
     times = [reading.time for reading in readings]
     assert all(time.tzinfo for time in times), "A time needs a zone."
     assert times == sorted(times), "Readings come oldest first."
-    assert len({(r.time, r.kind) for r in readings}) == len(readings), "A reading came twice."
+    assert len({(r.key, r.time) for r in readings}) == len(readings), "A reading came twice."
     latest = device.clock.now() + _CLOCK_SLACK
     assert not device.driver.live or all(time < latest for time in times), "A time is to come."
     values = [r.glucose_mg_dl or 0 for r in readings if r.range is ReferenceRange.IN]
