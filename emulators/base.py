@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from glucopulse.emulators.faults import FaultScript
-from glucopulse.emulators.person import CGM_INTERVAL_S, PERSON_OPTIONS, VirtualPerson
+from glucopulse.emulators.person import CGM_INTERVAL_S, PERSON_OPTIONS, RHYTHMS, VirtualPerson
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.emulator import Emulator
@@ -34,7 +34,9 @@ class PersonEmulator(Emulator):
         # An emulator's own option of the same name stays its own.
         chosen = {k: v for k, v in address.options.items() if k in PERSON_OPTIONS - self.options}
         self.person = VirtualPerson(self.seed, address.number("effect", 1.0, at_most=10), **chosen)
-        self.faults = FaultScript(self.fault_kinds, address.options.get("faults", ""))
+        # A file's heart cannot be given another rhythm.
+        kinds = self.fault_kinds.difference(RHYTHMS if "replay" in address.options else ())
+        self.faults = FaultScript(kinds, address.options.get("faults", ""))
         self.random = np.random.default_rng(self.seed)
 
     def replayed_recording(self) -> Recording | None:

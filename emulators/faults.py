@@ -55,6 +55,11 @@ class FaultScript:
             for fault in self._faults
         )
 
+    def edges(self) -> list[float]:
+        """The seconds at which any fault begins or ends."""
+        ends = (fault.at + fault.duration for fault in self._faults if fault.duration)
+        return [*(fault.at for fault in self._faults), *ends]
+
     def fires(self, kind: str, second: float) -> bool:
         """True once for each momentary fault whose time has come."""
         for fault in self._faults:

@@ -5,8 +5,11 @@ import math
 from collections.abc import Callable
 
 from glucopulse.emulators.base import PersonEmulator
+from glucopulse.emulators.sensors import SENSORS
+from glucopulse.emulators.signal_faults import FaultyStream
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import Channel
 
 _CHUNK_REAL_S = 0.02
 _LONGEST_CHUNK_S = 0.5
@@ -17,18 +20,24 @@ class Playback:
     """Gives a waveform's rows as they fall due. `second` counts all signal so far, for faults."""
 
     def __init__(
-        self, emulator: PersonEmulator, rate_hz: float, waveform_at: Callable[[float], Waveform]
+        self,
+        emulator: PersonEmulator,
+        rate_hz: float,
+        waveform_at: Callable[[float], Waveform],
+        channels: tuple[Channel, ...] = SENSORS["pulse"].channels,
     ) -> None:
         self.second = 0.0
         self._clock = emulator.clock
         self._faults = emulator.faults
+        self._person = emulator.person
+        self._channels = channels
         self._rate_hz = rate_hz
         self._waveform_at = waveform_at
         chunk_s = min(_CHUNK_REAL_S * (self._clock.speed or math.inf), _LONGEST_CHUNK_S)
         self._chunk = max(round(chunk_s * rate_hz), 1)
         self._drop_every_s = emulator.address.number("disconnect_every", 0) or math.inf
         self._next_drop_s = self._drop_every_s
-        self._waveform: Waveform | None = None
+        self._stream: FaultyStream | None = None
         self._dropped = False
         self._began = self._stalled_s = 0.0
         self._sent = 0
@@ -39,18 +48,21 @@ class Playback:
             self._sent = max(self._sent, self._due())
         else:
             self._began, self._sent = self._clock.elapsed(), 0
-            self._waveform = self._waveform_at(self._began)
+            waveform = self._waveform_at(self._began)
+            self._stream = FaultyStream(
+                waveform, self._channels, self._rate_hz, self._faults, self._person
+            )
         self._dropped = False
 
     async def next_rows(self) -> Floats:
         """Wait for the next few rows. If the host was busy, they are all that are overdue."""
-        assert self._waveform is not None
-        first = self._sent
+        assert self._stream is not None
+        first, second = self._sent, self.second
         await self._clock.sleep_until(self._began + (first + self._chunk) / self._rate_hz)
         most = round(_LONGEST_BACKLOG_S * self._rate_hz)
         self._sent = max(first + self._chunk, min(self._due(), first + most))
         self.second += (self._sent - first) / self._rate_hz
-        return self._waveform.rows(first, self._sent)
+        return self._stream.rows(first, self._sent, second)
 
     async def stall(self) -> bool:
         """Hold the rows back a moment if the fault `silent` is on, as a link that loses none."""

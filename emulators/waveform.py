@@ -26,6 +26,10 @@ class Waveform:
         """These rows unchanged, over and over, since a sensor never runs out."""
         return cls(lambda rows: values[rows.astype(np.intp) % len(values)], 1, 0)
 
+    def forget(self) -> None:
+        """Drop what was computed ahead, because the signal has changed."""
+        self._block = self._block[:0]
+
     def rows(self, first: int, stop: int) -> Floats:
         """The samples from `first` up to but not including `stop`, a column per channel."""
         if first < self._first or stop > self._first + len(self._block):

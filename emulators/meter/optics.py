@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from glucopulse.emulators.faults import FaultScript
 from glucopulse.emulators.person import VirtualPerson
 from glucopulse.emulators.sensors import METER_BITS, SENSORS
+from glucopulse.emulators.signal_faults import FaultyStream
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.protocols.meter import (
     ChannelDescription,
@@ -30,15 +32,22 @@ _FASTEST_HZ = 100_000
 
 
 class Optics:
-    """LEDs, amplifiers and converter. A replayed file passes through them unchanged."""
+    """LEDs, amplifiers and converter. A replayed file passes through, changed only by faults."""
 
     options = frozenset({"preset", "replay", "rate", "serial", "firmware", "buffer"})
 
-    def __init__(self, settings: Address, person: VirtualPerson, replay: Recording | None) -> None:
+    def __init__(
+        self,
+        settings: Address,
+        person: VirtualPerson,
+        replay: Recording | None,
+        faults: FaultScript | None = None,
+    ) -> None:
         self._sensor = SENSORS[settings.choice("preset", ("meter", "nir-meter"), "meter")]
         self._person = person
         self._replay = replay
-        self._waveform: Waveform | None = None
+        self._faults = faults or FaultScript(())
+        self._stream: FaultyStream | None = None
         if replay is None:
             channels, packing = self._sensor.channels, (SampleFormat.UNSIGNED, 3)
             rate_hz = settings.number("rate", self._sensor.rate_hz, at_least=1, at_most=_FASTEST_HZ)
@@ -46,6 +55,7 @@ class Optics:
             channels, packing, rate_hz = replay.channels, _packing(replay.values), replay.rate_hz
         else:
             raise InputError(f"A replayed file needs samples, at {_FASTEST_HZ:,} Hz or less.")
+        self._packing = packing
         rate = Fraction(rate_hz).limit_denominator(int((2**32 - 1) / max(rate_hz, 1)))
         self.description = Description(
             *packing,
@@ -85,18 +95,24 @@ class Optics:
     def begin(self, start_s: float, true_rate_hz: float) -> None:
         """Start a stream at this second of the person's life, or at the top of the file."""
         if self._replay:
-            self._waveform = Waveform.replaying(self._replay.values)
+            waveform = Waveform.replaying(self._replay.values)
         else:
             signal = partial(self._sensor.signal, self._person)
-            self._waveform = Waveform(signal, true_rate_hz, start_s)
+            waveform = Waveform(signal, true_rate_hz, start_s)
+        channels = (self._replay or self._sensor).channels
+        self._stream = FaultyStream(waveform, channels, true_rate_hz, self._faults, self._person)
 
-    def measure(self, first: int, stop: int, *, finger_on: bool) -> bytes:
-        """The stream's samples from `first` up to `stop`, packed for the wire."""
-        assert self._waveform is not None
-        values = self._waveform.rows(first, stop)
+    def measure(self, first: int, stop: int, *, finger_on: bool, second: float = 0) -> bytes:
+        """The stream's samples from `first` up to `stop`, packed. `second` times its faults."""
+        assert self._stream is not None
+        values = self._stream.rows(first, stop, second)
         if self._replay is None:
             light = values * self._led if finger_on else np.full_like(values, _AMBIENT_COUNTS)
-            values = np.minimum(np.round(light * self._gain), 2**METER_BITS - 1)
+            values = np.clip(np.round(light * self._gain), 0, 2**METER_BITS - 1)
+        elif self._packing[0] is not SampleFormat.FLOAT:
+            span = 256 ** self._packing[1]
+            lowest = -span // 2 if self._packing[0] is SampleFormat.SIGNED else 0
+            values = np.clip(values, lowest, lowest + span - 1)
         return self.description.encode_values(values)
 
 

@@ -14,6 +14,7 @@ from glucopulse.emulators.noise import Noise
 from glucopulse.emulators.person.circulation import Circulation, State
 from glucopulse.emulators.person.days import DAY_S, HOUR_S, Days, day_of
 from glucopulse.emulators.person.options import PersonOptions
+from glucopulse.emulators.person.rhythms import RHYTHMS
 from glucopulse.emulators.person.script import Activity, Glucose, Meals, Script
 from glucopulse.sdk.values.arrays import Floats
 
@@ -41,8 +42,8 @@ _WAVELENGTHS_NM, _PULSE_DEPTH, _GLUCOSE_RESPONSE = np.array([
     (1650, 0.6, 0.35),
 ]).T  # fmt: skip
 
-# ECG waves as (delay after the R peak in s, height in mV, width in s): P, Q, R and S.
-_ECG_WAVES = ((-0.17, 0.12, 0.022), (-0.03, -0.12, 0.009), (0, 1.1, 0.01), (0.03, -0.22, 0.01))
+# ECG waves as (delay after the R peak in s, height in mV, width in s): Q, R and S.
+_QRS_WAVES = ((-0.03, -0.12, 0.009), (0, 1.1, 0.01), (0.03, -0.22, 0.01))
 
 
 class VirtualPerson:
@@ -54,6 +55,8 @@ class VirtualPerson:
 
     def __init__(self, seed: int = 0, effect: float = 1.0, **options: Any) -> None:
         self.effect = effect
+        self.rhythm: str | None = None
+        """One of `RHYTHMS`, which then replaces the heart's own."""
         self._noise = Noise(seed)
         chosen = PersonOptions(**options)
         self._metabolism, self._acting = chosen.metabolism(), chosen.acting()
@@ -155,13 +158,21 @@ class VirtualPerson:
 
     def ecg(self, seconds: Floats) -> Floats:
         """One lead in mV. Higher glucose is assumed to flatten and delay the T wave."""
-        since_r = self._since_beat(seconds, self._circulation.at(seconds), lead_in=0.3)
         glucose = self._glucose_effect(seconds)
-        t_wave = (0.27 + 0.04 * glucose, self._t_wave_mv * np.exp(-0.7 * glucose), 0.045)
-        beats = sum(
+        t_wave_mv, squeeze = self._t_wave_mv * np.exp(-0.7 * glucose), 1.0
+        if self.rhythm:
+            rhythm = RHYTHMS[self.rhythm]
+            since_r, squeeze = rhythm.beats(self._noise, seconds)[0], rhythm.squeeze
+            t_wave_mv = rhythm.t_wave_mv or t_wave_mv
+        else:
+            since_r = self._since_beat(seconds, self._circulation.at(seconds), lead_in=0.3)[None]
+        p_wave = (-0.17 * squeeze, 0.12, 0.022 * squeeze)
+        t_wave = ((0.27 + 0.04 * glucose) * squeeze, t_wave_mv, 0.045 * squeeze)
+        waves = [
             height * np.exp(-0.5 * ((since_r - delay) / width) ** 2)
-            for delay, height, width in (*_ECG_WAVES, t_wave)
-        )
+            for delay, height, width in (p_wave, *_QRS_WAVES, t_wave)
+        ]
+        beats = np.concatenate(waves).sum(axis=0)
         contact = np.exp(0.08 * self._daily("electrodes", day_of(seconds)))
         wander = 0.06 * np.sin(2 * np.pi * self._breath_hz * seconds)
         hiss = 0.012 * self._noise.normal("ecg hiss", seconds * 1e5 + 0.5)
@@ -231,12 +242,19 @@ class VirtualPerson:
 
     def _pulse(self, seconds: Floats, state: State, reflection: Floats) -> Floats:
         """A systolic wave and its reflection."""
-        since = self._since_beat(seconds, state, lead_in=0)
-        # The last beat's run-off is still fading while this one rises.
-        age = np.stack([since, since + 1 / (self._heart_hz * state.rate)])
+        if self.rhythm:
+            rhythm = RHYTHMS[self.rhythm]
+            age, heights = rhythm.beats(self._noise, seconds)
+            age, reflection_s = np.maximum(age, 0) / rhythm.squeeze, rhythm.reflection_s
+            reflection = np.maximum(reflection, rhythm.least_reflection)
+        else:
+            since = self._since_beat(seconds, state, lead_in=0)
+            # The last beat's run-off is still fading while this one rises.
+            age = np.stack([since, since + 1 / (self._heart_hz * state.rate)])
+            heights, reflection_s = np.ones(1), 0.43
         systolic = (age / 0.15) ** 3 * np.exp(3 * (1 - age / 0.15))
-        reflected = reflection * np.exp(-0.5 * ((age - 0.43) / 0.11) ** 2)
-        pulse: Floats = (systolic + reflected).sum(axis=0)
+        reflected = reflection * np.exp(-0.5 * ((age - reflection_s) / 0.11) ** 2)
+        pulse: Floats = (heights * (systolic + reflected)).sum(axis=0)
         return pulse
 
     def _motion(self, seconds: Floats) -> Floats:
