@@ -5,6 +5,7 @@ import numpy as np
 from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.playback import Playback
 from glucopulse.emulators.sensors import SENSORS
+from glucopulse.emulators.signal_faults import ECG_FAULTS, PULSE_FAULTS
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
@@ -19,7 +20,9 @@ class UnitEmulator(PersonEmulator):
     """A BIOPAC unit with amplifiers on its first analog inputs, one for each of `channels`."""
 
     options = frozenset({"replay", "rate", "channels", "disconnect_every"})
-    fault_kinds = frozenset({"drop-link", "finger-off", "silent", "busy"})
+    fault_kinds = (
+        frozenset({"drop-link", "finger-off", "silent", "busy"}) | PULSE_FAULTS | ECG_FAULTS
+    )
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
@@ -30,7 +33,7 @@ class UnitEmulator(PersonEmulator):
             self.rate_hz = replayed.rate_hz
             if not len(replayed.values):
                 raise InputError(f"{address.options['replay']} holds no samples to replay.")
-        self._playback = Playback(self, self.rate_hz, self._waveform_at)
+        self._playback = Playback(self, self.rate_hz, self._waveform_at, self.channels)
 
     async def _next_rows(self) -> Floats:
         if await self._playback.stall():
