@@ -57,9 +57,15 @@ async def open_references(
     address = Address.parse(text)
     if beside and beside.emulator and address.scheme == "emu" and "seed" not in address.options:
         address = address.with_options(seed=beside.emulator.address.options.get("seed"))
-    arguments = read_as.for_driver(address, "tz", "date_order", "unit")
+    arguments = read_as.for_driver(
+        address, "tz", "date_order", "unit", "time_column", "glucose_column", "kind"
+    )
     if address.scheme == "file":
         arguments["references_only"] = True
+    elif read_as.time_column or read_as.glucose_column or read_as.kind:
+        raise InputError(
+            "--time-column, --glucose-column and --kind are for files. Leave them out."
+        )
     # A real service keeps real time, or its retries would come at an emulator's speed.
     if beside and address.scheme in ("emu", "typed"):
         arguments["clock"] = beside.clock

@@ -29,7 +29,6 @@ from glucopulse.sdk.files import read_recording, read_references
 from glucopulse.sdk.files.access import readable_file
 from glucopulse.sdk.files.recordings.reading import binary_format
 from glucopulse.sdk.files.references.reading import holds_references
-from glucopulse.sdk.files.tables.text import texts_of
 from glucopulse.sdk.files.tables.time_zones import Zone
 
 _BLOCK_S = 0.1
@@ -42,7 +41,9 @@ class ReplayDriver(Driver):
     says what an export lacks.
     """
 
-    options: ClassVar[frozenset[str]] = frozenset({"speed", "rate", "tz", "date_order", "unit"})
+    options: ClassVar[frozenset[str]] = frozenset(
+        {"speed", "rate", "tz", "date_order", "unit", "time_column", "glucose_column", "kind"}
+    )
     live = False
     silence_limit_s = None
     content: Recording | ReferenceLog
@@ -59,6 +60,9 @@ class ReplayDriver(Driver):
         channels: Mapping[str, str] | None = None,
         unit: GlucoseUnit | str | None = None,
         references_only: bool = False,
+        time_column: str | None = None,
+        glucose_column: str | None = None,
+        kind: str | None = None,
     ) -> None:
         address = _with_options_split(address)
         super().__init__(address, clock)
@@ -72,7 +76,9 @@ class ReplayDriver(Driver):
         self._date_order = address.options.get("date_order", date_order)
         self._unit = address.options.get("unit", unit)
         self._channels = channels
-        self._references_only = references_only
+        given = {"time_column": time_column, "glucose_column": glucose_column, "kind": kind}
+        self._table = {name: address.options.get(name, value) for name, value in given.items()}
+        self._references_only = references_only or any(self._table.values())
 
     async def connect(self) -> DeviceInfo:
         """Read the file."""
@@ -112,8 +118,10 @@ class ReplayDriver(Driver):
 
     def _read(self) -> Recording | ReferenceLog:
         path = readable_file(self.path)
-        if self._references_only or (not binary_format(path) and holds_references(texts_of(path))):
-            return read_references(path, tz=self._tz, date_order=self._date_order, unit=self._unit)
+        if self._references_only or (not binary_format(path) and holds_references(path)):
+            return read_references(
+                path, tz=self._tz, date_order=self._date_order, unit=self._unit, **self._table
+            )
         return read_recording(
             path,
             rate_hz=self._rate_hz,

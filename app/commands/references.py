@@ -26,6 +26,9 @@ def references(
     tz: options.Zone = None,
     date_order: options.DateOrder = None,
     unit: options.Unit = None,
+    time_column: options.TimeColumn = None,
+    glucose_column: options.GlucoseColumn = None,
+    kind: options.Kind = None,
     since: Annotated[
         str | None, typer.Option("--since", metavar="TIME", help="Leave out earlier readings.")
     ] = None,
@@ -37,7 +40,12 @@ def references(
 
     zone = None if tz is None else parse_zone(tz)
     read_as = ReadOptions(
-        tz=tz, date_order=date_order, unit=GlucoseUnit.parse(unit) if unit else None
+        tz=tz,
+        date_order=date_order,
+        unit=GlucoseUnit.parse(unit) if unit else None,
+        time_column=time_column,
+        glucose_column=glucose_column,
+        kind=kind,
     )
     first = options.parse_time(since, tz, date_order)
     log, emulated = asyncio.run(_read(source, read_as, first))

@@ -77,7 +77,7 @@ def reading_as(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a bad file into one error that names it."""
     try:
         yield
-    except GlucopulseError:
+    except (GlucopulseError, MemoryError):
         raise
     except Exception as error:
         raise damaged(path, kind) from error

@@ -8,7 +8,9 @@ import numpy as np
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike
 from glucopulse.sdk.files.tables.glucose import GLUCOSE, UNIT, GlucoseColumn
+from glucopulse.sdk.files.tables.numbers import parse_number
 from glucopulse.sdk.files.tables.table import (
+    MEAL_TIME,
     SUBJECT,
     Header,
     Row,
@@ -17,7 +19,7 @@ from glucopulse.sdk.files.tables.table import (
     read_table,
     table_texts,
 )
-from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone
+from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone, last_shown
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.study import RowProblem
 from glucopulse.sdk.values.units import POSSIBLE_MG_DL, checked_mg_dl
@@ -33,11 +35,15 @@ def _patterns(*names: str) -> list[str]:
 
 _REFERENCE = _patterns("references?", "ref|referenz|true|truth|actual|y true")
 _ESTIMATE = _patterns("estimate[sd]?", "est|estimation|predict(ed|ion)|pred|y pred")
+_POSSIBLE_BPM = (20, 300)
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The usable pairs of a file, and their `lines`. `subjects` and `times` may be unknown."""
+    """The usable pairs of a file, and their `lines`.
+
+    Each optional column is None if the file lacks it. The last four have None for an empty cell.
+    """
 
     reference_mg_dl: Floats
     estimate_mg_dl: Floats
@@ -46,6 +52,10 @@ class Pairs:
     problems: tuple[RowProblem, ...] = ()
     notes: tuple[str, ...] = ()
     lines: tuple[int, ...] = ()
+    meal_times: tuple[datetime | None, ...] | None = None
+    pulse_rates_bpm: tuple[float | None, ...] | None = None
+    meters: tuple[str | None, ...] | None = None
+    sites: tuple[str | None, ...] | None = None
 
 
 def read_pairs(path: PathLike, *, tz: Zone = None, date_order: str | None = None) -> Pairs:
@@ -67,14 +77,20 @@ def read_pairs(path: PathLike, *, tz: Zone = None, date_order: str | None = None
             f"No row of {table.path} can be used. {problems[0]}", reason="no-usable-rows"
         )
     reference_mg_dl, estimate_mg_dl = np.array(values).T
+    reader = TimeReader(table.path.name, tz, date_order)
+    times, meal_times = _times(table, rows, reader)
     return Pairs(
         reference_mg_dl,
         estimate_mg_dl,
         _subjects(table, rows),
-        _times(table, rows, TimeReader(table.path.name, tz, date_order)),
+        times,
         tuple(problems),
         tuple(table.notes),
         tuple(row.line for row in rows),
+        meal_times,
+        _pulse_rates(table, rows),
+        _labels(table, rows, "meter( ?id)?"),
+        _labels(table, rows, "site( ?id)?"),
     )
 
 
@@ -96,19 +112,41 @@ def _subjects(table: Table, rows: list[Row]) -> tuple[str, ...] | None:
     return names if any(names) else None
 
 
-def _times(table: Table, rows: list[Row], reader: TimeReader) -> tuple[datetime, ...] | None:
-    """The times if all are clear. The pairs can be scored without them."""
-    if not (columns := table.header.time_columns()):
+def _labels(table: Table, rows: list[Row], name: str) -> tuple[str | None, ...] | None:
+    if (column := table.only_column(name)) is None:
         return None
+    return tuple(label or None for label in read_labels(rows, column).values())
+
+
+def _pulse_rates(table: Table, rows: list[Row]) -> tuple[float | None, ...] | None:
+    if (column := table.only_column("((pulse|heart) ?rate|hr|pulse)( ?bpm)?")) is None:
+        return None
+    rates = (parse_number(row[column]) or 0 for row in rows)
+    return tuple(rate if _POSSIBLE_BPM[0] <= rate <= _POSSIBLE_BPM[1] else None for rate in rates)
+
+
+def _times(
+    table: Table, rows: list[Row], reader: TimeReader
+) -> tuple[tuple[datetime, ...] | None, tuple[datetime | None, ...] | None]:
+    """The times if all are clear, and the meals'. The pairs can be scored without them."""
+    if not (columns := table.header.time_columns()):
+        return None, None
+    meal = table.only_column(MEAL_TIME)
+    cells = [table.time_cell(row, columns) for row in rows]
+    meal_cells = [] if meal is None else [table.time_cell(row, [meal], row.line) for row in rows]
     times = []
     try:
-        read = reader.read([table.time_cell(row, columns) for row in rows], needs_clock=False)
-        for row, time in zip(rows, read, strict=True):
+        read = reader.read(cells + meal_cells, needs_clock=False)
+        for row, time in zip(rows, read, strict=False):
             if isinstance(time, InputError):
                 raise InputError(str(RowProblem(row.line, str(time))))
             times.append(time)
     except InputError as error:
         table.notes.append(f"The times were not used. {error}")
-        return None
+        return None, None
     table.notes.extend(reader.notes)
-    return tuple(times)
+    meals = (
+        found if isinstance(found, datetime) else last_shown(cell.text, time)
+        for found, cell, time in zip(read[len(rows) :], meal_cells, times, strict=False)
+    )
+    return tuple(times), tuple(meals) or None

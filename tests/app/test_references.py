@@ -18,7 +18,8 @@ SETTLED = ("--tz", "Europe/Berlin", "--date-order", "dmy")
 
 def test_json(cli, diary):
     result = cli("references", diary, *SETTLED, "--json")
-    assert result.json["readings"] == [
+    keys = ("time", "glucose_mg_dl", "kind", "range")
+    assert [{key: reading[key] for key in keys} for reading in result.json["readings"]] == [
         {"time": "2025-04-03T08:00:00+02:00", "glucose_mg_dl": 99, "kind": "blood", "range": "in"},
         {
             "time": "2025-04-03T09:00:00+02:00",
@@ -33,6 +34,15 @@ def test_json(cli, diary):
 
 def test_the_table_is_in_the_users_unit(cli, diary):
     assert " 5.5 " in cli("references", diary, *SETTLED, "--unit", "mmol/L").out
+
+
+def test_columns_and_kind_can_be_named_by_option_or_in_the_address(cli, tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("kiedy,cukier\n2025-04-03T08:00Z,99\n")
+    options = ("--time-column", "kiedy", "--glucose-column", "cukier", "--kind", "sensor")
+    for source in [(path, *options), (f"{path}?time_column=1&glucose_column=2&kind=sensor",)]:
+        [reading] = cli("references", *source, "--json").json["readings"]
+        assert (reading["glucose_mg_dl"], reading["kind"]) == (99, "sensor")
 
 
 def test_since(cli, diary):

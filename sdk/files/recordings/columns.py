@@ -7,12 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from glucopulse.sdk.files.recordings.signals import Request, Signals, unnamed_channels
-from glucopulse.sdk.files.recordings.time_column import TimeColumn, apply_time_column, is_time_name
+from glucopulse.sdk.files.recordings.time_column import (
+    TimeColumn,
+    apply_time_column,
+    is_time_name,
+    time_unit,
+)
 from glucopulse.sdk.files.tables.text import words
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import Channel, ChannelKind, recognise_channel
 
-_COUNTER = re.compile(r"|index|idx|n|no|nr|row|count(er)?|unnamed 0|samples?( ?(index|no|number))?")
+_COUNTER = re.compile(
+    r"|index|idx|n|no|nr|row|count(er)?|unnamed 0|samples?( ?(index|no|number))?|n?seq"
+)
 _WAVELENGTH = re.compile(r"(?:nm ?)?([4-9]\d\d|1\d\d\d)(?: ?nm)?")
 _COMMON_NAMES = re.compile(r"(ppg|ecg|ekg|pleth|red|ir|green) ?\d?")
 _NAME_AND_UNIT = re.compile(
@@ -21,10 +28,19 @@ _NAME_AND_UNIT = re.compile(
 
 
 def counts_up(values: Floats) -> bool:
-    """Whether values rise as only times or a counter do."""
+    """Whether values rise as only times or a counter do, but for a damaged cell or two."""
     head = values[:2000]
+    spare = min(len(head) // 20, 5)
+    if np.isnan(head).sum() <= spare:
+        head = head[~np.isnan(head)]
     steps = np.diff(head)
-    return bool(len(head) > 2 and (steps >= 0).all() and (steps > 0).mean() > 1 / 3)
+    falls = np.flatnonzero(~(steps >= 0))
+    # Without the cell before or after a fall, the rise goes on.
+    mended = all(
+        not 0 < n < len(steps) - 1 or head[n + 1] >= head[n - 1] or head[n + 2] >= head[n]
+        for n in falls[:spare]
+    )
+    return bool(len(head) > 2 and len(falls) <= spare and mended and (steps > 0).mean() > 1 / 3)
 
 
 def channel_named(name: str) -> Channel:
@@ -57,6 +73,20 @@ def known_names(names: Sequence[str]) -> int:
     return sum(is_time_name(n) or channel_named(n).kind is not ChannelKind.OTHER for n in names)
 
 
+def from_named_columns(
+    request: Request, names: Sequence[str] | None, values: Floats, clock: TimeColumn | None = None
+) -> Signals:
+    """As `from_columns`, where some may be named as times. The first of them outranks `clock`."""
+    timed = [column for column, name in enumerate(names or ()) if is_time_name(name)]
+    if not names or not timed or len(timed) == len(names):
+        return from_columns(request, names, values, clock)
+    time = TimeColumn(values[:, timed[0]], time_unit(names[timed[0]]))
+    if clock:
+        time = replace(time, start=clock.start, start_row=clock.start_row)
+    others = [name for column, name in enumerate(names) if column not in timed]
+    return from_columns(request, others, np.delete(values, timed, axis=1), time)
+
+
 def from_columns(
     request: Request, names: Sequence[str] | None, values: Floats, time: TimeColumn | None
 ) -> Signals:
@@ -71,9 +101,9 @@ def from_columns(
             continue
         keep.remove(column)
         steps = np.diff(values[:, column])
-        if time or (steps == 1).all() or not np.isfinite(steps).all():
+        if time or (steps == 1).all():
             continue
-        if not (is_counter and np.median(steps) == 1):
+        if not (is_counter and np.nanmedian(steps) == 1):
             time = TimeColumn(values[:, column])
             notes.append(f"Column {column + 1} of {name} only rises, so it was taken for time.")
         elif request.rate_hz:  # The counter shows where rows are missing.
@@ -96,7 +126,7 @@ def _without_sparse(
     keep: list[int], labels: list[str], values: Floats, notes: list[str]
 ) -> list[int]:
     """Leave out columns of occasional markers, whose empty cells are not lost samples."""
-    if len(values) == 0:
+    if len(values) == 0 or all(channel_named(labels[c]).kind != ChannelKind.OTHER for c in keep):
         return keep
     empty = {column: float(np.isnan(values[:, column]).mean()) for column in keep}
     sparse = [

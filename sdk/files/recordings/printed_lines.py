@@ -122,7 +122,10 @@ def is_decorated(text: str) -> bool:
     line = _parse(text)
     if line is None or not line.values:
         return False
-    return bool(line.clock or any(line.names))
+    if line.clock:
+        return not re.match(r"[^]]*\][,;\t]", text)
+    is_named = any(line.names) and all(line.names[1:]) and re.search(r"[:=\[]", text)
+    return bool(is_named) and not re.search(r"\b\d\d?:\d\d\b", text)
 
 
 def _parse(text: str) -> _Line | None:

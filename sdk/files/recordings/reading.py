@@ -10,6 +10,7 @@ import numpy as np
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike, readable_file
+from glucopulse.sdk.files.archives import Contents, unpacked
 from glucopulse.sdk.files.recordings import formats
 from glucopulse.sdk.files.recordings.sidecar import read_sidecar
 from glucopulse.sdk.files.recordings.signals import Request, Signals, check_rate
@@ -26,7 +27,10 @@ _FORMATS = {
     ".edf": "edf",
     ".hea": "physionet",
     ".mat": "mat",
+    ".npy": "npy",
+    ".xdf": "xdf",
 }
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".log", ".xlsx")
 
 
 def read_recording(
@@ -37,31 +41,21 @@ def read_recording(
     tz: Zone = None,
     date_order: str | None = None,
 ) -> Recording:
-    """Read CSV or other text, xlsx, MAT, WFDB, EDF, BDF, `.acq`, or raw bytes in a `.bin`.
+    """Read CSV or other text, xlsx, MAT, `.npy`, WFDB, EDF, BDF, XDF, `.acq` or a `.bin` of bytes.
 
-    `rate_hz` is for a file that stores none; one that contradicts the file is refused. `channels`
-    gives kinds (`ppg`, `ecg`, `other`) by name, in place of those recognised.
+    Any of them may be in a gzip or zip file. `rate_hz` is for a file that stores none; one that
+    contradicts the file is refused. `channels` gives kinds (`ppg`, `ecg`, `other`) by name, in
+    place of those recognised. `tz` and `date_order` apply to dates that leave them open. A file
+    that cannot be read, or is past the limits, raises `InputError`.
     """
-    file = readable_file(path)
-    times = TimeReader(file.name, tz, date_order)
-    # Each format's library is imported only when needed: some take a second.
-    reader = import_module(f"{formats.__name__}.{binary_format(file) or 'text'}")
-    signals: Signals = reader.read(
-        Request(file, None if rate_hz is None else check_rate(rate_hz), times)
-    )
-    notes = signals.notes
-    known = read_sidecar(file, notes)
-    if known and len(known.channels) == len(signals.channels):
-        signals.rate_hz = known.rate_hz
-        recording = replace(known, values=signals.values, rate_hz=_rate(signals, rate_hz, file))
-    else:
-        found = _distinct(_with_lone_pulse(signals.channels, channels, notes))
-        recording = Recording(found, signals.values, _rate(signals, rate_hz, file), signals.start)
-        notes += times.notes
-    limits.check_recording(len(signals.values), len(signals.channels), recording.rate_hz, str(file))
-    for column in recording.values.T:
-        column[np.isinf(column)] = np.nan
-    return replace(recording, channels=with_kinds(recording.channels, channels), notes=tuple(notes))
+    source = readable_file(path)
+    rate_hz = None if rate_hz is None else check_rate(rate_hz)
+    with unpacked(source, _size_limit) as contents:
+        file = _the_recording(contents)
+        request = Request(file, rate_hz, TimeReader(file.name, tz, date_order), [*(channels or ())])
+        recording = _read(request, channels, source.parent)
+    notes = [f"Of the files in {source.name}, {file.name} was read."] * (len(contents.files) > 2)
+    return replace(recording, notes=(*notes, *map(contents.named, recording.notes)))
 
 
 def binary_format(path: Path) -> str | None:
@@ -85,6 +79,48 @@ def with_kinds(channels: Sequence[Channel], kinds: Mapping[str, str] | None) -> 
         for place in places:
             changed[place] = replace(channels[place], kind=ChannelKind(kind.lower()))
     return tuple(changed)
+
+
+def _size_limit(name: str) -> int:
+    is_of_use = name.lower().endswith((*_FORMATS, *_TABLE_ENDINGS, ".dat", ".json"))
+    return limits.MAX_UNPACKED_BYTES if is_of_use else 0
+
+
+def _the_recording(contents: Contents) -> Path:
+    """The only recording in an archive, or the only one that is named as a pulse."""
+    files = [
+        file
+        for file in contents.files
+        if file.suffix.lower() != ".json" and not (file.suffix == ".dat" and binary_format(file))
+    ]
+    pulses = [file for file in files if recognise_channel(file.stem).kind is ChannelKind.PPG]
+    for choice in (contents.files, files, pulses):
+        if len(choice) == 1:
+            return choice[0]
+    names = ", ".join(file.name for file in contents.files[:5])
+    raise InputError(
+        f"{contents.path} holds several files ({names}). Unpack it, and name the one to read.",
+        reason="several-files",
+    )
+
+
+def _read(request: Request, channels: Mapping[str, str] | None, folder: Path) -> Recording:
+    file, rate_hz, times = request.path, request.rate_hz, request.times
+    # Each format's library is imported only when needed: some take a second.
+    reader = import_module(f"{formats.__name__}.{binary_format(file) or 'text'}")
+    signals: Signals = reader.read(request)
+    notes = signals.notes
+    known = read_sidecar(file, notes, folder)
+    if known and len(known.channels) == len(signals.channels):
+        signals.rate_hz = known.rate_hz
+        recording = replace(known, values=signals.values, rate_hz=_rate(signals, rate_hz, file))
+    else:
+        found = _distinct(_with_lone_pulse(signals.channels, channels, notes))
+        recording = Recording(found, signals.values, _rate(signals, rate_hz, file), signals.start)
+        notes += times.notes
+    limits.check_recording(len(signals.values), len(signals.channels), recording.rate_hz, str(file))
+    recording.values[np.isinf(recording.values)] = np.nan
+    return replace(recording, channels=with_kinds(recording.channels, channels), notes=tuple(notes))
 
 
 def _rate(signals: Signals, given_hz: float | None, path: Path) -> float:

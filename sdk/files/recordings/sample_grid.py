@@ -10,14 +10,15 @@ from glucopulse.sdk.files.recordings.signals import RATE_TOLERANCE, Signals
 from glucopulse.sdk.support import limits
 from glucopulse.sdk.values.arrays import Floats
 
-_BLOCK = 2**18
+JITTER_S = 0.01
+
+_BLOCK = 2**15
 _SLOT_TOLERANCE = 0.3
 _LINE_TOLERANCE = 0.6
 _LONGEST_BRIDGE_S = 0.1
 _LONGEST_BURST_S = 2.5
 _LONGEST_STEP_BACK_S = 0.5
 _COARSE_SHARE = 0.15
-_JITTER_S = 0.01
 _UNEVEN_TOLERANCE = 0.05
 
 
@@ -30,14 +31,14 @@ class _Grid:
     note: str | None = None
 
 
-def apply_times(signals: Signals, seconds: Floats, name: str) -> None:
+def apply_times(signals: Signals, seconds: Floats, name: str, jitter_s: float = JITTER_S) -> None:
     """Give `signals` the rate that its rows' times show, and move the rows onto that grid."""
     if len(seconds) < 2:
         return
     grid = _even(seconds, 1e-3)
     if grid is None:
         seconds = _in_order(signals, seconds, name)
-        grid = _uneven(seconds)
+        grid = _uneven(seconds, jitter_s)
     if grid.places is not None:
         _resample(signals, grid.places, grid.rate_hz, name)
     signals.rate_hz = grid.rate_hz
@@ -72,14 +73,14 @@ def _in_order(signals: Signals, seconds: Floats, name: str) -> Floats:
     return seconds
 
 
-def _uneven(seconds: Floats) -> _Grid:
+def _uneven(seconds: Floats, jitter_s: float) -> _Grid:
     steps = np.diff(seconds)
     if bursts := _bursts(seconds, steps):
         return bursts
     typical = np.quantile(steps[steps > 0], 0.5, method="lower")
     period = steps[np.abs(steps - typical) <= 0.501 * typical].mean()
     slots = np.concatenate([[0.0], np.cumsum(np.round(steps / period))])
-    rounded = _even(seconds, max(_LINE_TOLERANCE, _JITTER_S / period))
+    rounded = _even(seconds, max(_LINE_TOLERANCE, jitter_s / period))
     # Times that are rounded to nearly the period look like a few rows missing in every ten.
     if rounded is None or 0 < (np.diff(slots) != 1).mean() < 0.02:
         period, worst = _fit_line(seconds, slots)
@@ -156,6 +157,14 @@ def _simplest_rate(period: float, worst: float, periods: float) -> float:
 def _resample(signals: Signals, places: Floats, rate_hz: float, name: str) -> None:
     length = int(min(places[-1] + 1e-6, 2**62)) + 1
     limits.check_recording(length, len(signals.channels), rate_hz, f"By its times, {name}")
+    if (length - 10 * len(places)) * len(signals.channels) > limits.MAX_SKIPPED_VALUES:
+        hole = int(np.diff(places).argmax())
+        raise InputError(
+            f"The time in {name} jumps by {(places[hole + 1] - places[hole]) / rate_hz:g} s after "
+            f"sample {hole + 1:,}, far longer than all its samples last. Correct that row, or "
+            "split the file there.",
+            reason="too-large",
+        )
     first = np.concatenate([[True], np.diff(places) > 0])
     if repeats := np.count_nonzero(~first):
         signals.notes.append(f"Left out {repeats:,} rows of {name} that repeat a time.")

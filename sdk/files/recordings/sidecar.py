@@ -38,9 +38,12 @@ def describe(recording: Recording, written: Path) -> str:
     return json.dumps(document, indent=1, default=float) + "\n"
 
 
-def read_sidecar(path: Path, notes: list[str]) -> Recording | None:
-    """What is known about the recording in `path`, as one without samples."""
-    sidecar = sidecar_path(path)
+def read_sidecar(path: Path, notes: list[str], folder: Path) -> Recording | None:
+    """What is known about the recording in `path`, as one without samples.
+
+    The sidecar is beside it or, if `path` was unpacked, in the archive's `folder`.
+    """
+    sidecar = sidecar_path(path if sidecar_path(path).is_file() else folder / path.name)
     try:
         if not sidecar.is_file() or sidecar.stat().st_size > _LARGEST_BYTES:
             return None

@@ -20,11 +20,12 @@ RATE_TOLERANCE = 0.005
 
 @dataclass(frozen=True)
 class Request:
-    """A file to read, the rate that the caller gave, and how to read its times."""
+    """A file to read, the rate and channels that the caller gave, and how to read its times."""
 
     path: Path
     rate_hz: float | None
     times: TimeReader
+    channel_names: Sequence[str] = ()
 
 
 @dataclass(eq=False)

@@ -9,7 +9,12 @@ import numpy as np
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.recordings.columns import channel_named, counts_up, known_names
-from glucopulse.sdk.files.recordings.time_column import is_dated, is_time_name
+from glucopulse.sdk.files.recordings.time_column import (
+    first_sound,
+    is_dated,
+    is_time_name,
+    may_be_time_name,
+)
 from glucopulse.sdk.files.tables.numbers import is_missing, parse_sample
 from glucopulse.sdk.files.tables.table import split_line
 from glucopulse.sdk.values.channels import ChannelKind
@@ -27,8 +32,11 @@ _STATED_RATE = re.compile(
     re.IGNORECASE,
 )
 _UNIT_CELL = re.compile(
-    r"[(\[]?([mµμun]?[sv]|m?sec\w*|volts|a\.?u\.?|adc|counts?|-|)[)\]]?", re.IGNORECASE
+    r"[(\[]?([mµμun]?[sv]|m?sec\w*|m?volts|a\.?u\.?|adc|counts?|-|no_units|ticks|[km]?ohms?|bpm|%"
+    r"|m?g|m/\(?s\^?2\)?|deg(rees)?(/s| celsius)?|°c|kpa|mmhg|local_flux|[µμu]siemens|)\*?[)\]]?",
+    re.IGNORECASE,
 )
+_UNIX_NAME = re.compile("unix|epoch|utc|local|host|system", re.IGNORECASE)
 _NOT_IN_A_NAME = re.compile("[:=`]|( .*){3}")
 
 
@@ -36,7 +44,8 @@ _NOT_IN_A_NAME = re.compile("[:=`]|( .*){3}")
 class SampleLayout:
     """`skip` lines precede the rows, which have `width` cells. `numeric` columns hold samples.
 
-    `names` has a name for every cell, or is None. A `dated` time column holds clock times.
+    `names` has a name for every cell, or is None. A `dated` time column holds clock times. `clock`
+    is a row's number and its time of day, from that column or another.
     """
 
     delimiter: str
@@ -48,6 +57,7 @@ class SampleLayout:
     dated: bool = False
     rate_hz: float | None = None
     notes: tuple[str, ...] = ()
+    clock: tuple[int, str] | None = None
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -100,17 +110,38 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
     filled = [
         c for c in range(width) if not holds_text[c] and (labels[c] or any(r[c] for r in data))
     ]
-    dated = [column for column in filled if is_dated(data[0][column])]
-    timed = [column for column in filled if is_time_name(labels[column])]
+    dated = [c for c in filled if 2 * sum(is_dated(row[c]) for row in data[:9]) > len(data[:9])]
+    timed = [
+        c
+        for c in filled
+        if is_time_name(labels[c]) or (may_be_time_name(labels[c]) and _rises(data, c))
+    ]
     numeric = [column for column in filled if column not in dated + timed]
     if not numeric:
         raise _no_samples(path)
     # A clock that shows whole seconds is a poorer guide than a column of elapsed time.
     time = next(iter([column for column in timed if column not in dated] + dated), None)
     rate_hz = _stated_rate(lines[: header.stop])
+    clock = None
+    for column in (dated + [c for c in timed if c != time and _UNIX_NAME.search(labels[c])])[:1]:
+        row = first_sound([cells[column] for cells in data])
+        clock = row, data[row][column]
     return SampleLayout(
-        delimiter, header.stop, width, names, numeric, time, time in dated, rate_hz, tuple(notes)
+        delimiter,
+        header.stop,
+        width,
+        names,
+        numeric,
+        time,
+        time in dated,
+        rate_hz,
+        (*notes,),
+        clock,
     )
+
+
+def _rises(data: list[list[str]], column: int) -> bool:
+    return counts_up(np.array([parse_sample(row[column]) for row in data], dtype=np.float64))
 
 
 def _has_decimal_commas(lines: list[str], layout: SampleLayout, path: Path) -> bool:
@@ -175,7 +206,9 @@ def _find_names(
     places = [place for place in places if not _holds_units(rows[place])] or places
     if not places:
         return None
-    place = max(places, key=lambda place: (known_names(rows[place]), place))
+    # A sketch's banner, such as `Format: red,ir`, counts only where there is no header.
+    headers = [n for n in places if known_names(rows[n]) and ": " not in above[n][0]]
+    place = max(headers or places, key=lambda place: (known_names(rows[place]), place))
     names, below = rows[place], rows[place + 1 : place + 2]
     if width == 1 and below and not any(below[0]) and not known_names(names):
         return None  # A title, set apart by an empty line.
@@ -203,14 +236,19 @@ def _fitted(cells: list[str], data: list[list[str]], delimiter: str) -> list[str
     row = [cell.strip("'") for cell in cells]
     if row:
         row[0] = row[0].lstrip("#% ")
+    if len(row) > 1 and known_names(row[1:]):
+        row[0] = row[0].rpartition(": ")[2]
     if delimiter == " ":
         return re.findall(r"\S+(?: [(\[]\S+)?", " ".join(row))
     while len(row) > width and not row[-1]:
         row.pop()
-    if len(row) == width - 1:
-        leading = np.array([parse_sample(sample[0]) or 0 for sample in data])
-        return ["", *row] if is_dated(data[0][0]) or counts_up(leading) else [*row, ""]
-    return row
+    # Separators at the end of every row make columns that need no name.
+    filled = max((n for sample in data for n, cell in enumerate(sample, 1) if cell), default=0)
+    if len(row) == filled - 1 and (len(row) > 1 or known_names(row)):
+        leads = _rises(data, 0) or is_dated(data[-1][0])
+        is_named = is_time_name(row[0]) and not (_rises(data, 1) or is_dated(data[-1][1]))
+        row = ["", *row] if leads and not is_named else [*row, ""]
+    return row + [""] * (width - len(row)) if len(row) >= filled else row
 
 
 def _could_name(row: list[str]) -> bool:

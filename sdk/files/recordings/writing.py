@@ -20,7 +20,19 @@ from glucopulse.sdk.values.recording import Recording
 
 _BLOCK_ROWS = 2**15
 _EDF_BITS = {".edf": 16, ".bdf": 24}
-_READ_ONLY = (".acq", ".bin", ".hea", ".json", ".mat", ".xlsx", ".xls", ".gz", ".zip")
+_READ_ONLY = (
+    ".acq",
+    ".bin",
+    ".hea",
+    ".json",
+    ".mat",
+    ".npy",
+    ".xdf",
+    ".xlsx",
+    ".xls",
+    ".gz",
+    ".zip",
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LARGEST_EXACT = 2**53
 

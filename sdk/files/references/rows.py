@@ -1,23 +1,37 @@
 """From the rows of a glucose table to readings, with an account of every row left out."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
+from math import inf
 from statistics import median
+from typing import TypeAlias
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import modules_in
 from glucopulse.sdk.files.references import plain, vendors
-from glucopulse.sdk.files.references.layout import Layout, Slot
+from glucopulse.sdk.files.references.layout import BLOOD, SENSOR, Layout, Slot
 from glucopulse.sdk.files.tables.glucose import GlucoseColumn, out_of_range
-from glucopulse.sdk.files.tables.table import SUBJECT, Header, Row, Table
+from glucopulse.sdk.files.tables.table import Header, Row, Table
 from glucopulse.sdk.files.tables.text import name_lines
-from glucopulse.sdk.files.tables.time_zones import TimeCell, TimeReader
+from glucopulse.sdk.files.tables.time_zones import TimeCell, TimeReader, Zone
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
+from glucopulse.sdk.values.sensor_traces import source_label
 from glucopulse.sdk.values.units import GlucoseUnit
 
-_SENSOR_STEP_S, _SENSOR_RUN = 330, 24
+_SENSOR_STEP_S, _SENSOR_RUN, _DOUBTFUL_RUN = 16 * 60, 24, 8
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user said about a file, for where it does not say itself."""
+
+    tz: Zone = None
+    date_order: str | None = None
+    unit: GlucoseUnit | None = None
+    columns: plain.Columns = field(default_factory=plain.Columns)
+    kind: ReferenceKind | None = None
 
 
 @dataclass(frozen=True)
@@ -27,17 +41,20 @@ class _Entry:
     time: TimeCell
 
 
-def match_layout(header: Header) -> Layout | None:
-    """The layout that a header belongs to."""
-    layouts = (module.match(header) for module in (*modules_in(vendors), plain))
-    return next(filter(None, layouts), None)
+_Found: TypeAlias = list[tuple[Reference, Slot]]
 
 
-def read_rows(table: Table, times: TimeReader, unit: GlucoseUnit | None) -> ReferenceLog:
+def match_layout(header: Header, named: plain.Columns) -> Layout | None:
+    """The layout that a header belongs to. Columns that the user `named` overrule a vendor's."""
+    layouts = (vendor.match(header) for vendor in (() if named else modules_in(vendors)))
+    return next(filter(None, layouts), None) or plain.match(header, named)
+
+
+def read_rows(table: Table, choices: Choices) -> ReferenceLog:
     """The readings in a table of any known layout."""
     tally = _Tally()
-    found = []
-    sections = _sections(table)
+    found: _Found = []
+    sections = _sections(table, choices.columns)
     entries = [_entries(section, layout, tally) for section, layout in sections]
     # Rows of insulin or food can show the date order too.
     others = [
@@ -46,8 +63,11 @@ def read_rows(table: Table, times: TimeReader, unit: GlucoseUnit | None) -> Refe
         for row in section.rows
         if row.line in tally.other_lines
     ]
-    instants = iter(times.read([entry.time for part in entries for entry in part] + others))
+    times = TimeReader(table.path.name, choices.tz, choices.date_order)
+    cells = [entry.time for part in entries for entry in part] + others
+    instants = iter(times.read(cells, usual_order=sections[0][1].date_order))
     for (section, layout), part in zip(sections, entries, strict=True):
+        unit, readings = choices.unit or layout.unit, []
         columns = {
             column: GlucoseColumn(
                 section, column, [e.row for e in part if e.slot.column == column], unit
@@ -57,30 +77,45 @@ def read_rows(table: Table, times: TimeReader, unit: GlucoseUnit | None) -> Refe
         for entry, time in zip(part, instants, strict=False):
             try:
                 reading = _reading(entry, time, columns[entry.slot.column], section, layout)
-                found.append((reading, entry.slot))
+                readings.append((reading, entry.slot))
             except InputError as error:
                 tally.reject(entry.row.line, error)
+        found += _with_sensor_facts(_with_kinds(readings, table, choices.kind), layout)
     if not found:
+        advice = tally.notes() or [
+            f"None of its {len(table.rows):,} rows has a value in a column that is known to hold "
+            "them. Name the columns with --time-column and --glucose-column."
+        ]
         raise InputError(
-            " ".join([f"{table.path} holds no usable glucose readings.", *tally.notes()]),
+            " ".join([f"{table.path} holds no usable glucose readings.", *advice]),
             reason="no-readings",
         )
-    readings = _without_repeats(_with_kinds(found, table), sections[0][1], tally)
-    return ReferenceLog(readings, tally.counts(), (*table.notes, *times.notes, *tally.notes()))
+    kept = _without_repeats(found, tally)
+    notes = dict.fromkeys([*table.notes, *times.notes, *tally.notes(), *_clashing_sticks(kept)])
+    return ReferenceLog(kept, tally.counts(), tuple(notes))
 
 
-def _sections(table: Table) -> list[tuple[Table, Layout]]:
+def _sections(table: Table, named: plain.Columns) -> list[tuple[Table, Layout]]:
     """The parts under each header: CareLink has several, and so do exports joined together."""
-    first = match_layout(table.header)
+    first = match_layout(table.header, named)
     assert first is not None
     sections = [(replace(table, rows=[]), first)]
     for row in table.rows:
         has_numbers = any(cell[:1].isdigit() for cell in row.cells)
-        if not has_numbers and (layout := match_layout(header := Header(row.cells))):
-            sections.append((replace(table, header=header, rows=[]), layout))
+        layout = None if has_numbers else match_layout(Header(row.cells), named)
+        # A remark in a vendor's table can have the words of a plain header.
+        if layout and (
+            first.check_typed or not layout.check_typed or Header(row.cells).time_columns()
+        ):
+            sections.append((replace(table, header=Header(row.cells), rows=[]), layout))
         else:
             sections[-1][0].rows.append(row)
-    return sections
+    return [
+        (part, replace(layout, time_columns=plain.best_time_columns(part, layout.time_columns)))
+        if layout.check_typed and not named.time
+        else (part, layout)
+        for part, layout in sections
+    ]
 
 
 def _entries(table: Table, layout: Layout, tally: "_Tally") -> list[_Entry]:
@@ -90,15 +125,11 @@ def _entries(table: Table, layout: Layout, tally: "_Tally") -> list[_Entry]:
         if not slots:
             tally.other_lines.add(row.line)
         for slot in slots:
-            series = (slot.column, slot.kind, slot.series)
+            series = (slot.column, slot.kind, slot.device)
             time = table.time_cell(row, layout.time_columns, series, slot.counter)
             entries.append(_Entry(row, slot, time))
-    subject = table.header.find(SUBJECT)
-    if layout.check_typed and len({e.row[subject].casefold() for e in entries} - {""}) > 1:
-        raise InputError(
-            f"{table.path} holds readings of several people. Make a file for each.",
-            reason="several-people",
-        )
+    if layout.check_typed:
+        plain.check_one_person(table, [entry.row for entry in entries])
     return entries
 
 
@@ -109,44 +140,80 @@ def _reading(
         layout.check_typed(table, entry.row)
     if isinstance(time, InputError):
         raise time
-    kind = entry.slot.kind or ReferenceKind.BLOOD
+    kind = entry.slot.kind or BLOOD
     cell = entry.row[entry.slot.column]
     if end := out_of_range(cell) if cell else entry.slot.range:
         return Reference(time, None, kind, end)
-    glucose, end = column.mg_dl(entry.row), entry.slot.range or ReferenceRange.IN
-    if kind is ReferenceKind.SENSOR and (span := layout.sensor_range_mg_dl):
-        low, high = glucose <= span[0], glucose >= span[1]
-        end = ReferenceRange.LOW if low else ReferenceRange.HIGH if high else end
-    return Reference(time, glucose, kind, end)
+    glucose = column.mg_dl(entry.row)
+    if kind is SENSOR and glucose == layout.error_code:
+        raise InputError(f"{glucose:g} marks a sensor error in this export.", reason="error-code")
+    return Reference(time, glucose, kind, entry.slot.range or ReferenceRange.IN)
 
 
-def _with_kinds(found: list[tuple[Reference, Slot]], table: Table) -> list[tuple[Reference, Slot]]:
+def _with_kinds(found: _Found, table: Table, given: ReferenceKind | None) -> _Found:
     """Readings of no stated kind are finger sticks, unless they come as often as a sensor's."""
-    times = sorted({reading.time for reading, slot in found if slot.kind is None})
-    steps = [(b - a).total_seconds() for a, b in pairwise(times)]
-    if len(times) < _SENSOR_RUN or median(steps) > _SENSOR_STEP_S:
-        return found
-    table.notes.append(
-        f"The readings in {table.path.name} are at most five minutes apart, so they were taken "
-        "for a sensor's. If they are blood values, add a column kind that says blood."
-    )
-    return [(replace(r, kind=slot.kind or ReferenceKind.SENSOR), slot) for r, slot in found]
+    name = table.path.name
+    unstated: defaultdict[tuple[int, str], set[datetime]] = defaultdict(set)
+    for reading, slot in found:
+        if slot.kind is None:
+            unstated[slot.column, slot.device].add(reading.time)
+    if given and any(slot.kind not in (None, given) for _, slot in found):
+        table.notes.append(f"Where {name} states the kind of a reading, --kind was not applied.")
+    kinds = dict.fromkeys(unstated, given or BLOOD)
+    for series, times in () if given else unstated.items():
+        steps = [(b - a).total_seconds() for a, b in pairwise(sorted(times))]
+        if len(times) >= _DOUBTFUL_RUN and median(steps) <= _SENSOR_STEP_S:
+            kinds[series] = SENSOR if len(times) >= _SENSOR_RUN else BLOOD
+            table.notes.append(
+                f"{name} does not say what took its readings. {len(times):,} of them, "
+                f"{median(steps) / 60:.2g} minutes apart, were taken for "
+                + (
+                    "a sensor's. If they are blood values, give --kind blood."
+                    if kinds[series] is SENSOR
+                    else "finger sticks. If they are a sensor's, give --kind sensor."
+                )
+            )
+    return [(r if s.kind else replace(r, kind=kinds[s.column, s.device]), s) for r, s in found]
 
 
-def _without_repeats(
-    found: list[tuple[Reference, Slot]], layout: Layout, tally: "_Tally"
-) -> tuple[Reference, ...]:
+def _with_sensor_facts(found: _Found, layout: Layout) -> _Found:
+    """Sensor readings with a label for their sensor, and out of range if at its limits."""
+    low, high = layout.sensor_range_mg_dl or (-inf, inf)
+    if layout.range_varies and (values := [r.glucose_mg_dl for r, _ in found if r.glucose_mg_dl]):
+        low, high = low if min(values) > low - 2 else -inf, high if max(values) < high + 1 else inf
+    sources = {d: source_label(layout.name, d) for d in {slot.device for _, slot in found} if d}
+
+    def described(reading: Reference, slot: Slot) -> Reference:
+        glucose, end = reading.glucose_mg_dl, reading.range
+        if glucose is not None and not low < glucose < high:
+            end = ReferenceRange.LOW if glucose <= low else ReferenceRange.HIGH
+        return Reference(reading.time, glucose, SENSOR, end, sources.get(slot.device, ""))
+
+    return [(described(r, slot) if r.kind is SENSOR else r, slot) for r, slot in found]
+
+
+def _without_repeats(found: _Found, tally: "_Tally") -> tuple[Reference, ...]:
     readings = []
     last_seen: dict[object, datetime] = {}
     for reading, slot in sorted(found, key=lambda pair: pair[0].time):
-        key = (slot, reading.glucose_mg_dl, reading.range)
-        window_s = layout.blood_repeats_s if reading.kind is ReferenceKind.BLOOD else 0
-        if key in last_seen and (reading.time - last_seen[key]).total_seconds() <= window_s:
+        series = (slot.column, slot.device) if reading.kind is SENSOR else None
+        key = (series, slot.record, reading.glucose_mg_dl, reading.range)
+        if key in last_seen and (reading.time - last_seen[key]).total_seconds() <= slot.repeats_s:
             tally.duplicates += 1
         else:
             readings.append(reading)
             last_seen[key] = reading.time
     return tuple(readings)
+
+
+def _clashing_sticks(readings: tuple[Reference, ...]) -> list[str]:
+    sticks = [reading for reading in readings if reading.kind is BLOOD]
+    clashes = [a.time for a, b in pairwise(sticks) if (b.time - a.time).total_seconds() < 60]
+    return [
+        f"Finger sticks share a minute {len(clashes)} time(s), first at {time:%Y-%m-%d %H:%M}. All "
+        "are kept; delete any that was a mistake."
+        for time in clashes[:1]
+    ]
 
 
 class _Tally:

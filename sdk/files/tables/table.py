@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, pairwise
 from pathlib import Path
@@ -13,6 +13,7 @@ from unicodedata import normalize
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike, readable_file
+from glucopulse.sdk.files.archives import is_gzip, unpacked
 from glucopulse.sdk.files.tables.numbers import is_missing, parse_number
 from glucopulse.sdk.files.tables.text import Text, clean, name_lines, texts_of, words
 from glucopulse.sdk.files.tables.time_zones import TimeCell
@@ -23,6 +24,7 @@ _TITLE_ROWS = 60
 _SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average|median", re.IGNORECASE)
 _UNIT = re.compile(r"-|[(\[].*[)\]]|mg ?/? ?dl|mmol ?/? ?l?|d?l|hz|mmhg", re.IGNORECASE)
 _DATE_AND_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d|\d{4}).*:")
+_UTC = re.compile(r"\b(utc|gmt|zulu)(?! \d)(\b|time)|timeutc")
 _DATE = r"date|datum|fecha|data|day|tag|dato"
 _TIME = (
     r"((measurement|measured|reading|device|display|local|sample|recording|start) ?)?"
@@ -31,6 +33,7 @@ _TIME = (
     r"|(fecha |data )?(y |e )?h?ora|(datum )?tijd|tid"
 )
 _TIME_HINT = r"( (utc|gmt|local|iso|8601|ms|s|[dmyjt]{2,4}|ddthh|hh|ss|24h))*"
+MEAL_TIME = "(last )?meal ?time( utc)?|last meal"
 SUBJECT = r"(subject|subj|person|participant|patient|proband|volunteer) ?(id|no|nr|number|code)?"
 
 
@@ -122,7 +125,7 @@ class Table:
         counter: float | None = None,
     ) -> TimeCell:
         """A row's date and time, for a `TimeReader`."""
-        in_utc = any("utc" in self.header.keys[column].split() for column in columns)
+        in_utc = any(_UTC.search(self.header.keys[column]) for column in columns)
         zone = "UTC" if in_utc else row.given(self.header.zone_column)
         return TimeCell(row.line, self.time_text(row, columns), series, counter, zone)
 
@@ -143,7 +146,11 @@ Recogniser: TypeAlias = Callable[[Row], Header | None]
 
 def table_texts(path: PathLike) -> list[Text]:
     """The text of a file that is small enough for a table."""
-    return texts_of(readable_file(path, limits.MAX_TABLE_BYTES))
+    file = readable_file(path, limits.MAX_TABLE_BYTES)
+    if not is_gzip(file):
+        return texts_of(file)
+    with unpacked(file, lambda name: limits.MAX_TABLE_BYTES) as contents:
+        return [replace(text, path=file, content=text.read()) for text in texts_of(*contents.files)]
 
 
 def read_table(texts: list[Text], recognise: Recogniser, wanted: str) -> Table:

@@ -4,11 +4,15 @@ import codecs
 import io
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
+from typing import IO, Any, TextIO
+
+import numpy as np
 
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.support import limits
 
 _SNIFF_BYTES = 2**18
 _HEAD_CHARACTERS = 2**16
@@ -28,7 +32,7 @@ _OTHER_FORMATS = {
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26)])
 _CYRILLIC_WORD = re.compile(rb"[\xc0-\xff][\xe0-\xff]{3,}")
 _INVISIBLE = re.compile(
-    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\u200e\u200f\u202a-\u202e\ufeff]|ï»¿"
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ufeff]|ï»¿"
 )
 _WESTERN_FALLBACK = "glucopulse-cp1252"
 
@@ -56,11 +60,55 @@ class Text:
             return io.StringIO(self.content, newline=None)
         return self.path.open(encoding=self.encoding, errors=_WESTERN_FALLBACK)
 
+    def read(self) -> str:
+        """The whole text."""
+        with self.open() as stream:
+            return stream.read()
+
+    def blocks(self, size: int, skip: int = 0) -> Iterator[bytes]:
+        """The lines after the first `skip`, as UTF-8 in blocks that end with a line feed.
+
+        A carriage return may stand before a line feed, but never alone. UTF-8 is not decoded on
+        the way, which would take as long as parsing its numbers.
+        """
+        direct = self.content is None and self.encoding == "utf-8-sig"
+        if direct:
+            with self.path.open("rb") as file:
+                start = file.read(_SNIFF_BYTES)
+            direct = not _has_lone_return(start)
+        stream: IO[Any] = self.path.open("rb") if direct else self.open()
+        with stream:
+            if direct and start.startswith(codecs.BOM_UTF8):
+                stream.read(3)
+            for _ in range(skip):
+                stream.readline()
+            while block := stream.read(size):
+                block += stream.readline(limits.MAX_LINE_CHARACTERS)
+                self.check_line(len(block))
+                data: bytes = block if direct else block.encode(errors="replace")
+                if _has_lone_return(data):
+                    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                yield data if data.endswith(b"\n") else data + b"\n"
+
+    def check_line(self, length: int) -> None:
+        """Refuse a line that is too long."""
+        limits.check_bytes(length, limits.MAX_LINE_CHARACTERS, f"Without a line end, {self.path}")
+
     def head(self) -> list[str]:
         """The first lines. The last is whole unless it is very long."""
         with self.open() as stream:
             text = stream.read(_HEAD_CHARACTERS) + stream.readline(_HEAD_CHARACTERS)
         return text.removesuffix("\n").split("\n")
+
+
+def _has_lone_return(data: bytes) -> bool:
+    codes = np.frombuffer(data, np.uint8)
+    return b"\r" in data and bool(((codes[:-1] == 13) & (codes[1:] != 10)).any())
+
+
+def block_text(block: bytes) -> str:
+    """One of `Text.blocks`, decoded, without its last line end."""
+    return block.decode(errors=_WESTERN_FALLBACK).replace("\r\n", "\n")[:-1]
 
 
 def texts_of(path: Path) -> list[Text]:
@@ -93,7 +141,7 @@ def _decoded(path: Path, start: bytes) -> Text:
     if len(sample.translate(None, _CONTROL_BYTES)) < 0.97 * len(sample) - 4:
         raise InputError(
             f"{path} is not text, and its ending names no format that glucopulse reads. Use CSV, "
-            ".xlsx, .mat, .edf, .bdf, .acq, .bin, or a WFDB .dat with its .hea beside it.",
+            ".xlsx, .mat, .npy, .edf, .bdf, .acq, .xdf, .bin, or a WFDB .dat with its .hea.",
             reason="unknown-format",
         )
     try:

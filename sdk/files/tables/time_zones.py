@@ -10,7 +10,7 @@ from typing import TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.tables.date_spellings import Day, Stamp, parse_stamp
+from glucopulse.sdk.files.tables.date_spellings import DAY_S, Day, Stamp, parse_stamp
 from glucopulse.sdk.files.tables.text import quoted
 
 Zone: TypeAlias = str | tzinfo | None
@@ -96,11 +96,11 @@ class TimeReader:
         return self._zone
 
     def read(
-        self, cells: Sequence[TimeCell], *, needs_clock: bool = True
+        self, cells: Sequence[TimeCell], *, needs_clock: bool = True, usual_order: str | None = None
     ) -> list[datetime | InputError]:
         """For each cell an instant with a fixed offset, or the reason why there is none."""
         stamps = [parse_stamp(cell.text) for cell in cells]
-        order = self._date_order(cells, stamps)
+        order = self._date_order(cells, stamps, usual_order)
         if (
             needs_clock
             and len(cells) > 1
@@ -158,7 +158,9 @@ class TimeReader:
             )
         return time
 
-    def _date_order(self, cells: Sequence[TimeCell], stamps: Sequence[Stamp | None]) -> str:
+    def _date_order(
+        self, cells: Sequence[TimeCell], stamps: Sequence[Stamp | None], usual: str | None
+    ) -> str:
         days: dict[Day, TimeCell] = {}
         for cell, stamp in zip(cells, stamps, strict=True):
             if stamp and stamp.day:
@@ -174,7 +176,7 @@ class TimeReader:
                 f"{show(proof['mdy'])}. Correct the file, or export it again.",
                 reason="mixed-date-order",
             )
-        order = next(iter(proof), self._order)
+        order = next(iter(proof), self._order or usual)
         if order and self._order and order != self._order:
             raise InputError(
                 f"{self._name} has {show(proof[order])}, which does not fit --date-order "
@@ -231,6 +233,15 @@ def parse_time(text: str, tz: Zone = None, date_order: str | None = None) -> dat
     if isinstance(time, InputError):
         raise time
     return time
+
+
+def last_shown(text: str, until: datetime) -> datetime | None:
+    """For a time of day alone, the last time that the clock showed it; else None."""
+    stamp = parse_stamp(text)
+    if stamp is None or stamp.day or stamp.seconds is None:
+        return None
+    since_midnight = until - until.replace(hour=0, minute=0, second=0, microsecond=0)
+    return until - timedelta(seconds=(since_midnight.total_seconds() - stamp.seconds) % DAY_S)
 
 
 def _fixed(time: datetime) -> datetime:

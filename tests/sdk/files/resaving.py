@@ -1,8 +1,10 @@
 """The ways in which people and programs save a comma-separated table again."""
 
 import csv
+import gzip
 import io
 import re
+import zipfile
 
 import openpyxl
 
@@ -33,6 +35,14 @@ def workbook(*sheets):
             sheet.append(row)
     stream = io.BytesIO()
     book.save(stream)
+    return stream.getvalue()
+
+
+def zipped(members):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
     return stream.getvalue()
 
 
@@ -67,6 +77,7 @@ RESAVINGS = {
     "empty rows below": lambda text: f"{text},,,\n \n\n",
     "capitals": lambda text: _header(text, str.upper),
     "words": lambda text: _header(text, lambda names: names.replace("_", " ").title()),
+    "gzip": lambda text: gzip.compress(text.encode()),
     "xlsx": lambda text: workbook(_typed(text)),
     "xlsx in one column": lambda text: workbook([[line] for line in text.splitlines()]),
 }

@@ -148,3 +148,11 @@ def test_pairs_with_unclear_dates_are_still_scored(write):
     pairs = read_pairs(write("time,reference_mg_dl,estimate_mg_dl\n03/04/2024 08:00,100,90\n"))
     assert pairs.times is None
     assert "--date-order" in pairs.notes[0]
+
+
+def test_pairs_keep_what_could_confound_them(write):
+    header = "meal_time,time,reference_mg_dl,estimate_mg_dl,Heart rate (bpm),meter\n"
+    rows = "07:30,2024-03-14 08:00,99,90,61,A\n,2024-03-14 09:00,99,90,0,\n"
+    pairs = read_pairs(write(header + rows), tz="UTC")
+    assert [meal and f"{meal:%d %H:%M}" for meal in pairs.meal_times] == ["14 07:30", None]
+    assert (pairs.pulse_rates_bpm, pairs.meters, pairs.sites) == ((61, None), ("A", None), None)

@@ -72,7 +72,7 @@ def _load(path: Path) -> dict[str, NDArray[Any]]:
                 reason="unknown-format",
             )
         if version == 1:
-            limit = limits.MAX_UNPACKED_MAT_BYTES
+            limit = limits.MAX_UNPACKED_BYTES
             limits.check_bytes(_unpacked_bytes(path), limit, f"Unpacked, {path}")
         with path.open("rb") as stream:
             shapes = [shape for _, shape, _ in scipy.io.whosmat(stream)]

@@ -1,72 +1,79 @@
-"""Recordings in text files and workbooks.
+"""Recordings in text files and workbooks."""
 
-The text is read in blocks. numpy parses a clean block; only one that it refuses goes line by line.
-"""
-
-import math
-import re
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from typing import TextIO
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.access import damaged, modules_in
+from glucopulse.sdk.files.recordings import vendors
 from glucopulse.sdk.files.recordings.columns import from_columns
-from glucopulse.sdk.files.recordings.signals import Request, Signals
+from glucopulse.sdk.files.recordings.formats.serial_log import is_serial_log, read_log
+from glucopulse.sdk.files.recordings.preamble import Preamble
+from glucopulse.sdk.files.recordings.sample_grid import apply_times
+from glucopulse.sdk.files.recordings.signals import Request, Signals, check_rate
 from glucopulse.sdk.files.recordings.text_layout import (
     ONE_COLUMN,
     SampleLayout,
     find_delimiter,
     find_layout,
 )
+from glucopulse.sdk.files.recordings.text_rows import read_rows
 from glucopulse.sdk.files.recordings.time_column import SampleDates, TimeColumn, time_unit
-from glucopulse.sdk.files.tables.numbers import find_decimal_mark, is_missing, parse_sample
+from glucopulse.sdk.files.tables.numbers import parse_sample
 from glucopulse.sdk.files.tables.table import split_line
-from glucopulse.sdk.files.tables.text import Text, name_lines, texts_of
+from glucopulse.sdk.files.tables.text import Text, texts_of
 from glucopulse.sdk.support import limits
-from glucopulse.sdk.values.arrays import Floats
-
-_BLOCK_CHARACTERS = 2**19
-# Before 2.3, numpy cuts the decimals off a number that it reads as an integer.
-_INTEGERS_ARE_CHECKED = np.lib.NumpyVersion(np.__version__) >= "2.3.0"
-_LONGEST_BLANK_RUN = 3
-_MOST_STRAY_SHARE = 0.2
 
 
 def read(request: Request) -> Signals:
     """Read a table of samples; of several sheets, the fullest."""
     text = max(texts_of(request.path), key=lambda sheet: len(sheet.content or ""))
     lines = text.head()
+    for vendor in modules_in(vendors):
+        if preamble := vendor.match(lines, request.path.name):
+            return _under(preamble, lines, text, request)
+    if is_serial_log(lines):
+        return read_log(request, text)
     if _runs_across(lines):
         text = _turned(text, lines)
         lines = text.head()
     layout = find_layout(lines, request.path)
-    limits.check_recording(0, len(layout.numeric), None, str(request.path))
-    parser = _Parser(layout, request)
-    rows = _count_lines(text, layout, request)
-    values = np.empty((rows, len(layout.numeric)))
-    times = np.empty(rows if layout.time is not None else 0)
-    count = 0
-    with text.open() as stream:
-        for block in parser.blocks(stream):
-            stop = count + len(block)
-            values[count:stop] = block[:, : values.shape[1]]
-            if layout.time is not None:
-                times[count:stop] = block[:, -1]
-            count = stop
-    notes = [*text.notes, *layout.notes, *parser.notes(count)]
+    dates = SampleDates(request, *layout.clock) if layout.clock else None
+    values, times, notes = read_rows(text, layout, request, dates if layout.dated else None)
     time = None
-    if parser.dates:
-        time = parser.dates.column(times[:count], notes)
+    if dates and layout.dated:
+        time = dates.column(times, notes)
     elif layout.time is not None and layout.names:
-        time = TimeColumn(times[:count], time_unit(layout.names[layout.time]))
+        time = TimeColumn(times, time_unit(layout.names[layout.time]))
+        if dates and layout.clock:
+            time = replace(time, start=dates.start(notes), start_row=layout.clock[0])
     names = layout.names and [layout.names[column] for column in layout.numeric]
-    signals = from_columns(request, names, values[:count], time)
+    signals = from_columns(request, names, values, time)
     signals.rate_hz = signals.rate_hz or layout.rate_hz
     signals.notes[:0] = notes
+    return signals
+
+
+def _under(preamble: Preamble, lines: list[str], text: Text, request: Request) -> Signals:
+    """The samples under a header that says what they are."""
+    below = lines[preamble.skip :][:50]
+    delimiter = ONE_COLUMN if list(preamble.channels) == [0] else find_delimiter(below)
+    if delimiter == ONE_COLUMN and below:
+        delimiter = next((mark for mark in "\t;," if below[-1].endswith(mark)), ONE_COLUMN)
+    width = max((len(split_line(line, delimiter)) for line in below[:3]), default=1)
+    if not preamble.channels or max(preamble.channels) >= width:
+        raise damaged(request.path, "a table with the channels that its header lists")
+    counter, wrap = preamble.counter or (None, 0)
+    layout = SampleLayout(delimiter, preamble.skip, width, None, [*preamble.channels], counter)
+    values, counts, notes = read_rows(text, layout, request)
+    signals = Signals([*preamble.channels.values()], values, notes=notes)
+    steps = np.diff(counts) % wrap if wrap else np.ones(1)
+    if len(steps) and 0.95 < (steps == 1).mean() < 1:
+        seconds = np.cumsum([0, *steps]) / check_rate(preamble.rate_hz)
+        apply_times(signals, seconds, request.path.name)
+    signals.rate_hz = preamble.rate_hz
+    signals.start = request.times.start(preamble.start, notes) if preamble.start else None
     return signals
 
 
@@ -87,7 +94,7 @@ def _turned(text: Text, head: list[str]) -> Text:
     delimiter = find_delimiter(head)
     with text.open() as stream:
         content = stream.read(limits.MAX_LINE_CHARACTERS + 1)
-    _check_line(len(content), text)
+    text.check_line(len(content))
     lines = [line for line in content.split("\n") if line.strip(f"{delimiter} ")]
     longest = max(line.count(delimiter) for line in lines)
     lines = [line for line in lines if line.count(delimiter) > longest / 2]
@@ -102,166 +109,3 @@ def _turned(text: Text, head: list[str]) -> Text:
     between = ";" if delimiter == ";" else "\t"
     turned = (between.join(cell or "nan" for cell in cells) for cells in zip(*rows, strict=True))
     return replace(text, content=f"{between}\n".join(turned) + between)
-
-
-def _check_line(length: int, text: Text) -> None:
-    limits.check_bytes(length, limits.MAX_LINE_CHARACTERS, f"Without a line end, {text.path}")
-
-
-def _count_lines(text: Text, layout: SampleLayout, request: Request) -> int:
-    """Counting is far quicker than parsing, so a file past the limits is refused early."""
-    lines, unbroken = 1, 0
-    rate_hz = request.rate_hz if layout.time is None else None
-    with text.open() as stream:
-        while block := stream.read(4 * _BLOCK_CHARACTERS):
-            lines += (found := block.count("\n"))
-            unbroken = 0 if found else unbroken + len(block)
-            _check_line(unbroken, text)
-            rows = lines - layout.skip - 1
-            limits.check_recording(rows, len(layout.numeric), rate_hz, f"Even in part, {text.path}")
-    return lines
-
-
-class _Parser:
-    """Turns text into blocks with a column for each channel, and then the time if there is one."""
-
-    def __init__(self, layout: SampleLayout, request: Request) -> None:
-        self.dates = SampleDates(request) if layout.dated else None
-        self._layout = layout
-        self._path = request.path
-        self._columns = layout.numeric + ([] if layout.time is None else [layout.time])
-        self._mark: str | None = None
-        self._blank_run: list[int] = []
-        self._stray: list[int] = []
-        self._unreadable: list[int] = []
-        self._blank: list[int] = []
-        self._lost: list[int] = []
-
-    def blocks(self, stream: TextIO) -> Iterator[Floats]:
-        for _ in range(self._layout.skip):
-            stream.readline()
-        line = self._layout.skip + 1
-        while text := stream.read(_BLOCK_CHARACTERS) + stream.readline():
-            text = text.removesuffix("\n")
-            lines = text.split("\n")
-            self._find_mark(text, lines)
-            block = None if self._blank_run else self._quickly(text, lines)
-            yield self._line_by_line(lines, line) if block is None else block
-            line += len(lines)
-
-    def notes(self, rows: int) -> list[str]:
-        name = self._path.name
-        if len(self._stray) > max(_MOST_STRAY_SHARE * (rows + len(self._stray)), 10):
-            raise InputError(
-                f"{self._path} has too many lines that are not samples ({name_lines(self._stray)})."
-                f" Each row needs {self._layout.width} cells, with a number for each channel.",
-                reason="no-samples",
-            )
-        reports = {
-            "Skipped {} of {}: not a row of samples.": self._stray,
-            "On {} of {}, a cell that is not a number counts as lost.": self._unreadable,
-            "Skipped the empty cells on {} of {}.": self._blank,
-            "The empty {} of {} count as lost samples.": self._lost,
-        }
-        return [form.format(name_lines(lines), name) for form, lines in reports.items() if lines]
-
-    def _find_mark(self, text: str, lines: list[str]) -> None:
-        delimiter = self._layout.delimiter
-        if self._mark is None and ("." in text or ('"' if delimiter == "," else ",") in text):
-            rows = (split_line(line, delimiter) for line in lines)
-            samples = (
-                [row[column] for column in self._columns]
-                for row in rows
-                if len(row) == self._layout.width
-            )
-            self._mark = find_decimal_mark(samples, delimiter, str(self._path))
-
-    def _quickly(self, text: str, lines: list[str]) -> Floats | None:
-        layout = self._layout
-        delimiter = layout.delimiter
-        if not text.strip():
-            return None
-        if delimiter != " " and text.count(delimiter) != len(lines) * (layout.width - 1):
-            return None
-        if delimiter == " " and len(text.split()) != len(lines) * layout.width:
-            return None
-        if self._mark == ",":
-            if "." in text or delimiter == ",":
-                return None
-            text = text.replace(",", ".")
-            lines = text.split("\n")
-        block = self._load(lines)
-        if block is None and layout.time is not None and delimiter not in (" ", ONE_COLUMN):
-            mark = re.escape(delimiter)
-            block = self._load(
-                re.sub(f"{mark}(?={mark}|\n|$)", f"{delimiter}nan", text).split("\n")
-            )
-        if block is None or len(block) != len(lines) or np.isinf(block).any():
-            return None
-        return None if layout.time is not None and np.isnan(block[:, -1]).any() else block
-
-    def _load(self, lines: list[str]) -> Floats | None:
-        delimiter = None if self._layout.delimiter == " " else self._layout.delimiter
-        first = lines[0].split(delimiter)
-        # Whole numbers parse three times as fast, and most sensors give nothing else.
-        whole = [c < len(first) and first[c].lstrip("-").isdecimal() for c in self._columns]
-        whole = [is_whole and _INTEGERS_ARE_CHECKED for is_whole in whole]
-        whole[-1] &= self.dates is None
-        for types in dict.fromkeys([tuple(whole), (False,) * len(whole)]):
-            with suppress(ValueError):
-                rows = np.loadtxt(
-                    lines,
-                    [("", np.int64 if is_whole else np.float64) for is_whole in types],
-                    comments=None,
-                    delimiter=delimiter,
-                    converters={self._columns[-1]: self.dates.seconds} if self.dates else None,
-                    usecols=self._columns,
-                    ndmin=1,
-                    quotechar='"',
-                )
-                return structured_to_unstructured(rows, np.float64)
-        return None
-
-    def _line_by_line(self, lines: list[str], first_line: int) -> Floats:
-        layout = self._layout
-        rows: list[list[float]] = []
-        for number, line in enumerate(lines, first_line):
-            cells = split_line(line, layout.delimiter)
-            # pandas writes a missing value in a lone column as two quotation marks.
-            if not any(cells) and line != '""':
-                if layout.time is None and len(cells) == layout.width:
-                    self._blank_run.append(number)
-            elif (row := self._row(cells, number)) is None:
-                self._stray.append(number)
-            else:
-                if len(self._blank_run) > _LONGEST_BLANK_RUN:
-                    rows.extend([[math.nan] * len(row)] * len(self._blank_run))
-                    self._lost += self._blank_run
-                elif layout.width > 1:
-                    self._blank += self._blank_run
-                self._blank_run = []
-                rows.append(row)
-        return np.array(rows, dtype=np.float64).reshape(-1, len(self._columns))
-
-    def _row(self, cells: list[str], line: int) -> list[float] | None:
-        """The numbers in a line, or None if it is not a row of samples."""
-        layout = self._layout
-        if len(cells) <= max(self._columns) or any(cells[layout.width :]):
-            return None
-        row, unreadable = [], []
-        for column in layout.numeric:
-            value = parse_sample(cells[column], self._mark)
-            if value is None and not is_missing(cells[column]):
-                unreadable.append(column)
-            row.append(math.nan if value is None else value)
-        if layout.time is not None:
-            cell = cells[layout.time]
-            time = self.dates.seconds(cell) if self.dates else parse_sample(cell, self._mark)
-            if time is None or math.isnan(time):
-                return None
-            row.append(time)
-        elif 0 in unreadable or 2 * len(unreadable) >= len(row):
-            return None
-        if unreadable:
-            self._unreadable.append(line)
-        return row

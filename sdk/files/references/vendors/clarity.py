@@ -35,4 +35,4 @@ def match(header: Header) -> Layout | None:
                 glucose, SENSOR, row[glucose + 6 if transmitter is None else transmitter], seconds
             )
 
-    return Layout([time], slots)
+    return Layout("clarity", [time], slots)

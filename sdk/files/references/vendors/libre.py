@@ -29,4 +29,4 @@ def match(header: Header) -> Layout | None:
                     column, BLOOD if number == 2 else SENSOR, row[device], record=row[record]
                 )
 
-    return Layout([time], slots, sensor_range_mg_dl=(40, 500))
+    return Layout("libre", [time], slots, sensor_range_mg_dl=(40, 500))

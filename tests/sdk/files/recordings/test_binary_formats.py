@@ -12,6 +12,7 @@ import scipy.io
 from glucopulse.sdk import InputError
 from glucopulse.sdk.files import read_recording, read_study
 from glucopulse.sdk.support import limits
+from tests.sdk.files.resaving import workbook
 
 RAMP = np.arange(100) % 17 * 3.0
 
@@ -55,7 +56,7 @@ def test_an_empty_cut_or_renamed_acq_gives_one_error_naming_it(write, capfd, con
     assert capfd.readouterr().err == ""
 
 
-@pytest.mark.parametrize("suffix", ["mat", "edf", "bdf", "hea", "xlsx", "dat", "csv"])
+@pytest.mark.parametrize("suffix", ["mat", "edf", "bdf", "hea", "xlsx", "npy", "xdf", "dat", "csv"])
 def test_noise_under_any_name_gives_our_error(write, suffix):
     with pytest.raises(InputError, match=f"noise.{suffix}"):
         read_recording(write(np.random.default_rng(0).bytes(5000), f"noise.{suffix}"), rate_hz=100)
@@ -159,9 +160,105 @@ def test_a_workbook_is_refused_by_the_size_that_it_would_unpack_to(write):
     assert refusal(write(stream.getvalue(), "a.xlsx")) == "too-large"
 
 
-def test_an_archive_is_never_unpacked(write):
-    with pytest.raises(InputError, match="Unpack it"):
-        read_recording(write(b"\x1f\x8b\x08" + bytes(50), "a.csv.gz"))
+def test_a_workbook_past_the_cell_limit_is_refused_before_it_is_parsed(write, monkeypatch):
+    path = write(workbook([[1, 2]] * 100), "a.xlsx")
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 150)
+    monkeypatch.setattr("openpyxl.load_workbook", None)
+    assert refusal(path, rate_hz=100) == "too-large"
+
+
+WAVE = np.round(128 + 90 * np.sin(np.arange(2000) / 3.3))
+NOISE = np.random.default_rng(0).normal(size=2000)
+
+
+@pytest.mark.parametrize("samples", [WAVE, WAVE / 9 + 6 * NOISE + 90, 128 + NOISE, 0 * WAVE])
+def test_any_wave_of_bytes_is_read(write, samples):
+    assert (
+        len(read_recording(write(samples.astype("u1").tobytes(), "a.bin"), rate_hz=25).values)
+        == 2000
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            (WAVE * 9 + NOISE).astype(kind).tobytes()
+            for kind in ("<u2", ">i2", "<i4", "<f4", "<f8")
+        ),
+        np.c_[np.sort(WAVE), np.sort(WAVE) / 2].astype("u1").tobytes(),
+        np.random.default_rng(0).bytes(4000),
+        "\n".join(map(str, WAVE)).encode(),
+    ],
+    ids=range(8),
+)
+def test_other_content_does_not_pass_for_bytes(write, content):
+    assert refusal(write(content, "a.bin"), rate_hz=100) == "unknown-format"
+
+
+@pytest.mark.parametrize(
+    ("array", "names"),
+    [
+        (RAMP.astype(">i2"), ["ppg"]),
+        (np.stack([RAMP + 1, RAMP]), ["ppg1", "ppg2"]),
+        (np.c_[np.arange(100) / 50, RAMP], ["ppg"]),
+        (np.rec.fromarrays([np.arange(100) * 20, RAMP], names="time_ms,ecg"), ["ecg"]),
+    ],
+)
+def test_npy_layouts(tmp_path, array, names):
+    np.save(tmp_path / "a.npy", array)
+    recording = read_recording(tmp_path / "a.npy", rate_hz=50)
+    assert [channel.name for channel in recording.channels] == names
+    np.testing.assert_array_equal(recording.values[:, -1], RAMP)
+
+
+@pytest.mark.parametrize("array", [np.array([{}, 1]), np.zeros((9, 2, 2)), RAMP * 1j])
+def test_npy_of_objects_or_other_shapes_is_refused(tmp_path, array):
+    np.save(tmp_path / "a.npy", array)
+    assert refusal(tmp_path / "a.npy", rate_hz=50) in ("damaged-file", "no-samples")
+
+
+def xdf_bytes(*streams):
+    """A stream is a name, a type, a label or None, times and values."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    header = b"<info><version>1.0</version><datetime>2025-03-14T10:30:00+0100</datetime></info>"
+    parts = [b"XDF:", chunk(1, header)]
+    for number, (name, kind, label, times, values) in enumerate(streams):
+        key = struct.pack("<I", number)
+        labels = f"<channels><channel><label>{label}</label></channel></channels>" if label else ""
+        info = (
+            f"<info><name>{name}</name><type>{kind}</type><channel_count>1</channel_count>"
+            "<nominal_srate>50</nominal_srate><channel_format>float32</channel_format>"
+            f"<desc>{labels}</desc></info>"
+        )
+        rows = b"".join(struct.pack("<Bdf", 8, *row) for row in zip(times, values, strict=True))
+        parts += [
+            chunk(2, key + info.encode()),
+            chunk(3, key + struct.pack("<BI", 4, len(times)) + rows),
+            chunk(4, key + struct.pack("<dd", times[0], 0)),
+            chunk(6, key + f"<info><sample_count>{len(times)}</sample_count></info>".encode()),
+        ]
+    return b"".join(parts)
+
+
+def test_xdf_streams_share_one_grid_and_a_gap_stays_a_gap(write):
+    times, kept = 900 + np.arange(100) / 50, np.r_[:40, 60:100]
+    content = xdf_bytes(
+        ("Clip", "PPG", None, times[kept], RAMP[kept]),
+        ("Strap", "Misc", "ECG", times[10::2], times[10::2] - 900),
+        ("Thermometer", "Temperature", None, times, RAMP),
+    )
+    recording = read_recording(write(content, "a.xdf"))
+    assert [(c.name, c.kind) for c in recording.channels] == [("Clip", "ppg"), ("ECG", "ecg")]
+    assert (recording.rate_hz, recording.lost_samples) == (50, 20)
+    assert recording.start == datetime(2025, 3, 14, 9, 30, 0, 200_000, tzinfo=UTC)
+    np.testing.assert_allclose(recording.values[:30], np.c_[RAMP, times - 900][10:40], atol=1e-6)
+    assert "Thermometer" in recording.notes[-1]
+    named = read_recording(write(content, "a.xdf"), channels={"thermometer": "other"})
+    assert len(named.channels) == 3
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from glucopulse.sdk import InputError
 from glucopulse.sdk.files import read_recording
+from glucopulse.sdk.files.recordings.compiled_rows import compiled_parser
 from tests.sdk.files.resaving import RESAVINGS
 
 PULSE = np.round(1500 + 700 * np.sin(np.arange(600) / 20), 2)
@@ -250,3 +251,109 @@ def test_any_text_is_read_or_refused_with_our_error(write, text, header):
     except InputError:
         return
     assert not np.isinf(recording.values).any()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("time_ms,red,ir", COUNT * 5, PULSE, HEART, [""] * 600),
+        table("red,ir", COUNT * 5, PULSE, HEART, [""] * 600),
+        table("time_ms,red,ir", COUNT * 5, PULSE, HEART, [0] * 600),
+        table("board_time_ms,red,ir\nFormat: Time(ms),RED1,IR1", COUNT * 5, PULSE, HEART),
+        table("Starting\nFormat: millis,red,ir", COUNT * 5, PULSE, HEART),
+    ],
+    ids=lambda text: repr(text[:40]),
+)
+def test_names_stay_with_their_columns(write, text):
+    recording = read_recording(write(text))
+    assert (names(recording)[:2], recording.rate_hz) == (["red", "ir"], 200)
+    np.testing.assert_array_equal(recording.values[:, :2], np.c_[PULSE, HEART])
+
+
+def test_a_time_that_is_a_measurement_stays_a_channel(write):
+    recording = read_recording(write(table("ppg,transit time (ms)", PULSE, PULSE)), rate_hz=200)
+    assert len(recording.channels) == 2
+
+
+@pytest.mark.parametrize("header", ["time_ms,ppg", "board,ppg", ""])
+@pytest.mark.parametrize("row", [0, 1, 300, 598, 599])
+@pytest.mark.parametrize("cell", [7, 776_000_776_020])
+def test_one_damaged_time_costs_nothing(write, header, row, cell):
+    times = 776_000 + COUNT * 5
+    times[row] = cell
+    recording = read_recording(write(table(header, times, PULSE)))
+    assert (recording.rate_hz, recording.values.tolist()) == (200, PULSE[:, None].tolist())
+    assert f"damaged times, the first at sample {row + 1}." in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize("cell", ["59:59.000", "2042-03-14 23:59:59.000", "-14 23:59:59.000"])
+def test_a_damaged_first_date_does_not_move_the_start(write, cell):
+    times = [cell, *clock_times("%Y-%m-%d %H:%M:%S.%f")[1:]]
+    recording = read_recording(write(table("time,ppg", times, PULSE)), tz="UTC")
+    assert (recording.rate_hz, recording.lost_samples) == (200, 0)
+    assert abs(recording.start - START) <= timedelta(milliseconds=5)
+
+
+def test_a_counter_that_overflows_runs_on(write):
+    recording = read_recording(write(table("micros,ppg", (COUNT - 300) * 5000 % 2**32, PULSE)))
+    assert (recording.rate_hz, len(recording.values)) == (200, 600)
+
+
+def test_rows_from_before_a_reset_are_left_out(write):
+    recording = read_recording(
+        write(table("time_ms,ppg", np.r_[COUNT[:9] + 9000, COUNT[9:]] * 5, PULSE))
+    )
+    np.testing.assert_array_equal(recording.values[:, 0], PULSE[9:])
+
+
+def test_a_jump_that_would_fill_the_memory_is_refused(write):
+    with pytest.raises(InputError, match="after sample 300"):
+        read_recording(write(table("time_ms,ppg", COUNT + (COUNT >= 300) * 10**8, PULSE)))
+
+
+def test_a_monitors_uneven_stamps_leave_the_values_as_they_are(write):
+    arrivals = np.ceil(COUNT / 25 / 0.047) * 0.047
+    stamps = [f"{START + timedelta(seconds=s):%H:%M:%S.%f}"[:-3] for s in arrivals]
+    lines = [
+        f"{stamp} ->  R[{a}] IR[{b}]" for stamp, a, b in zip(stamps, PULSE, HEART, strict=True)
+    ]
+    recording = read_recording(write("\r\n".join([f"{stamps[0]} -> Starting", *lines])))
+    assert recording.rate_hz == pytest.approx(25, rel=3e-3)
+    assert [channel.kind for channel in recording.channels] == ["ppg", "ppg"]
+    np.testing.assert_array_equal(recording.values, np.c_[PULSE, HEART])
+
+
+def test_json_lines_with_a_time_and_a_cut_end(write):
+    lines = [f'{{"t_ms":{5 * n},"ir":{9000 + n % 7}}}' for n in range(50)]
+    recording = read_recording(write("\n".join(lines)[:-3]))
+    assert (names(recording), recording.rate_hz, len(recording.values)) == (["ir"], 200, 49)
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    monkeypatch.setattr("glucopulse.sdk.files.recordings.text_rows._COMPILED_FROM_BYTES", 0)
+
+
+@pytest.mark.parametrize("resaving", ["crlf", "decimal commas", "all quoted", "closing separator"])
+def test_large_files_give_the_same_values(write, compiled, resaving):
+    test_a_resaved_recording_equals_the_clean_one(write, resaving)
+    test_empty_and_unreadable_cells_are_lost_samples(write)
+
+
+@pytest.mark.parametrize("form", ["{!r}", "{:.4f}", "{:.18e}", "{:.0f}"])
+def test_the_compiled_loop_rounds_as_python_does(form):
+    rng = np.random.default_rng(0)
+    cells = list(
+        map(form.format, (rng.normal(size=5000) * 10.0 ** rng.integers(-30, 15, 5000)).tolist())
+    )
+    data, out = np.frombuffer(("\n".join(cells) + "\n").encode(), np.uint8), np.empty((1, 5000))
+    assert compiled_parser()(data, ord(","), ord("."), np.array([0]), out) == 5000
+    assert out[0].tolist() == list(map(float, cells))
+
+
+@given(st.text('0123456789,.-+e \r\n"', max_size=12))
+def test_the_compiled_loop_takes_nothing_that_python_reads_otherwise(text):
+    data, out = np.frombuffer(f"{text}\n".encode(), np.uint8), np.empty((2, 13))
+    if compiled_parser()(data, ord(","), ord("."), np.array([0, 1]), out) > 0:
+        cells = text.split("\n")[0].split(",")
+        np.testing.assert_array_equal(out[:, 0], [float(cell.strip() or "nan") for cell in cells])

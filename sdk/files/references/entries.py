@@ -1,0 +1,97 @@
+"""Files of records with named fields: JSON, and Nightscout's entries saved as a table."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.tables.table import (
+    FoundHeader,
+    Header,
+    Row,
+    Table,
+    find_header,
+    read_table,
+)
+from glucopulse.sdk.files.tables.text import Text, clean
+
+_JSON_START = re.compile(r'\s*((//|```).*+\s*+)*+(\[\s*[{\]]|\{\s*")')
+_NIGHTSCOUT_COLUMNS = ["dateString", "date", "sgv", "direction", "device"]
+_MOST_FIELDS = 40
+
+
+def is_json(text: Text) -> bool:
+    """Whether a file is JSON, or a JSON object on each line."""
+    return bool(_JSON_START.match("\n".join(text.head()[:20])))
+
+
+def json_entries(text: Text) -> list[Any]:
+    """The records in a JSON file."""
+    content = re.sub(r"(?m)^[ \t]*(//|```).*", "", text.read())
+    try:
+        try:
+            document = json.loads(content)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            document = [json.loads(line) for line in content.splitlines() if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{text.path} is not valid JSON ({error}). Export it again.", reason="damaged-file"
+        ) from None
+    if isinstance(document, dict):
+        lists = [document[key] for key in ("entries", "result") if key in document]
+        lists = lists or [
+            v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)
+        ]
+        document = lists[0] if len(lists) == 1 or "entries" in document else [document]
+    return document if isinstance(document, list) else [document]
+
+
+def are_nightscouts(entries: list[Any]) -> bool:
+    """Whether these are Nightscout's entries."""
+    return any(isinstance(entry, dict) and ("sgv" in entry or "mbg" in entry) for entry in entries)
+
+
+def as_table(text: Text, entries: list[Any]) -> Table:
+    """A row for each record, with a column for each common field, as in Tidepool's CSV."""
+    records = [entry for entry in entries if isinstance(entry, dict)]
+    counts = Counter(name for record in records for name in record)
+    # Few of Tidepool's records have annotations, but those mark a value as out of range.
+    names = list(
+        dict.fromkeys([*dict(counts.most_common(_MOST_FIELDS)), "value", "units", "annotations"])
+    )
+    names = [name for name in names if name in counts]
+    rows = [
+        Row(number, ["" if (v := record.get(name)) is None else clean(str(v)) for name in names])
+        for number, record in enumerate(records, 1)
+    ]
+    return Table(text.path, Header(names), rows)
+
+
+def nightscout_entries(texts: list[Text]) -> list[dict[str, str]] | None:
+    """The entries in Nightscout's `entries.csv`, which has no header, or in a table with one."""
+    found = find_header(texts, _nightscout_header)
+    # Under another header, the same numbers could be anything.
+    if found is None or (found.header.names != found.row.cells and _has_header(found)):
+        return None
+    table = read_table(texts, _nightscout_header, "Nightscout's fields")
+    # People change the case of a whole name; Nightscout's own are in camel case.
+    names = [n.lower() if n.isupper() or n.istitle() else n for n in table.header.names]
+    entries = [{name: row[n] for n, name in enumerate(names) if row.given(n)} for row in table.rows]
+    # Under these names, someone may have typed dates of their own.
+    return entries if re.fullmatch(r"1\d{12}(\.\d+)?", entries[0].get("date", "")) else None
+
+
+def _has_header(found: FoundHeader) -> bool:
+    above = found.text.head()[: found.row.line - 1]
+    return any(re.search("(?i)time|date.*(glu|value|ppg)", line) for line in above)
+
+
+def _nightscout_header(row: Row) -> Header | None:
+    has_both_times = re.match(r"\d{4}-|\w{3} \w{3} \d", row[0]) and re.fullmatch(r"1\d{12}", row[1])
+    if has_both_times and re.fullmatch(r"[\d.]*", row[2]) and not row[3][:1].isdigit():
+        return Header(_NIGHTSCOUT_COLUMNS) if len(row.cells) > 3 else None
+    header = Header(row.cells)
+    return header if {"sgv", "date"} <= set(header.keys) else None
