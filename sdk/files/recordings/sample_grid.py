@@ -158,10 +158,10 @@ def _resample(signals: Signals, places: Floats, rate_hz: float, name: str) -> No
     length = int(min(places[-1] + 1e-6, 2**62)) + 1
     limits.check_recording(length, len(signals.channels), rate_hz, f"By its times, {name}")
     if (length - 10 * len(places)) * len(signals.channels) > limits.MAX_SKIPPED_VALUES:
-        hole = int(np.diff(places).argmax())
+        jump = int(np.diff(places).argmax())
         raise InputError(
-            f"The time in {name} jumps by {(places[hole + 1] - places[hole]) / rate_hz:g} s after "
-            f"sample {hole + 1:,}, far longer than all its samples last. Correct that row, or "
+            f"The time in {name} jumps by {(places[jump + 1] - places[jump]) / rate_hz:g} s after "
+            f"sample {jump + 1:,}, far longer than all its samples last. Correct that row, or "
             "split the file there.",
             reason="too-large",
         )
