@@ -13,6 +13,7 @@ from glucopulse.emulators.ips import source
 from glucopulse.emulators.ips.firmware import BareFirmware, Firmware, FramedFirmware, Request
 from glucopulse.emulators.ips.terminal import Terminal
 from glucopulse.emulators.playback import Lockstep, Playback
+from glucopulse.emulators.signal_faults import PULSE_FAULTS
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.protocols import hk
 from glucopulse.sdk.devices.address import Address
@@ -29,7 +30,7 @@ class PulseSensorEmulator(PersonEmulator):
     """Plays any of the three models. `gain` is the level that the host last set."""
 
     options = frozenset({"model", "replay", "rate", "boot", "drop", "corrupt", "disconnect_every"})
-    fault_kinds = frozenset({"drop-link", "unplug", "finger-off", "silent"})
+    fault_kinds = frozenset({"drop-link", "unplug", "finger-off", "silent"}) | PULSE_FAULTS
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
@@ -149,6 +150,7 @@ class PulseSensorEmulator(PersonEmulator):
             values = np.zeros_like(values)
         elif self._replayed is None:
             values = source.amplify(values, self.gain, self._model)
+        values = np.clip(values, 0, self._model.largest_sample)
         kept = values[self.random.random(len(values)) >= self._drop]
         packets = [self._firmware.encode(sample) for sample in kept.astype(int).tolist()]
         for hit in np.flatnonzero(self.random.random(len(packets)) < self._corrupt):
