@@ -56,6 +56,7 @@ class StudyPlan(PersonOptions):
     assign: str = "in-turn"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.sensor not in SENSORS:
             raise InputError(f"There is no sensor {self.sensor!r}. Choose: {', '.join(SENSORS)}.")
         given = Address("emu", "study").with_options(

@@ -1,6 +1,6 @@
 """The options that choose a virtual person: the same in an address, a study and Python."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, fields
 
 from glucopulse.emulators.person.circulation import CONFOUNDERS
@@ -27,6 +27,11 @@ class PersonOptions:
     glucose: Glucose | None = None
     meals: Meals | None = None
     activity: Activity | None = None
+
+    def __post_init__(self) -> None:
+        for name in PERSON_OPTIONS:  # Several people may read them.
+            if isinstance(value := getattr(self, name), Iterator):
+                object.__setattr__(self, name, tuple(value))
 
     def metabolism(self) -> Metabolism | None:
         """That of `person`. The ideal person has none."""

@@ -50,14 +50,14 @@ class Script:
 
 def _glucose(given: Glucose) -> tuple[Floats, datetime | None]:
     if isinstance(given, str):
-        if not re.fullmatch(f"{_NUMBER}([@,][^/\\\\]*)?", given.strip()) or Path(given).is_file():
+        if not re.fullmatch(f"{_NUMBER}( *[@,][^/\\\\]*)?", given.strip()) or Path(given).is_file():
             return _replayed(Path(given))
         entries = (entry.partition("@") for entry in _entries(given))
         given = [(_seconds(at or "0", "glucose"), _mg_dl(value)) for value, _, at in entries]
     elif isinstance(given, Path):
         return _replayed(given)
-    elif isinstance(given, int | float):
-        given = [(0, given)]
+    elif isinstance(given, int | float | np.integer | np.floating):
+        given = [(0, float(given))]
     points = _rows(given.items() if isinstance(given, Mapping) else given, "glucose")
     lowest, highest = _POSSIBLE_MG_DL
     if not len(points) or points[:, 1].min() < lowest or points[:, 1].max() > highest:
@@ -86,8 +86,8 @@ def _replayed(path: Path) -> tuple[Floats, datetime]:
 def _meals(given: Meals, origin: datetime | None) -> Floats:
     if isinstance(given, str):
         given = [_meal_second(entry, origin) for entry in _entries(given)]
-    elif isinstance(given, int | float):
-        given = [given]
+    elif isinstance(given, int | float | np.integer | np.floating):
+        given = [float(given)]
     return _rows([(second, 0) for second in given], "meals")[:, 0]
 
 

@@ -122,6 +122,11 @@ def test_scripted_glucose_runs_straight_between_its_points(glucose):
     assert (person.last_meal(599), person.last_meal(2 * DAY_S)) == (-3600, None)
 
 
+def test_everyone_in_a_study_follows_a_script_that_can_be_read_only_once():
+    plan = StudyPlan(people=2, glucose=np.float32(90), meals=iter([600]))
+    assert [person.meal_times(0, DAY_S) for person in plan.persons()] == [[600], [600]]
+
+
 def test_the_person_tells_their_routine():
     person = VirtualPerson(5, person="type2")
     assert len(person.meal_times(0, 3 * DAY_S)) == 9
