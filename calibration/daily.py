@@ -7,6 +7,7 @@ from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.stored import Measurement
 from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
 
+_CALIBRATE = "Finish the calibration day first."
 _CLOCK_SLACK = timedelta(minutes=1)
 
 
@@ -15,17 +16,10 @@ def standing_refusal(
 ) -> Estimate | None:
     """The refusal that any measurement with this meter would get now, if there is one."""
     if profile is None:
-        status, reason = EstimateStatus.NOT_CALIBRATED, "Finish the calibration day first."
-    elif profile.device_id and device_id not in (None, profile.device_id):
-        status = EstimateStatus.WRONG_METER
-        reason = f"The calibration belongs to {profile.device_id}. Use it, or calibrate this one."
-    elif profile.expires and now > profile.expires:
-        status, reason = EstimateStatus.EXPIRED, "Calibrate again to get values."
-    elif not profile.verified:
-        status, reason = EstimateStatus.UNVERIFIED, " ".join(profile.reasons)
-    else:
-        return None
-    return Estimate(status, now, reasons=(reason,), emulated=bool(profile and profile.emulated))
+        return Estimate(EstimateStatus.NOT_CALIBRATED, now, reasons=(_CALIBRATE,))
+    for status, reasons in profile.doubts(now, device_id).items():
+        return Estimate(status, now, reasons=reasons, emulated=profile.emulated)
+    return None
 
 
 def recent_estimate(
@@ -43,8 +37,4 @@ def recent_estimate(
 
 def without_overrides(estimate: Estimate) -> Estimate:
     """The estimate without any result that only `allow_unverified` let through."""
-    if estimate.status is EstimateStatus.OK:
-        return estimate
-    return Estimate(
-        estimate.status, estimate.time, reasons=estimate.reasons, emulated=estimate.emulated
-    )
+    return estimate if estimate.status is EstimateStatus.OK else estimate.withheld()

@@ -96,8 +96,7 @@ class Estimator:
             result = replace(result, status=next(iter(doubts)), reasons=reasons)
             if not allow_unverified:
                 _log.info("Estimate withheld: %s", ", ".join(doubts))
-                withheld = replace(blank, status=result.status, reasons=reasons)
-                return Answer(withheld, result, features)
+                return Answer(result.withheld(), result, features)
         return Answer(replace(result, trend_mg_dl_min=self._trend(result)), result, features)
 
     def _result(self, blank: Estimate, predictions: Predictions) -> Estimate | None:
@@ -120,19 +119,8 @@ class Estimator:
         self, result: Estimate, recording: Recording, example: Example, unfamiliar: bool
     ) -> dict[EstimateStatus, tuple[str, ...]]:
         """Everything that stands against a result, the gravest first."""
-        profile, doubts = self.profile, dict[EstimateStatus, tuple[str, ...]]()
-        if profile.expires and result.time and result.time > profile.expires:
-            day = f"{profile.expires.astimezone():%Y-%m-%d %H:%M}"
-            doubts[EstimateStatus.EXPIRED] = (
-                f"The calibration expired on {day}. Calibrate again.",
-            )
-        if not profile.verified:
-            doubts[EstimateStatus.UNVERIFIED] = profile.reasons
-        if profile.firmware and recording.firmware not in (None, *profile.firmware):
-            doubts[EstimateStatus.NEEDS_CHECK] = (
-                f"The meter's firmware is now {recording.firmware}. Check three measurements, half "
-                "an hour apart, against a reference, or calibrate again.",
-            )
+        profile = self.profile
+        doubts = profile.doubts(result.time, firmware=recording.firmware)
         if side := self._beyond_seen(result):
             doubts[EstimateStatus.UNFAMILIAR] = (
                 f"Glucose may be {side} than anything the calibration has seen. {_USE_A_METER}",

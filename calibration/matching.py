@@ -12,8 +12,8 @@ def conformed(
     recording: Recording, channels: Sequence[Channel], device_id: str | None, *, emulated: bool
 ) -> Recording:
     """The recording with just these channels, in this order and under these names."""
-    if device_id and recording.device_id not in (None, device_id):
-        raise _wrong(f"The calibration belongs to meter {device_id}, not {recording.device_id}.")
+    if problem := other_meter(device_id, recording.device_id):
+        raise problem
     if emulated and recording.device_id and not recording.emulated:
         raise _wrong("The calibration was made on an emulator, and this is a real meter.")
     columns = [_column_of(channel, recording.channels) for channel in channels]
@@ -28,6 +28,13 @@ def conformed(
         for column, channel in zip(found, channels, strict=True)
     )
     return replace(recording, channels=renamed, values=recording.values[:, found])
+
+
+def other_meter(calibrated: str | None, used: str | None) -> InputError | None:
+    """The refusal of a meter that is known not to be the calibrated one."""
+    if calibrated and used not in (None, calibrated):
+        return _wrong(f"The calibration belongs to meter {calibrated}, not {used}.")
+    return None
 
 
 def _column_of(wanted: Channel, channels: Sequence[Channel]) -> int | None:

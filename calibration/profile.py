@@ -6,13 +6,15 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from glucopulse.sdk.accuracy.sufficiency import Shortfall
-from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, CheckedModel, Verdict
+from glucopulse.calibration.matching import other_meter
+from glucopulse.sdk.accuracy.verdict import Verdict
+from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, CheckedModel
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example, Method, Model
 from glucopulse.sdk.methods.folds import is_population
 from glucopulse.sdk.methods.model_file import ModelFile
 from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.units import LOW_MG_DL, GlucoseUnit
 
 DEFAULT_VALID_DAYS = 7.0
@@ -70,6 +72,27 @@ class Profile:
         """Whether it was calibrated on enough lows to give a number for one."""
         return self.lows_seen >= _FEWEST_LOWS
 
+    def doubts(
+        self, time: datetime | None, device_id: str | None = None, firmware: str | None = None
+    ) -> dict[EstimateStatus, tuple[str, ...]]:
+        """What stands against any estimate at this time with this meter, the gravest first."""
+        doubts = dict[EstimateStatus, tuple[str, ...]]()
+        if problem := other_meter(self.device_id, device_id):
+            doubts[EstimateStatus.WRONG_METER] = (str(problem),)
+        if self.expires and time and time > self.expires:
+            day = f"{self.expires.astimezone():%Y-%m-%d %H:%M}"
+            doubts[EstimateStatus.EXPIRED] = (
+                f"The calibration expired on {day}. Calibrate again.",
+            )
+        if not self.verified:
+            doubts[EstimateStatus.UNVERIFIED] = self.reasons
+        if self.firmware and firmware not in (None, *self.firmware):
+            doubts[EstimateStatus.NEEDS_CHECK] = (
+                f"The meter's firmware is now {firmware}. Check three measurements, half an hour "
+                "apart, against a reference, or calibrate again.",
+            )
+        return doubts
+
     def limits(self, unit: GlucoseUnit) -> tuple[str, ...]:
         """What it has seen, and so what it cannot show."""
         if self.seen_mg_dl is None:
@@ -117,10 +140,9 @@ class Profile:
         """Read a model file, or a `.tflite` file exported from one, calling it `name` in errors."""
         file = ModelFile.from_bytes(content, name)
         try:
-            card, verdict = file.card, file.card["verdict"]
-            shortfalls = tuple(Shortfall(**shortfall) for shortfall in verdict["shortfalls"])
+            card = file.card
             typed: dict[str, Any] = {
-                "verdict": Verdict(**verdict | {"shortfalls": shortfalls}),
+                "verdict": Verdict.from_card(card["verdict"]),
                 "channels": tuple(
                     Channel(label, ChannelKind(kind), wavelength_nm=nm)
                     for label, kind, nm in card["channels"]

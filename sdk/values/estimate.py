@@ -1,6 +1,6 @@
 """The answer to a measurement: a value with its interval, a class, or the reason there is none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 
@@ -26,6 +26,9 @@ class Estimate:
     A value has `glucose_mg_dl` and its 90% interval. A class has `label`, never a value, and its
     edges in `low_mg_dl` and `high_mg_dl` where it has any. A result whose status is not `OK` was
     asked for with `allow_unverified` and must be shown flagged.
+
+    `may_be_low` and `may_be_high` ask for a finger stick now, with or without a number. They are no
+    alarm: their absence does not rule out a low or a high.
     """
 
     status: EstimateStatus
@@ -37,8 +40,21 @@ class Estimate:
     trend_mg_dl_min: float | None = None
     reasons: tuple[str, ...] = ()
     emulated: bool = False
+    may_be_low: bool = False
+    may_be_high: bool = False
 
     @property
     def has_result(self) -> bool:
         """Whether there is a value or a class to show."""
         return self.glucose_mg_dl is not None or self.label is not None
+
+    def withheld(self) -> "Estimate":
+        """The same without its value or class. Its status, reasons and warnings stay."""
+        return replace(
+            self,
+            glucose_mg_dl=None,
+            low_mg_dl=None,
+            high_mg_dl=None,
+            label=None,
+            trend_mg_dl_min=None,
+        )

@@ -9,6 +9,7 @@ from glucopulse.sdk.errors import InputError
 MG_DL_PER_MMOL_L = 18.016
 LOW_MG_DL = 70.0
 HIGH_MG_DL = 180.0
+VERY_HIGH_MG_DL = 250.0
 POSSIBLE_MG_DL = (10.0, 1000.0)
 # Meters read up to 33.3 mmol/L, so a smaller number could have been meant in either unit.
 LARGEST_MMOL_L = 33.3
