@@ -57,6 +57,9 @@ class Estimator:
         self, recording: Recording, *, allow_unverified: bool = False, about: Example | None = None
     ) -> Answer:
         """As `estimate`, keeping what was withheld."""
+        from glucopulse.sdk.features.former_names import with_former_names
+        from glucopulse.sdk.signal.light import screened_features
+
         profile = self.profile
         blank = Estimate(
             EstimateStatus.OK, recording.middle, emulated=recording.emulated or profile.emulated
@@ -75,10 +78,11 @@ class Estimator:
         if recording.rate_fault:
             return refusal(EstimateStatus.RATE_MISMATCH, recording.rate_fault)
         try:
-            features = profile.method.extract(recording)
+            features = screened_features(recording, profile.method.extract, profile.light)
         except UnusableSignalError as error:
             return refusal(EstimateStatus.POOR_SIGNAL, error)
-        example = replace(about or Example({}), features=features, time=recording.middle).blinded()
+        example = (about or Example({})).blinded()
+        example = replace(example, features=with_former_names(features), time=recording.middle)
         earlier = [e for e in self._examples if e.time and example.time and e.time < example.time]
         try:
             predictions = profile.model.predict([*earlier, example])

@@ -2,10 +2,12 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 from statistics import median
+from typing import TYPE_CHECKING
 
 from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.pairing import Pairing
@@ -17,8 +19,14 @@ from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example
 from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.support.progress import Progress
+from glucopulse.sdk.values.channels import Channel
+from glucopulse.sdk.values.recording import Recording
+
+if TYPE_CHECKING:
+    from glucopulse.sdk.signal.light import UsualLight
 
 LONGEST_WINDOW_S = 60.0
+_LIGHT_SAMPLES = 200
 _DAILY_USE_SPACING = timedelta(minutes=10)
 
 
@@ -103,6 +111,19 @@ def fit_run(
         last_pair=max(times, default=None),
         expires=expiry(times or [datetime.now(UTC)], run.valid_days),
         held_out=held_out_points(examples, checked),
+        light=usual_light(((store.recording(m), e) for m, e in used.values()), channels, len(used)),
+    )
+
+
+def usual_light(
+    measured: Iterable[tuple[Recording, Example]], channels: Sequence[Channel], count: int
+) -> "UsualLight | None":
+    """The light levels of a calibration's `count` recordings, or of an even sample of many."""
+    from glucopulse.sdk.signal.light import UsualLight
+
+    return UsualLight.of(
+        (conformed(recording, channels, None, emulated=False), example.glucose_mg_dl)
+        for recording, example in islice(measured, 0, None, max(count // _LIGHT_SAMPLES, 1))
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 
-from glucopulse.calibration.fitting import LONGEST_WINDOW_S
+from glucopulse.calibration.fitting import LONGEST_WINDOW_S, usual_light
 from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.accuracy.extraction import Extraction
@@ -70,11 +70,13 @@ def train(
     """A model for a file: verified like any profile, tied to no meter, and without an expiry."""
     examples = extraction.examples
     recording, _ = next(_recordings(extraction))
+    channels = channels_used(method, extraction.channels)
     return Profile.from_fit(
         method,
         examples,
         fit_checked(method, examples, seed=seed, progress=progress),
-        channels=channels_used(method, extraction.channels),
+        channels=channels,
+        light=usual_light(_recordings(extraction), channels, len(examples)),
         window_s=min(recording.duration_s, LONGEST_WINDOW_S),
         emulated=extraction.emulated,
     )

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from glucopulse.calibration.matching import other_meter
 from glucopulse.sdk.accuracy.verdict import Verdict
@@ -16,6 +16,9 @@ from glucopulse.sdk.methods.model_file import ModelFile
 from glucopulse.sdk.values.channels import Channel, ChannelKind
 from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.units import LOW_MG_DL, GlucoseUnit
+
+if TYPE_CHECKING:
+    from glucopulse.sdk.signal.light import UsualLight
 
 DEFAULT_VALID_DAYS = 7.0
 _FEWEST_LOWS = 3  # One could be a typing slip or a CGM that was lain on.
@@ -56,6 +59,7 @@ class Profile:
     expires: datetime | None = None
     held_out: tuple[HeldOutPoint, ...] = ()
     withdrawn: str | None = None
+    light: "UsualLight | None" = None
 
     @property
     def verified(self) -> bool:
@@ -131,6 +135,7 @@ class Profile:
             "channels": [[c.name, c.kind, c.wavelength_nm] for c in self.channels],
             "last_pair": _text(self.last_pair),
             "expires": _text(self.expires),
+            "light": self.light and self.light.to_json(),
             "held_out": [asdict(point) | {"time": _text(point.time)} for point in self.held_out],
         }
         return ModelFile(self.method, self.model, card).to_bytes()
@@ -138,6 +143,8 @@ class Profile:
     @classmethod
     def from_bytes(cls, content: bytes, name: str) -> "Profile":
         """Read a model file, or a `.tflite` file exported from one, calling it `name` in errors."""
+        from glucopulse.sdk.signal.light import UsualLight
+
         file = ModelFile.from_bytes(content, name)
         try:
             card = file.card
@@ -151,6 +158,7 @@ class Profile:
                 "firmware": tuple(card["firmware"]),
                 "last_pair": _time(card["last_pair"]),
                 "expires": _time(card["expires"]),
+                "light": UsualLight.from_json(card["light"]) if card.get("light") else None,
                 "held_out": tuple(
                     HeldOutPoint(**point | {"time": _time(point["time"])})
                     for point in card["held_out"]
