@@ -11,7 +11,9 @@ from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import Channel
-from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, Status
+from glucopulse.sdk.values.events import Reference, ReferenceLog, Status
+from glucopulse.sdk.values.reference_stream import ReferenceStream
+from glucopulse.sdk.values.sensor_traces import LATE_UPLOAD
 
 
 @dataclass(frozen=True)
@@ -113,12 +115,12 @@ class ReferenceDriver(Driver):
 
     silence_limit_s: float | None = None
     poll_interval_s: float = 60.0
-    late_upload = timedelta(hours=3)
+    late_upload: timedelta = LATE_UPLOAD
     """How far behind the newest reading an older one may still turn up."""
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
-        self._delivered: set[tuple[datetime, ReferenceKind]] = set()
+        self._delivered = ReferenceStream(self.late_upload)
 
     @abstractmethod
     async def history(self, since: datetime | None) -> ReferenceLog:
@@ -127,15 +129,9 @@ class ReferenceDriver(Driver):
     async def stream(self, resume_at: int | None) -> AsyncGenerator[DriverEvent, None]:
         """Yield each reading once, filling in whatever an outage held back."""
         if resume_at is None:
-            self._delivered.clear()
+            self._delivered = ReferenceStream(self.late_upload)
         while True:
-            since = None
-            if self._delivered:
-                since = min(max(self._delivered)[0], self.clock.now()) - self.late_upload
-                self._delivered = {key for key in self._delivered if key[0] >= since}
-            for reading in (await self.history(since)).readings:
-                key = reading.time, reading.kind  # Not the value: some feeds revise it.
-                if key not in self._delivered and (since is None or reading.time >= since):
-                    self._delivered.add(key)
-                    yield reading
+            log = await self.history(self._delivered.ask_from(self.clock.now()))
+            for event in self._delivered.news(log):
+                yield event
             await self.clock.sleep(self.poll_interval_s)
