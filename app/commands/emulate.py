@@ -33,7 +33,10 @@ def emulate(
 
     `emulate study FOLDER` writes a synthetic study instead. Its options are --sensor (meter,
     nir-meter, pulse, ecg, ecg-ppg) or --method, --people, --days, --per-day, --later-per-day,
-    --seconds, --effect and --seed.
+    --seconds, --reference (cgm, stick), --meters, --sites and --assign (in-turn, by-glucose).
+
+    All take --seed, --effect and the virtual person's options, such as --person (healthy,
+    prediabetic, type2, type1), --glucose and --meals.
     """
     address = _with_arguments(Address.parse(f"emu://{kind.removeprefix('emu://')}"), context.args)
     if address.target == "study":
@@ -83,7 +86,7 @@ _SENSOR_FOR_METHOD = {
 
 
 def _write_study(address: Address, as_json: bool) -> None:
-    from glucopulse.emulators.study import StudyPlan, write_study
+    from glucopulse.emulators.study import StudyPlan, plan_options, write_study
 
     address.allow_only({"out", "method", *vars(StudyPlan())})
     if "out" not in address.options:
@@ -103,6 +106,7 @@ def _write_study(address: Address, as_json: bool) -> None:
             effect=address.number("effect", StudyPlan.effect, at_most=10),
             seed=address.integer("seed", StudyPlan.seed),
             **counts,
+            **plan_options(address),
         )
     if as_json:
         output.print_json({"study": study, "emulated": True})
