@@ -21,6 +21,7 @@ from glucopulse.emulators.meter.firmware import Firmware, PythonFirmware
 from glucopulse.emulators.meter.optics import Optics
 from glucopulse.emulators.meter.screen import Screen
 from glucopulse.emulators.meter.update_service import UpdateService
+from glucopulse.emulators.signal_faults import LIGHT_FAULTS, PULSE_FAULTS
 from glucopulse.protocols.meter import (
     COMMAND_UUID,
     DATA_UUID,
@@ -57,6 +58,8 @@ class MeterEmulator(BleEmulator):
     )
     fault_kinds = frozenset(
         {"drop-link", "out-of-range", "finger-off", "silent", "button", "clock-reset", "restart"}
+        | PULSE_FAULTS
+        | LIGHT_FAULTS
     )
     description: Description
     _clock_setting: tuple[SetClock, float] | None
@@ -85,7 +88,7 @@ class MeterEmulator(BleEmulator):
 
     def create_peripheral(self) -> Peripheral:
         """Build the meter and boot it."""
-        self._optics = Optics(self.address, self.person, self.replayed_recording())
+        self._optics = Optics(self.address, self.person, self.replayed_recording(), self.faults)
         self.description = self._optics.description
         self.updates = UpdateService(self, self.description.firmware, self.reboot)
         true_rate_hz = self.address.number("true_rate", 0, at_least=1, at_most=1e5)
@@ -256,7 +259,9 @@ class MeterEmulator(BleEmulator):
             if first > row:
                 self._firmware.skip_samples(first - row)
             finger_on = not self._suffers("finger-off")
-            self._firmware.add_samples(self._optics.measure(first, stop, finger_on=finger_on))
+            second = self.signal_s + (first - row) / rate_hz
+            samples = self._optics.measure(first, stop, finger_on=finger_on, second=second)
+            self._firmware.add_samples(samples)
             self._transmit()
             self._next_index += stop - row
             self.signal_s += (stop - row) / rate_hz
