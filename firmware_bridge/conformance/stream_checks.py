@@ -170,8 +170,8 @@ async def small_mtu(probe: Probe) -> str:
     _frames(take)
     if max(len(seen.data) for seen in probe.log if seen.way == "<") > SMALLEST_PACKET:
         raise UndecidedError(
-            "The system chose a larger MTU, and a program cannot lower it. Run again with the "
-            "meter's MTU limited to 23 (BlueZ: ExchangeMTU = 23 in main.conf)."
+            "The system chose a larger MTU, and a program cannot lower it. Run again with a "
+            "build of the firmware whose own largest ATT MTU is 23."
         )
     return "Describing and streaming work in packets of 20 bytes."
 

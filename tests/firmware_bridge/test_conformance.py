@@ -6,7 +6,7 @@ import pytest
 
 from glucopulse.drivers import ble
 from glucopulse.emulators.meter.defects import DEFECTS
-from glucopulse.firmware_bridge.conformance import Outcome, check_conformance, probe
+from glucopulse.firmware_bridge.conformance import Outcome, check_conformance, probe, stream_checks
 from glucopulse.protocols.meter import Poll, Resend, decode_command
 from glucopulse.sdk import Address
 from glucopulse.sdk.devices.opening import create_emulator, serve_emulator
@@ -50,6 +50,14 @@ async def test_a_meter_in_another_process_that_runs_flat_out_has_no_rate_to_meas
         report = await check_conformance(address, seconds=3)
     assert report.passed
     assert having(report, Outcome.SKIPPED) == {"true-rate"}
+
+
+async def test_the_advice_on_a_large_mtu_leaves_the_systems_settings_alone(monkeypatch):
+    monkeypatch.setattr(stream_checks, "SMALLEST_PACKET", 19)
+    report = await check_conformance("emu://meter?speed=0", seconds=3)
+    (skipped,) = [check for check in report.checks if check.status is Outcome.SKIPPED]
+    assert "build of the firmware" in skipped.detail
+    assert "ExchangeMTU" not in skipped.detail
 
 
 def test_a_failure_comes_with_its_bytes_in_json_junit_and_a_capture(cli, tmp_path):
