@@ -55,8 +55,11 @@ async def open_references(
 ) -> AsyncIterator[Device]:
     """Open a reference source. An emulated one measures the same person as an emulated sensor."""
     address = Address.parse(text)
-    if beside and beside.emulator and address.scheme == "emu" and "seed" not in address.options:
-        address = address.with_options(seed=beside.emulator.address.options.get("seed"))
+    if beside and beside.emulator and address.scheme == "emu":
+        from glucopulse.emulators.person import PERSON_OPTIONS
+
+        worn, shared = beside.emulator.address.options, {"seed", *PERSON_OPTIONS}
+        address = address.with_options(**{k: worn.get(k) for k in shared - set(address.options)})
     arguments = read_as.for_driver(
         address, "tz", "date_order", "unit", "time_column", "glucose_column", "kind"
     )
