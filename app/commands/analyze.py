@@ -67,6 +67,7 @@ def _document(recording: Recording, analysis: "Analysis") -> dict[str, object]:
         "no_features": analysis.no_features,
         "arrival_s": analysis.arrival_s,
         "notes": recording.notes,
+        "warnings": analysis.warnings,
     }
 
 
@@ -81,6 +82,7 @@ def _channel_document(result: "ChannelAnalysis") -> dict[str, object]:
         "good_share": quality.good_share if quality else None,
         "inverted": quality.beats.inverted if quality else None,
         "heart_rate_bpm": result.heart_rate_bpm,
+        "irregular": result.irregular,
         "beats_s": quality.beats.times_s.round(4) if quality else [],
     }
 
@@ -94,6 +96,8 @@ def _print(recording: Recording, analysis: "Analysis") -> None:
     for result in analysis.channels:
         for reason in result.reasons:
             output.say(f"{result.channel.name}: {reason}")
+    for warning in analysis.warnings:
+        output.say(warning)
     if analysis.arrival_s is not None:
         output.say(f"The pulse peaks {1000 * analysis.arrival_s:.0f} ms after the R peak.")
     if analysis.no_features:

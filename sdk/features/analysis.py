@@ -1,11 +1,12 @@
 """Everything that can be said about one recording without a model."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from glucopulse.sdk.errors import UnusableSignalError
-from glucopulse.sdk.features.pulse import pulse_features
+from glucopulse.sdk.features.pulse import pulse_stretch, stretch_features
 from glucopulse.sdk.signal.beats import Beats, pair_beats
 from glucopulse.sdk.signal.quality import Quality
 from glucopulse.sdk.signal.stretch import channel_quality
@@ -36,18 +37,27 @@ class ChannelAnalysis:
         beats = self.quality.beats
         return beats.only(self.quality.good[beats.peaks]).heart_rate_bpm
 
+    @property
+    def irregular(self) -> bool | None:
+        """Whether the rhythm is irregular; None unless the channel is usable and not faint."""
+        if self.quality is None or not self.usable or self.quality.beats.faint:
+            return None
+        return self.quality.irregular
+
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """`features` come from the usable PPG channels; if there are none, `no_features` says why.
 
     `arrival_s` is the usual delay from R peak to pulse peak, where both signals are usable.
+    `warnings` say what was left out of a usable channel, and what weakens the features.
     """
 
     channels: tuple[ChannelAnalysis, ...]
     features: dict[str, float]
     no_features: str | None
     arrival_s: float | None
+    warnings: tuple[str, ...] = ()
 
 
 def analyze_recording(recording: Recording, *, progress: Progress = no_progress) -> Analysis:
@@ -63,14 +73,52 @@ def analyze_recording(recording: Recording, *, progress: Progress = no_progress)
     )
     features: dict[str, float] = {}
     no_features = None if pulses else "There is no usable PPG channel."
+    beats = {n: result.quality.beats for n, result in enumerate(channels) if result.quality}
+    warnings: list[str] = []
     if pulses:
         try:
-            features = pulse_features(recording, columns=pulses)
+            clear = [column for column in pulses if not beats[column].faint]
+            stretch = pulse_stretch(recording, clear or pulses[:1])
+            features, warnings = stretch_features(stretch), list(stretch.notes)
         except UnusableSignalError as refusal:
             no_features = str(refusal)
-    beats = {n: result.quality.beats for n, result in enumerate(channels) if result.quality}
+            if refusal.reason == "flicker":
+                # The beats that were found may be the lamp's.
+                for n in pulses:
+                    channels[n] = replace(
+                        channels[n], problems=("flicker",), reasons=(no_features,)
+                    )
+                pulses = []
+    warnings += _warnings(channels, features, recording.rate_hz)
     arrival_s = _arrival_s(beats[ecgs[0]], beats[pulses[0]]) if ecgs and pulses else None
-    return Analysis(tuple(channels), features, no_features, arrival_s)
+    return Analysis(tuple(channels), features, no_features, arrival_s, tuple(warnings))
+
+
+def _warnings(
+    channels: list[ChannelAnalysis], features: dict[str, float], rate_hz: float
+) -> Iterator[str]:
+    for result in channels:
+        if not (result.usable and result.quality):
+            continue
+        for fault, (starts, stops) in result.quality.faults.items():
+            seconds = (stops - starts).sum() / rate_hz
+            yield f"{result.channel.name}: {seconds:.1f} s are left out ({fault})."
+        if result.quality.beats.faint:
+            yield (
+                f"{result.channel.name}: The pulse is faint. Its rate comes from its repetition "
+                "and may be wrong, and its shape is uncertain."
+            )
+    if any(name.startswith("ac/") for name in features):
+        yield (
+            "A channel has no light level, so it has no R coefficient. The ratio of pulse heights "
+            "is given as ac, which follows LED output and gain."
+        )
+    votes = [result.irregular for result in channels if result.irregular is not None]
+    if 2 * sum(votes) > len(votes):
+        yield (
+            "The rhythm is irregular. The features come from the beats of ordinary length, and "
+            "those of shape are less steady than in a regular rhythm. This is no diagnosis."
+        )
 
 
 def _analyze_channel(recording: Recording, column: int) -> ChannelAnalysis:

@@ -22,8 +22,9 @@ from glucopulse.sdk.features import complexity
 from glucopulse.sdk.signal.average_beat import line_up, sample_at
 from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd
 from glucopulse.sdk.signal.filters import band_pass, decimate
+from glucopulse.sdk.signal.levels import has_level
 from glucopulse.sdk.signal.samples import median, pieces, unit_rows
-from glucopulse.sdk.signal.stretch import usable_stretch
+from glucopulse.sdk.signal.stretch import Stretch, usable_stretch
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
@@ -51,7 +52,17 @@ def pulse_features(
     """
     if denoiser not in _DENOISERS:
         raise InputError(f"There is no denoiser {denoiser!r}. Choose {' or '.join(_DENOISERS)}.")
-    stretch = usable_stretch(recording, _ppg_columns(recording, columns), across_gaps=True)
+    return stretch_features(pulse_stretch(recording, columns), denoiser)
+
+
+def pulse_stretch(recording: Recording, columns: Sequence[int] | None) -> Stretch:
+    """The part of a recording that its pulse features come from."""
+    return usable_stretch(recording, _ppg_columns(recording, columns), across_gaps=True)
+
+
+def stretch_features(stretch: Stretch, denoiser: str = "aot-vmd") -> dict[str, float]:
+    """The features of what `pulse_stretch` gave."""
+    recording = stretch.recording
     names = [channel.name for channel in stretch.recording.channels]
     scales = np.ptp(stretch.recording.values, axis=0)
     raws = (stretch.recording.values / scales).T
@@ -143,15 +154,14 @@ def _pulse_heights(beats: Floats) -> tuple[Floats, Floats]:
 def _r_coefficients(
     names: Sequence[str], heights: Floats, raws: Floats, scales: Floats
 ) -> dict[str, float]:
-    """(AC/DC) over (AC/DC). A channel that swings around zero has no DC, so AC over AC is used."""
-    levels = np.abs(raws.mean(axis=1))
-    has_level = levels > raws.std(axis=1)
+    """(AC/DC) over (AC/DC) as `r`. A channel that swings around zero has no DC, and gives `ac`."""
+    levels, lit = np.abs(raws.mean(axis=1)), has_level(raws)
     ratios = {}
     for a, b in combinations(range(len(names)), 2):
-        level_ratio = (
-            levels[a] / levels[b] if has_level[a] and has_level[b] else scales[b] / scales[a]
+        kind, level_ratio = (
+            ("r", levels[a] / levels[b]) if lit[a] and lit[b] else ("ac", scales[b] / scales[a])
         )
-        ratios[f"r/{names[a]}/{names[b]}"] = float(heights[a] / heights[b] / level_ratio)
+        ratios[f"{kind}/{names[a]}/{names[b]}"] = float(heights[a] / heights[b] / level_ratio)
     return ratios
 
 

@@ -37,25 +37,38 @@ _JOLT = 3.0
 _SUDDEN_CHANGE = 0.17
 _ARRIVAL_S = (0.1, 0.8)
 
+Detect = Callable[[Floats, float, Floats], Detections]
+"""From an upright wave, its rate, and the same wave in the detector's band."""
+
 
 @dataclass(frozen=True)
 class Detector:
     """How one kind of signal is searched, and the clarity needed to report and to use a beat."""
 
-    detect: Callable[[Floats, float], Detections]
-    uprightness: Callable[[Floats, float], float]
+    detect: Detect
+    uprightness: Callable[[Floats, float, Floats], float]
+    band: Callable[[Floats, float], Floats]
     working_rate_hz: float
     lowest_rate_hz: float
     least_clarity: float
     good_clarity: float
-    detect_faint: Callable[[Floats, float], Detections] | None = None
+    detect_faint: Detect | None = None
 
 
 _DETECTORS = {
     ChannelKind.PPG: Detector(
-        ppg_beats.detect, ppg_beats.uprightness, 50, 10, 0.72, 0.8, faint_beats.detect
+        ppg_beats.detect,
+        ppg_beats.uprightness,
+        ppg_beats.pulse_band,
+        50,
+        10,
+        0.72,
+        0.8,
+        faint_beats.detect,
     ),
-    ChannelKind.ECG: Detector(ecg_beats.detect, ecg_beats.uprightness, 180, 50, 0.62, 0.72),
+    ChannelKind.ECG: Detector(
+        ecg_beats.detect, ecg_beats.uprightness, ecg_beats.qrs_band, 180, 50, 0.62, 0.72
+    ),
 }
 
 
@@ -142,14 +155,15 @@ def find_beats(x: ArrayLike, rate_hz: float, kind: ChannelKind | str) -> Beats:
         number: _Window.of(samples[parts[number][0]], rate_hz, detector)
         for number in range(0, len(parts), math.ceil(len(parts) / _POLARITY_WINDOWS))
     }
-    inverted = sum(detector.uprightness(v.wave, v.working_hz) for v in voters.values()) < 0
+    inverted = sum(detector.uprightness(v.wave, v.working_hz, v.band) for v in voters.values()) < 0
 
-    def search(detect: Callable[[Floats, float], Detections], least_clarity: float) -> Beats:
+    def search(detect: Detect, least_clarity: float) -> Beats:
         found, near = [], np.array([-1, 0, 1]) * round(_PEAK_S * rate_hz)
         for number, (outer, part) in enumerate(parts):
             window = voters.get(number) or _Window.of(samples[outer], rate_hz, detector)
-            wave = -window.wave if inverted else window.wave
-            beats = _credible(detect(wave, window.working_hz), window, least_clarity)
+            sign = -1 if inverted else 1
+            seen = detect(sign * window.wave, window.working_hz, sign * window.band)
+            beats = _credible(seen, window, least_clarity)
             beats[0] += outer.start / rate_hz
             peaks = np.rint(beats[0] * rate_hz).astype(np.intp)
             recorded = np.isfinite(excerpts(samples, peaks, near)).any(axis=1)
@@ -174,6 +188,7 @@ class _Window:
     """Part of a signal at the detector's rate, divided by `scale`."""
 
     wave: Floats
+    band: Floats
     working_hz: float
     scale: float
     least_size: float
@@ -185,7 +200,7 @@ class _Window:
         wave, step = decimate((bridged - bridged[0]) / scale, rate_hz, detector.working_rate_hz)
         # What is left of hum, drift or a flickering last bit after filtering can be very regular.
         least_size = max(2 * converter_step(x), 0.01 * usual_swing(bridged, rate_hz))
-        return cls(wave, rate_hz / step, scale, least_size)
+        return cls(wave, detector.band(wave, rate_hz / step), rate_hz / step, scale, least_size)
 
 
 def _credible(found: Detections, window: _Window, least_clarity: float) -> Floats:

@@ -21,9 +21,14 @@ _P_WAVE_S = 0.28
 _LARGE, _CLEAR, _FAINT = 0.7, 0.28, 0.15
 
 
-def uprightness(x: Floats, rate_hz: float) -> float:
+def qrs_band(x: Floats, rate_hz: float) -> Floats:
+    """The `qrs` that `uprightness` and `detect` take."""
+    return band_pass(x, rate_hz, *_QRS_BAND_HZ)
+
+
+def uprightness(x: Floats, rate_hz: float, qrs: Floats) -> float:
     """Positive if most QRS complexes reach further up than down."""
-    bursts, envelope = _bursts(x, band_pass(x, rate_hz, *_QRS_BAND_HZ), rate_hz)
+    bursts, envelope = _bursts(x, qrs, rate_hz)
     if not len(bursts):
         return 0.0
     sizes = envelope[bursts]
@@ -33,9 +38,8 @@ def uprightness(x: Floats, rate_hz: float) -> float:
     return float(np.median(up - down) / (np.median(up + down) or 1)) if len(beats) else 0.0
 
 
-def detect(x: Floats, rate_hz: float) -> Detections:
+def detect(x: Floats, rate_hz: float, qrs: Floats) -> Detections:
     """The beats of an ECG. Each is placed on its R peak, or on its trough if it has no R wave."""
-    qrs = band_pass(x, rate_hz, *_QRS_BAND_HZ)
     bursts, envelope = _bursts(x, qrs, rate_hz)
     if not len(bursts):
         return NO_DETECTIONS

@@ -15,7 +15,7 @@ _JUDGED_OVER_S = 10.0
 _LEAST_REPETITION = 0.45
 
 
-def detect(x: Floats, rate_hz: float) -> Detections:
+def detect(x: Floats, rate_hz: float, _: Floats) -> Detections:
     """The beats of an upright PPG. Their clarity is how well the wave repeats around them."""
     wave = band_pass(x, rate_hz, *_BAND_HZ)
     slope = np.gradient(wave)

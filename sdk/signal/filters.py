@@ -1,4 +1,4 @@
-"""Zero-phase filters, rate reduction and running statistics."""
+"""Filters, rate reduction and running statistics."""
 
 from functools import lru_cache
 
@@ -21,6 +21,13 @@ def band_pass(x: Floats, rate_hz: float, low_hz: float, high_hz: float, order: i
     for _ in ("forwards", "backwards"):
         wave = signal.sosfilt(sections, wave - wave[0])[::-1]
     return np.ascontiguousarray(wave[pad : pad + len(x)])
+
+
+def band_pass_forwards(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
+    """Each row through one pass of a Butterworth filter, which is quick but shifts the phase."""
+    sections = _butterworth(3, low_hz / rate_hz, min(high_hz / rate_hz, _HIGHEST_SHARE_OF_RATE))
+    filtered: Floats = signal.sosfilt(sections, rows - rows[:, :1])
+    return filtered
 
 
 def decimate(x: Floats, rate_hz: float, least_hz: float) -> tuple[Floats, int]:

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.signal.filters import band_pass, decimate
+from glucopulse.sdk.signal.filters import band_pass_forwards, decimate
 from glucopulse.sdk.signal.samples import bridge, pieces
 from glucopulse.sdk.values.arrays import Floats, Mask
 
 _RATE_HZ = 25.0
-_PULSE_BAND_HZ = (0.7, 6.0)
+_PULSE_BAND_HZ = (0.8, 6.0)
 _PIECE_S = 2.0
+_LONGEST_S = 600.0
 
 
-def has_level(levels: Floats, spreads: Floats) -> Mask:
-    """Whether each channel lies to one side of zero, as light does until it is filtered."""
-    return np.abs(levels) > spreads
+def has_level(rows: Floats) -> Mask:
+    """Whether each row lies to one side of zero, as light does until it is filtered."""
+    lit: Mask = np.abs(rows.mean(axis=1)) > rows.std(axis=1)
+    return lit
 
 
 def pattern(logs: Floats) -> Floats:
@@ -39,13 +41,14 @@ class Light:
 
     @classmethod
     def of(cls, values: Floats, rate_hz: float) -> "Light":
-        """What holds for most of these samples, a column per channel."""
-        waves, rate_hz = slowed(values, rate_hz)
+        """What holds for most of these samples, or of their middle ten minutes."""
+        first = max((len(values) - round(_LONGEST_S * rate_hz)) // 2, 0)
+        waves, rate_hz = slowed(values[first : len(values) - first], rate_hz)
         size = _PIECE_S * rate_hz
-        raw = np.stack([pieces(wave, size) for wave in waves])
-        pulses = np.stack([pieces(band_pass(w, rate_hz, *_PULSE_BAND_HZ), size) for w in waves])
+        raw = np.stack([pieces(wave, size).mean(axis=1) for wave in waves])
+        filtered = band_pass_forwards(waves, rate_hz, *_PULSE_BAND_HZ)
+        pulses = np.stack([pieces(wave, size) for wave in filtered])
         logs = np.log(np.maximum(pulses.std(axis=2), np.finfo(float).tiny)).T
         # The channels swell and fade together, so their ratios are steadier than their heights.
         heights = np.exp(np.median(pattern(logs), axis=0) + np.median(logs.mean(axis=1)))
-        levels = np.median(raw.mean(axis=2), axis=1)
-        return cls(levels * has_level(levels, np.median(raw.std(axis=2), axis=1)), heights)
+        return cls(np.median(raw, axis=1) * has_level(waves), heights)

@@ -11,6 +11,7 @@ from glucopulse.sdk.values.arrays import Floats, Mask
 
 _BAND_HZ = (0.5, 7.0)
 _POLARITY_PIECE_S = 2.5
+_BY_HEIGHT = 0.4
 _SHORTEST_BEAT_S = 0.22
 _DICROTIC_S = 0.45
 _LATE_DICROTIC_S = 0.58
@@ -23,24 +24,30 @@ _FIXED = 0.2
 _LARGE, _CLEAR, _FAINT = 0.7, 0.25, 0.12
 
 
-def uprightness(x: Floats, rate_hz: float) -> float:
+def pulse_band(x: Floats, rate_hz: float) -> Floats:
+    """The `wave` that `uprightness` and `detect` would otherwise each make."""
+    return band_pass(x, rate_hz, *_BAND_HZ)
+
+
+def uprightness(x: Floats, rate_hz: float, wave: Floats | None = None) -> float:
     """Positive if the pulses point up: they rise faster than they fall, to narrow peaks.
 
     A pulse with an undershoot falls faster than it rises. So two signs that no pulse shows strongly
     the wrong way up overrule that: very narrow peaks, and a rise that comes straight out of rest.
     """
-    wave = band_pass(x, rate_hz, *_BAND_HZ)
+    wave = pulse_band(x, rate_hz) if wave is None else wave
     rows = pieces(wave, _POLARITY_PIECE_S * rate_hz)
-    lopsided, narrow = median(_lopsidedness(rows)), median(_skewness(rows))
-    if abs(lopsided) > 1.3 and lopsided * narrow > -1:
+    heights = _skewness(rows)
+    lopsided, narrow = median(_skewness(np.diff(rows)) + _BY_HEIGHT * heights), median(heights)
+    if abs(lopsided) > 1.2 and lopsided * narrow > -1:
         return lopsided
     signs = np.array([narrow, _rise_from_rest(wave, rate_hz)])
     return lopsided + float((signs - np.clip(signs, [-0.78, -0.82], [0.78, 0.82])) @ [4, 12])
 
 
-def detect(x: Floats, rate_hz: float) -> Detections:
+def detect(x: Floats, rate_hz: float, wave: Floats | None = None) -> Detections:
     """The beats of an upright PPG."""
-    wave = band_pass(x, rate_hz, *_BAND_HZ)
+    wave = pulse_band(x, rate_hz) if wave is None else wave
     feet, tops = runs(np.diff(wave) > 0)
     rises = wave[tops] - wave[feet]
     # The filter rings on where the signal stands still, and those swells are no upstrokes.
@@ -72,7 +79,7 @@ def detect(x: Floats, rate_hz: float) -> Detections:
 
 def _lopsidedness(rows: Floats) -> Floats:
     """The skewness of each row's slope, plus some of its height's. Noise has neither."""
-    return _skewness(np.diff(rows)) + 0.4 * _skewness(rows)
+    return _skewness(np.diff(rows)) + _BY_HEIGHT * _skewness(rows)
 
 
 def _skewness(rows: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Whether a channel can be used, which parts of it, and if not, why and what to do."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +14,10 @@ from glucopulse.sdk.signal.beats import (
     find_beats,
     is_irregular,
 )
-from glucopulse.sdk.signal.faults import find_faults
+from glucopulse.sdk.signal.faults import Spans, find_faults
+from glucopulse.sdk.signal.flicker import FLICKER_ADVICE, find_flicker
 from glucopulse.sdk.signal.samples import as_samples, longest_run, paint
-from glucopulse.sdk.values.arrays import Mask
+from glucopulse.sdk.values.arrays import Floats, Mask
 from glucopulse.sdk.values.channels import ChannelKind
 
 _FAULT_EDGE_S = 0.5
@@ -26,6 +28,11 @@ _ADVICE = {
     "touches the skin.",
     "clipped": "The signal is clipped at the end of the sensor's range. Lower the gain or the "
     "LED current.",
+    "wrapped": "The samples wrap round from the top of their range to the bottom. Store them "
+    "with more bits, or lower the gain or the LED current.",
+    "looping": "The same samples repeat for {share:.0%} of the time, so the sensor has stalled. "
+    "Restart it and record again.",
+    "flicker": FLICKER_ADVICE,
     "no-pulse": "No heartbeat was found, only noise, drift or hum. Check that the sensor touches "
     "the skin and that the sample rate is right.",
     "noisy": "Movement or noise hides the beats: the longest clean stretch is {clean:.1f} s, and "
@@ -42,12 +49,14 @@ class Quality:
     """`problems` are codes and `reasons` the same in sentences; both are empty if usable.
 
     `good` marks the samples that can be used, and `beats` are those of the whole channel.
+    `faults` has the starts and stops of the samples with each fault, even if the rest is usable.
     """
 
     problems: tuple[str, ...]
     reasons: tuple[str, ...]
     good: Mask
     beats: Beats
+    faults: Mapping[str, Spans] = field(default_factory=dict)
 
     @property
     def usable(self) -> bool:
@@ -73,13 +82,26 @@ def check_quality(
     limits: tuple[float, float] | None = None,
     min_seconds: float = MIN_SECONDS,
 ) -> Quality:
-    """Judge a PPG or ECG by the shape of its beats. An irregular rhythm is not held against it.
+    """Judge a PPG or ECG by its beats and its faults. An irregular rhythm is not held against it.
 
     `limits` are the values at which the converter clips, where known.
     """
-    samples, detector = as_samples(x, rate_hz), detector_for(kind)
+    return quality_of(as_samples(x, rate_hz), rate_hz, kind, limits, min_seconds, lamps=True)
+
+
+def quality_of(
+    samples: Floats,
+    rate_hz: float,
+    kind: ChannelKind | str,
+    limits: tuple[float, float] | None,
+    min_seconds: float,
+    *,
+    lamps: bool,
+) -> Quality:
+    """`check_quality`. Without `lamps`, the caller looks for flicker in all channels at once."""
+    detector = detector_for(kind)
     beats = find_beats(samples, rate_hz, kind)
-    good = np.zeros(len(samples), bool)
+    good, faults = np.zeros(len(samples), bool), dict[str, Spans]()
     facts = {
         "seconds": np.floor(10 * len(samples) / rate_hz) / 10,
         "needed": min_seconds,
@@ -89,7 +111,7 @@ def check_quality(
 
     def verdict(problems: dict[str, float]) -> Quality:
         reasons = (_ADVICE[code].format(share=share, **facts) for code, share in problems.items())
-        return Quality(tuple(problems), tuple(reasons), good, beats)
+        return Quality(tuple(problems), tuple(reasons), good, beats, faults)
 
     needed = max(round(min_seconds * rate_hz), 2)
     if len(samples) < needed:
@@ -98,8 +120,14 @@ def check_quality(
         return verdict({"low-rate": 1})
 
     paint(good, *clear_spans(beats, detector.good_clarity), True)
+    found = find_faults(samples, rate_hz, limits)
+    if lamps and kind == ChannelKind.PPG and len(beats.times_s):
+        fresh = np.ones(len(samples), bool)
+        paint(fresh, *found["looping"], False)
+        found["flicker"] = find_flicker(samples[:, None], rate_hz, [beats], fresh)
+    faults |= {fault: spans for fault, spans in found.items() if len(spans[0])}
     shares = {}
-    for fault, (starts, stops) in find_faults(samples, rate_hz, limits).items():
+    for fault, (starts, stops) in faults.items():
         # The jump into a long fault and out of it can pass for a beat.
         edge = np.minimum((stops - starts) // 3, round(_FAULT_EDGE_S * rate_hz))
         paint(good, starts - edge, stops + edge, False)
@@ -109,5 +137,5 @@ def check_quality(
     facts["clean"] = np.floor(10 * (clean.stop - clean.start) / rate_hz) / 10
     if clean.stop - clean.start >= needed:
         return verdict({})
-    faults = {fault: share for fault, share in shares.items() if share > 0.05}
-    return verdict(faults or {"noisy" if len(beats.times_s) else "no-pulse": 1})
+    grave = {fault: share for fault, share in shares.items() if share > 0.05 or fault == "wrapped"}
+    return verdict(grave or {"noisy" if len(beats.times_s) else "no-pulse": 1})

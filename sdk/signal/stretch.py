@@ -7,14 +7,17 @@ import numpy as np
 
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.signal.beats import MIN_SECONDS, Beats
-from glucopulse.sdk.signal.quality import Quality, check_quality
+from glucopulse.sdk.signal.flicker import FLICKER_ADVICE, find_flicker
+from glucopulse.sdk.signal.quality import Quality, quality_of
 from glucopulse.sdk.signal.samples import bridge, longest_run, paint, runs, windows
+from glucopulse.sdk.signal.steps import one_level
 from glucopulse.sdk.values.arrays import Mask
 from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 MAX_SECONDS = 300.0
 _LEAST_PART_S = 4.0
+_MOSTLY_LAMP = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +26,23 @@ class Stretch:
 
     An inverted channel is mirrored about its mean, so its level is kept. `beats` has an entry per
     channel, timed from the start of the stretch, which is row `first` of the whole recording.
-    `good` is False only in the gaps that `across_gaps` allows.
+    `good` is False only in the gaps that `across_gaps` allows. `notes` tell of steps in the level.
     """
 
     recording: Recording
     beats: tuple[Beats, ...]
     first: int
     good: Mask
+    notes: tuple[str, ...] = ()
 
 
-def channel_quality(recording: Recording, column: int, min_seconds: float = MIN_SECONDS) -> Quality:
-    """`check_quality` for one channel of a recording."""
-    channel = recording.channels[column]
-    return check_quality(
-        recording.values[:, column],
-        recording.rate_hz,
-        channel.kind,
-        limits=channel.limits,
-        min_seconds=min_seconds,
+def channel_quality(
+    recording: Recording, column: int, min_seconds: float = MIN_SECONDS, *, lamps: bool = True
+) -> Quality:
+    """`quality_of` one channel of a recording."""
+    channel, samples = recording.channels[column], recording.values[:, column]
+    return quality_of(
+        samples, recording.rate_hz, channel.kind, channel.limits, min_seconds, lamps=lamps
     )
 
 
@@ -57,7 +59,7 @@ def usable_stretch(
     The columns default to every PPG and ECG channel. Of a stretch longer than `max_seconds`, the
     middle is taken. A recording over twice that long is searched in parts, from its middle
     outwards, until one is usable. `across_gaps` adds the other good parts within reach, with
-    straight lines and no beats between them.
+    straight lines and no beats between them. A stretch does not cross a step in a PPG's level.
     """
     if columns is None:
         columns = sorted(recording.columns(ChannelKind.PPG) + recording.columns(ChannelKind.ECG))
@@ -76,29 +78,33 @@ def usable_stretch(
     for part in parts or [slice(0, 0)]:
         searched = recording.cut(part.start, part.stop)
         try:
-            good, beats = _good_together(searched, columns, min_seconds)
+            good, qualities = _good_together(searched, columns, min_seconds)
+            good, note = _steady_light(searched, columns, qualities, good, min_seconds)
         except UnusableSignalError as refusal:
             refusals.append(refusal.with_traceback(None))
             continue
         taken = _select(good, longest, _LEAST_PART_S * rate_hz if across_gaps else np.inf)
-        stretch = _extract(searched, columns, beats, taken)
-        return replace(stretch, first=part.start + stretch.first)
+        stretch = _extract(searched, columns, [quality.beats for quality in qualities], taken)
+        return replace(stretch, first=part.start + stretch.first, notes=(note,) if note else ())
     raise refusals[0]
 
 
 def _good_together(
     recording: Recording, columns: Sequence[int], min_seconds: float
-) -> tuple[Mask, list[Beats]]:
-    good, beats = np.ones(len(recording.values), bool), []
-    for column in columns:
-        quality = channel_quality(recording, column, min_seconds)
-        if not quality.usable:
-            raise UnusableSignalError(
-                f"{recording.channels[column].name}: {' '.join(quality.reasons)}",
-                reason=quality.problems[0],
-            )
-        good &= quality.good
-        beats.append(quality.beats)
+) -> tuple[Mask, list[Quality]]:
+    qualities = [channel_quality(recording, column, min_seconds, lamps=False) for column in columns]
+    if not all(quality.usable for quality in qualities):
+        judged = {column: channel_quality(recording, column, min_seconds) for column in columns}
+        # A fault with a name in one channel is often what makes another noisy.
+        column = min(
+            (column for column in columns if not judged[column].usable),
+            key=lambda column: judged[column].problems[0] in ("noisy", "no-pulse"),
+        )
+        raise UnusableSignalError(
+            f"{recording.channels[column].name}: {' '.join(judged[column].reasons)}",
+            reason=judged[column].problems[0],
+        )
+    good = np.logical_and.reduce([quality.good for quality in qualities])
     shared = longest_run(good)
     if (length := shared.stop - shared.start) < round(min_seconds * recording.rate_hz):
         raise UnusableSignalError(
@@ -106,7 +112,47 @@ def _good_together(
             f"least {min_seconds:g} s is needed. Hold still and record again.",
             reason="noisy",
         )
-    return good, beats
+    return good, qualities
+
+
+def _steady_light(
+    recording: Recording,
+    columns: Sequence[int],
+    qualities: Sequence[Quality],
+    good: Mask,
+    min_seconds: float,
+) -> tuple[Mask, str | None]:
+    """What is left after the checks that compare PPG channels, and a note on any step."""
+    ppgs = {
+        column: quality
+        for column, quality in zip(columns, qualities, strict=True)
+        if recording.channels[column].kind is ChannelKind.PPG
+    }
+    if not ppgs:
+        return good, None
+    channels = tuple(recording.channels[column] for column in ppgs)
+    light = replace(recording, channels=channels, values=recording.values[:, list(ppgs)])
+    beats = [quality.beats for quality in ppgs.values()]
+    faulty, lamp = np.zeros((2, len(good)), bool)
+    for quality in ppgs.values():
+        for spans in quality.faults.values():
+            paint(faulty, *spans, True)
+    good, note = one_level(light, good, faulty, min_seconds)
+    paint(lamp, *find_flicker(light.values, light.rate_hz, beats, good), True)
+    good = good & ~lamp
+    left = longest_run(good)
+    # A lamp that shows in much of a recording may well light the rest of it too.
+    too_short = left.stop - left.start < round(min_seconds * light.rate_hz)
+    if lamp.mean() > _MOSTLY_LAMP or too_short:
+        raise UnusableSignalError(FLICKER_ADVICE, reason="flicker")
+    faint = [channel.name for channel, found in zip(channels, beats, strict=True) if found.faint]
+    if faint and len(channels) > 1:
+        raise UnusableSignalError(
+            f"{faint[0]}: The pulse is too faint to compare with the other channels. Warm your "
+            "hand, hold still and record again.",
+            reason="noisy",
+        )
+    return good, note
 
 
 def _select(good: Mask, longest: int, least_other: float) -> Mask:

@@ -71,7 +71,9 @@ def test_noise_drift_and_a_twitch_in_one_channel_do_not_bias_r():
 
 def test_channels_without_a_level_give_the_ratio_of_their_heights():
     wave = ppg() - ppg().mean()
-    assert pulse_features(recording(red=wave + 1e-9, ir=3 * wave))["r/ir/red"] == pytest.approx(3)
+    features = pulse_features(recording(red=wave + 1e-9, ir=3 * wave))
+    assert features["ac/ir/red"] == pytest.approx(3)
+    assert "r/ir/red" not in features
 
 
 def test_a_refusal_names_the_channel():
