@@ -99,7 +99,8 @@ class MeterDriver(BleDriver):
     async def show(self, estimate: Estimate, unit: GlucoseUnit, valid_for_s: float) -> None:
         """Show the estimate until it expires, 18 hours at most. Returns once acknowledged."""
         async with self._display_turn:
-            for command in display_commands(estimate, unit, valid_for_s):
+            warns = self.description.shows_warnings
+            for command in display_commands(estimate, unit, valid_for_s, shows_warnings=warns):
                 await self.session.request(command)
 
     def gain_levels(self) -> range:

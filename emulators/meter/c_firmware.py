@@ -10,7 +10,7 @@ from ctypes import c_int32
 from pathlib import Path
 
 from glucopulse.emulators.meter.firmware import Board
-from glucopulse.protocols.meter import Description, SetClock, SetGain, SetLed, Show
+from glucopulse.protocols.meter import Description, SetClock, SetGain, SetLed, Show, Warn
 from glucopulse.sdk.errors import DeviceError, InputError
 
 # Not an address option: an address may come from a form or a file, and must never run a program.
@@ -95,6 +95,7 @@ class CFirmware:
         for channel in meter.channels:
             numbers += [channel.kind, channel.wavelength_pm]
             texts += [channel.name, channel.unit]
+        numbers.append(meter.version)
         self._call(b"i", *numbers, data="".join(f"{text}\0" for text in texts).encode())
 
     def _call(self, letter: bytes, *numbers: int, data: bytes = b"") -> list[bytes]:
@@ -153,6 +154,8 @@ class CFirmware:
             case b"D":
                 numbers[_TREND_FIELD] = c_int32(numbers[_TREND_FIELD]).value
                 self._board.show(Show(*numbers), data)
+            case b"W":
+                self._board.show(Warn(*numbers), data)
             case _:
                 raise ValueError("not one of our messages")
 

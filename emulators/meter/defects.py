@@ -19,6 +19,7 @@ from glucopulse.protocols.meter import (
     Start,
     State,
     Stop,
+    Warn,
     decode_packet,
     encode_packet,
     seal,
@@ -78,7 +79,12 @@ class _ResendsOtherValues(_Altered):
 
 class _NoDisplayReply(_Altered):
     def alter(self, packet: Packet | None) -> Packet | None:
-        return None if isinstance(self.command, Show) else packet
+        return None if isinstance(self.command, Show) and self.command.valid_for_s else packet
+
+
+class _RefusesWarnings(PythonFirmware):
+    def allows(self, command: Command) -> bool:
+        return not isinstance(command, Warn) and super().allows(command)
 
 
 class _NoState(_Altered):
@@ -189,6 +195,7 @@ DEFECTS: dict[str, type[PythonFirmware]] = {
     "stops-on-disconnect": _StopsOnDisconnect,
     "no-state": _NoState,
     "no-display-reply": _NoDisplayReply,
+    "refuses-warnings": _RefusesWarnings,
     "no-clock": _NoClock,
     "forgets-stream": _ForgetsStream,
     # These flaws are in the GATT table, which the emulator builds.

@@ -32,6 +32,7 @@ from glucopulse.protocols.meter import (
     SetGain,
     SetLed,
     Show,
+    Warn,
     decode_command,
     index_distance,
 )
@@ -162,7 +163,7 @@ class MeterEmulator(BleEmulator):
         else:
             self._optics.apply(setting)
 
-    def show(self, message: Show | None, label: bytes) -> None:
+    def show(self, message: Show | Warn | None, label: bytes) -> None:
         """For the firmware: fill the screen, or blank it."""
         self._screen = Screen.showing(message, label) if message else Screen()
 

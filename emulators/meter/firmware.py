@@ -8,6 +8,7 @@ from glucopulse.protocols.meter import (
     Describe,
     Description,
     DisplayStatus,
+    DisplayWarning,
     Frame,
     Label,
     Poll,
@@ -22,12 +23,13 @@ from glucopulse.protocols.meter import (
     Start,
     State,
     Stop,
+    Warn,
     decode_command,
     encode_packet,
     index_distance,
     wrap_index,
 )
-from glucopulse.protocols.meter.commands import DISPLAY_UNITS, LABEL_BYTES, NO_NUMBER
+from glucopulse.protocols.meter.commands import DISPLAY_UNITS, LABEL_BYTES, NO_NUMBER, WARN
 from glucopulse.protocols.meter.packets import FRAME_OVERHEAD, PAGE_OVERHEAD, UNKNOWN_BATTERY
 from glucopulse.sdk.errors import ProtocolError
 
@@ -43,7 +45,7 @@ class Board(Protocol):
     def apply(self, setting: SetLed | SetGain | SetClock) -> None:
         """Take a setting."""
 
-    def show(self, message: Show | None, label: bytes) -> None:
+    def show(self, message: Show | Warn | None, label: bytes) -> None:
         """Fill the screen, or blank it."""
 
 
@@ -82,13 +84,17 @@ class PythonFirmware:
         self._remaining_ms = 0
 
     def receive(self, packet: bytes) -> None:
+        unknown = packet[:1] == bytes([WARN]) and not self.description.shows_warnings
         try:
             command, token = decode_command(packet)
         except ProtocolError as error:
             if error.reason in _REFUSALS:
-                self._unanswered = (None, packet[1], _REFUSALS[error.reason])
+                result = Result.UNKNOWN_COMMAND if unknown else _REFUSALS[error.reason]
+                self._unanswered = (None, packet[1], result)
             return
-        if self.allows(command):
+        if unknown:
+            self._unanswered = (None, token, Result.UNKNOWN_COMMAND)
+        elif self.allows(command):
             self.execute(command)
             self._unanswered = (command, token, Result.OK)
         else:
@@ -109,9 +115,11 @@ class PythonFirmware:
                 return channel < len(meter.channels) and level < meter.gain_levels
             case Label(offset, text):
                 return offset + len(text) <= LABEL_BYTES
-            case Show(status, unit, value, label_length=length):
-                results = (value != NO_NUMBER) + (length > 0)
-                fits = unit < len(DISPLAY_UNITS) and length <= LABEL_BYTES
+            case Show(status) | Warn(status):
+                results = (command.value != NO_NUMBER) + (command.label_length > 0)
+                fits = command.unit < len(DISPLAY_UNITS) and command.label_length <= LABEL_BYTES
+                if isinstance(command, Warn):
+                    return fits and results <= 1 and command.warning in list(DisplayWarning)
                 return fits and (results == 1 or (results == 0 and status != DisplayStatus.OK))
         return True
 
@@ -136,7 +144,7 @@ class PythonFirmware:
                 self.state = replace(self.state, clock_set=True)
             case Label(offset, text):
                 self._label[offset : offset + len(text)] = text
-            case Show():
+            case Show() | Warn():
                 self._remaining_ms = 1000 * command.valid_for_s
                 label = bytes(self._label[: command.label_length])
                 self.board.show(*((command, label) if command.valid_for_s else (None, b"")))

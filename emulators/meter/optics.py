@@ -17,7 +17,7 @@ from glucopulse.protocols.meter import (
     SetGain,
     SetLed,
 )
-from glucopulse.protocols.meter.description import CHANNEL_KINDS
+from glucopulse.protocols.meter.description import CHANNEL_KINDS, VERSION
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.values.arrays import Floats
@@ -34,7 +34,7 @@ _FASTEST_HZ = 100_000
 class Optics:
     """LEDs, amplifiers and converter. A replayed file passes through, changed only by faults."""
 
-    options = frozenset({"preset", "replay", "rate", "serial", "firmware", "buffer"})
+    options = frozenset({"preset", "replay", "rate", "serial", "firmware", "buffer", "protocol"})
 
     def __init__(
         self,
@@ -77,6 +77,7 @@ class Optics:
                 )
                 for c in channels
             ),
+            version=settings.integer("protocol", VERSION, at_least=1, at_most=VERSION),
         )
         self.reset()
 

@@ -1,10 +1,11 @@
 """What the emulated meter's display shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from glucopulse.protocols.meter import DisplayStatus, Show
+from glucopulse.protocols.meter import DisplayStatus, Show, Warn
 from glucopulse.protocols.meter.commands import DISPLAY_STEPS, DISPLAY_UNITS, NO_NUMBER, NO_TREND
+from glucopulse.protocols.meter.wording import WARNING_WORDS, status_words
 from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.units import GlucoseUnit
 
@@ -13,7 +14,11 @@ _STATUSES = {int(status): EstimateStatus[status.name] for status in DisplayStatu
 
 @dataclass(frozen=True)
 class Screen:
-    """The screen at one moment; blank by default. Numbers are rounded as they are shown."""
+    """The screen at one moment; blank by default. Numbers are rounded as they are shown.
+
+    `lines` is what a person reads, from the top. `text` is one line for programs, with the status
+    as its code.
+    """
 
     text: str = ""
     status: EstimateStatus | None = None
@@ -25,9 +30,11 @@ class Screen:
     unit: GlucoseUnit | None = None
     trend_mg_dl_min: float | None = None
     time: datetime | None = None
+    warning: str | None = None
+    lines: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
-    def showing(cls, message: Show, label: bytes) -> "Screen":
+    def showing(cls, message: Show | Warn, label: bytes) -> "Screen":
         """The screen for a display message."""
         unit = DISPLAY_UNITS[message.unit]
         step_mg_dl = DISPLAY_STEPS[message.unit] * unit.in_mg_dl
@@ -39,15 +46,22 @@ class Screen:
         status = _STATUSES.get(message.status)
         has_result = value is not None or name is not None
         flagged = has_result and status is not EstimateStatus.OK
-        reason = status or "unknown status"
-        text = f"No value: {reason}"
+        result = "No value"
         if has_result:
-            text = f"{unit.digits(value)} {unit}" if value is not None else str(name)
-            text += _range(low, high, unit, named=value is None)
-            text += f" ! {reason}" if flagged else ""
-        trend = None if message.trend == NO_TREND else message.trend / 10
+            result = f"{unit.digits(value)} {unit}" if value is not None else str(name)
+            result += _range(low, high, unit, named=value is None)
+        text, why = result, status_words(message.status)
+        if why:
+            text += f"{' !' if flagged else ':'} {status or 'unknown status'}"
+        trend = warning = None
+        if isinstance(message, Warn):
+            warning = WARNING_WORDS[message.warning]
+            text += f". {warning}"
+        elif message.trend != NO_TREND:
+            trend = message.trend / 10
+        lines = tuple(filter(None, (warning, result, f"! {why}" if flagged else why)))
         time = datetime.fromtimestamp(message.unix_time, UTC) if message.unix_time else None
-        return cls(text, status, flagged, value, low, high, name, unit, trend, time)
+        return cls(text, status, flagged, value, low, high, name, unit, trend, time, warning, lines)
 
 
 def _range(low: float | None, high: float | None, unit: GlucoseUnit, *, named: bool) -> str:

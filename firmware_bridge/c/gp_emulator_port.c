@@ -18,7 +18,7 @@
 
 #include "gp_meter.h"
 
-enum { FIXED_NUMBERS = 10, MOST_NUMBERS = FIXED_NUMBERS + 2 * UINT8_MAX };
+enum { FIXED_NUMBERS = 10, MOST_NUMBERS = FIXED_NUMBERS + 2 * UINT8_MAX + 1 };
 
 static gp_meter meter;
 static gp_config config;
@@ -98,10 +98,12 @@ static bool show(void *context, const gp_display *shown)
     if (!shown) {
         return tell('B', NULL, 0, NULL, 0);
     }
+    const uint32_t warning_or_trend = shown->warning ? shown->warning : (uint32_t)shown->trend;
     const uint32_t fields[] = {shown->status,    shown->unit,        shown->value,
-                               shown->low,       shown->high,        (uint32_t)shown->trend,
+                               shown->low,       shown->high,        warning_or_trend,
                                shown->unix_time, shown->valid_for_s, shown->label_length};
-    return tell('D', fields, sizeof fields / sizeof *fields, shown->label, shown->label_length);
+    return tell(shown->warning ? 'W' : 'D', fields, sizeof fields / sizeof *fields, shown->label,
+                shown->label_length);
 }
 
 static const char *next_text(const char **texts)
@@ -131,6 +133,7 @@ static void boot(const uint32_t *numbers, const char *texts)
         .set_gain = set_gain,
         .set_clock = set_clock,
         .show = show,
+        .shows_warnings = numbers[FIXED_NUMBERS + 2 * numbers[9]] >= 2,
     };
     config.model = next_text(&texts);
     config.serial = next_text(&texts);

@@ -1,15 +1,15 @@
 /* See gp_meter.h. Rule numbers are those of the protocol document. MIT licence. */
 #include "gp_meter.h"
 
-enum { DESCRIBE = 1, START, STOP, POLL, RESEND, SET_LED, SET_GAIN, SET_CLOCK, LABEL, SHOW };
+enum { DESCRIBE = 1, START, STOP, POLL, RESEND, SET_LED, SET_GAIN, SET_CLOCK, LABEL, SHOW, WARN };
 enum { FRAME = 1, STATE, REPLY };
 enum { DONE, UNKNOWN_COMMAND, BAD_LENGTH, BAD_VALUE, FAILED };
 enum { FLAGS, BATTERY, PRESSES, STATE_BYTES };
 enum { STREAMING = 1, FINGER_ON = 2, CLOCK_SET = 4 };
-enum { VERSION = 1, CRC_BYTES = 2, COMMAND_OVERHEAD = 4, LONGEST_TEXT = 255 };
+enum { BASE_VERSION = 1, VERSION = 2, CRC_BYTES = 2, COMMAND_OVERHEAD = 4, LONGEST_TEXT = 255 };
 
 /* By opcode. For LABEL it is the least. */
-static const uint8_t argument_bytes[] = {0, 2, 4, 0, 4, 6, 3, 2, 6, 1, 16};
+static const uint8_t argument_bytes[] = {0, 2, 4, 0, 4, 6, 3, 2, 6, 1, 16, 16};
 
 /* Bytes */
 
@@ -76,7 +76,7 @@ static uint32_t smaller(uint32_t a, uint32_t b)
 
 static void put_description(writer *out, const gp_config *config)
 {
-    put(out, VERSION, 1);
+    put(out, BASE_VERSION, 1);
     put(out, config->format, 1);
     put(out, config->value_bytes, 1);
     put(out, config->converter_bits, 1);
@@ -94,6 +94,9 @@ static void put_description(writer *out, const gp_config *config)
         put(out, config->channels[i].wavelength_pm, 4);
         put_text(out, config->channels[i].name);
         put_text(out, config->channels[i].unit);
+    }
+    if (config->shows_warnings) {
+        put(out, VERSION, 1);
     }
 }
 
@@ -233,7 +236,7 @@ static uint8_t store_label(gp_meter *meter, size_t offset, const uint8_t *text, 
     return DONE;
 }
 
-static uint8_t show(gp_meter *meter, const uint8_t *in)
+static uint8_t show(gp_meter *meter, const uint8_t *in, bool warns)
 {
     const gp_display display = {
         .status = in[0],
@@ -241,16 +244,18 @@ static uint8_t show(gp_meter *meter, const uint8_t *in)
         .value = get16(in + 2),
         .low = get16(in + 4),
         .high = get16(in + 6),
-        .trend = (int8_t)with_sign(in[8], 0x80),
+        .trend = (int8_t)(warns ? GP_NO_TREND : with_sign(in[8], 0x80)),
         .unix_time = get32(in + 9),
         .valid_for_s = get16(in + 13),
         .label_length = in[15],
         .label = meter->label,
+        .warning = warns ? in[8] : (uint8_t)GP_NO_WARNING,
     };
     const int results = (display.value != GP_NO_NUMBER) + (display.label_length > 0);
     if (display.unit > GP_TENTHS_MMOL_L || display.label_length > GP_LABEL_BYTES || results > 1 ||
-        (results == 0 && display.status == GP_OK)) {
-        return BAD_VALUE; /* V1 */
+        (warns ? display.warning != GP_MAY_BE_LOW && display.warning != GP_MAY_BE_VERY_HIGH
+               : results == 0 && display.status == GP_OK)) {
+        return BAD_VALUE; /* V1, V6 */
     }
     if (!meter->config->show(meter->config->context, display.valid_for_s ? &display : NULL)) {
         return FAILED;
@@ -262,7 +267,7 @@ static uint8_t show(gp_meter *meter, const uint8_t *in)
 static uint8_t execute(gp_meter *meter, uint8_t opcode, const uint8_t *in, size_t length)
 {
     const gp_config *config = meter->config;
-    if (opcode < DESCRIBE || opcode > SHOW) {
+    if (opcode < DESCRIBE || opcode > (config->shows_warnings ? WARN : SHOW)) {
         return UNKNOWN_COMMAND;
     }
     if (opcode == LABEL ? length < 1 || length > GP_SMALLEST_PACKET - COMMAND_OVERHEAD
@@ -300,7 +305,8 @@ static uint8_t execute(gp_meter *meter, uint8_t opcode, const uint8_t *in, size_
     case LABEL:
         return store_label(meter, in[0], in + 1, length - 1);
     case SHOW:
-        return show(meter, in);
+    case WARN:
+        return show(meter, in, opcode == WARN);
     default: /* POLL only asks. */
         return DONE;
     }
@@ -439,4 +445,23 @@ void gp_meter_tick(gp_meter *meter, uint32_t elapsed_ms)
         /* V4. If blanking fails, it is tried again at the next tick. */
         meter->display_ms = meter->config->show(meter->config->context, NULL) ? 0 : 1;
     }
+}
+
+/* Words */
+
+const char *gp_status_words(uint8_t status)
+{
+    static const char *const words[] = {
+        "", "Not verified", "Unfamiliar signal", "Not calibrated", "Calibration expired",
+        "Wrong meter", "Needs a check", "Poor signal", "Wrong sample rate",
+    };
+    return status <= GP_RATE_MISMATCH ? words[status] : "Not reliable";
+}
+
+const char *gp_warning_words(uint8_t warning)
+{
+    if (warning == GP_NO_WARNING) {
+        return "";
+    }
+    return warning == GP_MAY_BE_LOW ? "May be low: test now" : "May be very high: test now";
 }

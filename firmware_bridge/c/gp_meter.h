@@ -1,4 +1,4 @@
-/* The meter's side of the glucopulse meter protocol, version 1. MIT licence.
+/* The meter's side of the glucopulse meter protocol, versions 1 and 2. MIT licence.
  *
  * Portable C99 with no heap and no OS calls; the compiler may want memset. Nothing here locks: call
  * all the functions of one meter from one thread, and none of them from inside a callback.
@@ -39,6 +39,7 @@ enum gp_status {
     GP_POOR_SIGNAL,
     GP_RATE_MISMATCH
 };
+enum gp_warning { GP_NO_WARNING, GP_MAY_BE_LOW, GP_MAY_BE_VERY_HIGH };
 
 typedef struct {
     uint8_t kind;           /* enum gp_kind */
@@ -47,7 +48,7 @@ typedef struct {
     const char *unit; /* may be NULL */
 } gp_channel;
 
-/* A value, a label, or neither. With any status but GP_OK, mark the first two with a warning. */
+/* A value, a label, or neither. With any status but GP_OK, mark the first two as unreliable. */
 typedef struct {
     uint8_t status;            /* enum gp_status, or a later one */
     uint8_t unit;              /* enum gp_unit */
@@ -57,6 +58,7 @@ typedef struct {
     uint16_t valid_for_s;
     uint8_t label_length;
     const char *label; /* UTF-8 from the host, not terminated, valid during the callback only */
+    uint8_t warning;   /* enum gp_warning; always GP_NO_WARNING unless you set shows_warnings */
 } gp_display;
 
 /* Must outlive the meter. Texts are UTF-8 of at most 255 bytes. */
@@ -82,6 +84,10 @@ typedef struct {
     bool (*set_led)(void *context, uint8_t channel, uint16_t current); /* NULL if fixed */
     bool (*set_gain)(void *context, uint8_t channel, uint8_t level);   /* NULL if fixed */
     bool (*set_clock)(void *context, uint32_t unix_time, int16_t utc_offset_min); /* may be NULL */
+
+    /* Set this once `show` draws gp_display.warning; the meter then speaks version 2. Without it,
+     * a warning comes as a label, with no number. */
+    bool shows_warnings;
 } gp_config;
 
 /* Allocate one; its fields are private. */
@@ -125,6 +131,10 @@ void gp_meter_link_changed(gp_meter *meter);
 
 /* Call about once a second, connected or not, with the time since the last call. */
 void gp_meter_tick(gp_meter *meter, uint32_t elapsed_ms);
+
+/* English for the screen. Each is empty for GP_OK and GP_NO_WARNING. */
+const char *gp_status_words(uint8_t status);
+const char *gp_warning_words(uint8_t warning);
 
 #ifdef __cplusplus
 }

@@ -1,8 +1,10 @@
 """Checks of the link, the description and the commands. Each returns what it saw, or raises."""
 
+from dataclasses import replace
 from functools import partial
 
 from glucopulse.drivers.ble_errors import GattRefusedError
+from glucopulse.drivers.meter.display import display_commands
 from glucopulse.firmware_bridge.conformance.probe import (
     QUIET_S,
     BrokenRuleError,
@@ -17,6 +19,7 @@ from glucopulse.protocols.meter import (
     Describe,
     Description,
     DisplayStatus,
+    DisplayWarning,
     Label,
     Poll,
     Reply,
@@ -27,11 +30,13 @@ from glucopulse.protocols.meter import (
     Show,
     Start,
     Stop,
+    Warn,
     encode_command,
     seal,
 )
 from glucopulse.protocols.meter.commands import LABEL_BYTES
 from glucopulse.protocols.meter.framing import CRC_BYTES
+from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
 
 
 async def service(probe: Probe) -> str:
@@ -141,6 +146,23 @@ async def display(probe: Probe) -> str:
     for command in commands:
         await probe.request(command)
     return "A number, its repeat, a class and every reason are acknowledged."
+
+
+async def warning(probe: Probe) -> str:
+    knows_warn = probe.description.shows_warnings
+    low = Estimate(EstimateStatus.UNVERIFIED, may_be_low=True)
+    high = Estimate(EstimateStatus.UNVERIFIED, glucose_mg_dl=888, may_be_high=True)
+    for estimate in (low, replace(low, status=EstimateStatus.OK), high):
+        for command in display_commands(estimate, GlucoseUnit.MG_DL, 2, shows_warnings=knows_warn):
+            await probe.request(command)
+    await probe.request(Show(DisplayStatus.NOT_CALIBRATED, 0, valid_for_s=0))
+    if not knows_warn:
+        return "Version 1: both warnings are acknowledged as class names, with no number."
+    for code in (0, max(DisplayWarning) + 1):
+        unknown = Warn(DisplayStatus.UNVERIFIED, 0, warning=code)
+        reply = await probe.exchange(partial(encode_command, unknown))
+        _expect(reply, Result.BAD_VALUE, f"Warning {code}")
+    return "Both warnings are acknowledged, with and without a number."
 
 
 async def pairing(probe: Probe) -> str:

@@ -29,6 +29,7 @@ _RULES: dict[Check, str] = {
     command_checks.command_values: "C4",
     command_checks.clock: "T2",
     command_checks.display: "V2",
+    command_checks.warning: "V6",
     stream_checks.checksums: "P1",
     stream_checks.whole_values: "S4",
     stream_checks.continuity: "S2",

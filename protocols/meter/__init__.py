@@ -1,9 +1,10 @@
-"""Version 1 of the meter's GATT protocol, as `docs/meter-protocol.md` defines it."""
+"""The meter protocol, versions 1 and 2, as `docs/meter-protocol.md` defines it."""
 
 from glucopulse.protocols.meter.commands import (
     Command,
     Describe,
     DisplayStatus,
+    DisplayWarning,
     Label,
     Poll,
     Resend,
@@ -13,6 +14,7 @@ from glucopulse.protocols.meter.commands import (
     Show,
     Start,
     Stop,
+    Warn,
     decode_command,
     encode_command,
 )
@@ -47,6 +49,7 @@ __all__ = [
     "Describe",
     "Description",
     "DisplayStatus",
+    "DisplayWarning",
     "Frame",
     "Label",
     "Packet",
@@ -63,6 +66,7 @@ __all__ = [
     "Start",
     "State",
     "Stop",
+    "Warn",
     "decode_command",
     "decode_packet",
     "encode_command",

@@ -21,6 +21,8 @@ from glucopulse.protocols.meter.framing import SMALLEST_PACKET, seal, unseal
 from glucopulse.sdk.errors import InputError, ProtocolError
 from glucopulse.sdk.values.units import GlucoseUnit
 
+WARN = 0x0B
+"""The opcode that version 1 lacks."""
 NO_NUMBER = 0xFFFF
 NO_TREND = -128
 LABEL_BYTES = 30
@@ -44,6 +46,13 @@ class DisplayStatus(IntEnum):
     NEEDS_CHECK = 6
     POOR_SIGNAL = 7
     RATE_MISMATCH = 8
+
+
+class DisplayWarning(IntEnum):
+    """Why the person should test their blood now."""
+
+    LOW = 1
+    VERY_HIGH = 2
 
 
 @dataclass(frozen=True)
@@ -133,8 +142,23 @@ class Show:
     label_length: int = 0
 
 
+@dataclass(frozen=True)
+class Warn:
+    """From version 2: a `Show` with a warning where the trend would be."""
+
+    status: int
+    unit: int
+    value: int = NO_NUMBER
+    low: int = NO_NUMBER
+    high: int = NO_NUMBER
+    warning: int = DisplayWarning.LOW
+    unix_time: int = 0
+    valid_for_s: int = 0
+    label_length: int = 0
+
+
 Command: TypeAlias = (
-    Describe | Start | Stop | Poll | Resend | SetLed | SetGain | SetClock | Label | Show
+    Describe | Start | Stop | Poll | Resend | SetLed | SetGain | SetClock | Label | Show | Warn
 )
 
 # The fields of each layout are in the order of its class's.
@@ -151,6 +175,7 @@ _LAYOUTS: dict[int, tuple[type[Command], Any]] = {
         (0x08, SetClock, Int32ul, Int16sl),
         (0x09, Label, Int8ul, GreedyBytes),
         (0x0A, Show, Int8ul, Int8ul, Int16ul, Int16ul, Int16ul, Int8sl, Int32ul, Int16ul, Int8ul),
+        (WARN, Warn, Int8ul, Int8ul, Int16ul, Int16ul, Int16ul, Int8ul, Int32ul, Int16ul, Int8ul),
     )
 }
 _OPCODES = {kind: opcode for opcode, (kind, _) in _LAYOUTS.items()}

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from construct import (
     ConstructError,
+    GreedyBytes,
     Int8ul,
     Int16ul,
     Int32ul,
@@ -18,14 +19,16 @@ from numpy.typing import NDArray
 
 from glucopulse.sdk.errors import InputError, ProtocolError
 
-VERSION = 1
+VERSION = 2
+_BASE_VERSION = 1
+"""The description's first byte: the oldest version whose hosts can use the meter."""
 CHANNEL_KINDS = ("other", "ppg", "ecg")
 """By their code on the wire."""
 
 _TEXT = PascalString(Int8ul, "utf8")
 _CHANNEL = Struct("kind" / Int8ul, "wavelength_pm" / Int32ul, "name" / _TEXT, "unit" / _TEXT)
 _DESCRIPTION = Struct(
-    "version" / Int8ul,
+    "base_version" / Int8ul,
     "format" / Int8ul,
     "value_bytes" / Int8ul,
     "converter_bits" / Int8ul,
@@ -38,6 +41,7 @@ _DESCRIPTION = Struct(
     "serial" / _TEXT,
     "firmware" / _TEXT,
     "channels" / PrefixedArray(Int8ul, _CHANNEL),
+    "additions" / GreedyBytes,
 )
 
 
@@ -82,6 +86,12 @@ class Description:
     serial: str
     firmware: str
     channels: tuple[ChannelDescription, ...]
+    version: int = _BASE_VERSION
+
+    @property
+    def shows_warnings(self) -> bool:
+        """Whether the meter takes `Warn`."""
+        return self.version >= 2
 
     @property
     def rate_hz(self) -> float:
@@ -104,8 +114,10 @@ class Description:
 
     def to_bytes(self) -> bytes:
         """The bytes that a host reads with `Describe`."""
+        additions = bytes([self.version]) if self.version > _BASE_VERSION else b""
+        fields = asdict(self) | {"base_version": _BASE_VERSION, "additions": additions}
         try:
-            return bytes(_DESCRIPTION.build(asdict(self) | {"version": VERSION}))
+            return bytes(_DESCRIPTION.build(fields))
         except (ConstructError, UnicodeError):
             raise InputError(
                 "A meter has at most 255 channels, and names of at most 255 bytes."
@@ -114,10 +126,10 @@ class Description:
     @classmethod
     def from_bytes(cls, data: bytes) -> "Description":
         """Read and check a description. Bytes after it are left for later versions."""
-        if data and data[0] != VERSION:
+        if data and data[0] != _BASE_VERSION:
             raise ProtocolError(
-                f"The meter speaks version {data[0]} of the protocol and glucopulse version "
-                f"{VERSION}. Update the older of the two.",
+                f"The meter's description is laid out for version {data[0]} of the protocol, "
+                "which this glucopulse cannot read. Update glucopulse, or check the firmware.",
                 reason="wrong-version",
             )
         try:
@@ -128,6 +140,7 @@ class Description:
             parsed.channels = tuple(
                 ChannelDescription(c.kind, c.wavelength_pm, c.name, c.unit) for c in parsed.channels
             )
+            parsed.version = max([_BASE_VERSION, *parsed.additions[:1]])
             description = cls(**{name: parsed[name] for name in cls.__dataclass_fields__})
             if (flaw := description._flaw()) is None:
                 return description

@@ -86,6 +86,11 @@ COMMANDS = st.one_of(
         *(integers(8, 2), st.integers(0, 2), *[integers(16, 400)] * 3, st.integers(-128, 127)),
         *(integers(32, 9), integers(16, 3), st.just(0) | st.integers(0, 31)),
     ),
+    st.builds(
+        meter.Warn,
+        *(integers(8, 2), st.integers(0, 2), *[integers(16, 400)] * 3, st.integers(0, 3)),
+        *(integers(32, 9), integers(16, 3), st.just(0) | st.integers(0, 31)),
+    ),
 )
 PACKETS = st.one_of(
     st.builds(meter.encode_command, COMMANDS, st.integers(0, 255)),
@@ -119,6 +124,7 @@ def descriptions(draw):
         value_bytes=width,
         converter_bits=8,
         model=draw(TEXT),
+        version=draw(st.sampled_from([1, 2])),
         buffer_samples=draw(st.integers(1, 40)),
         gain_levels=draw(st.sampled_from([0, 8])),
         largest_led_current=draw(st.sampled_from([0, 500])),
@@ -150,19 +156,21 @@ def test_c_and_python_agree_byte_for_byte(description, first_index, rounds):
 
 
 @pytest.mark.usefixtures("c_meter")
-def test_c_and_python_agree_byte_for_byte_at_every_limit():
+@pytest.mark.parametrize("version", [1, 2])
+def test_c_and_python_agree_byte_for_byte_at_every_limit(version):
     commands = [
         *(meter.Describe(offset) for offset in range(57)),
         *(meter.Label(offset, b"x" * size) for offset in range(32) for size in (0, 1, 15, 16)),
         *(meter.SetGain(channel, level) for channel in (1, 2) for level in (7, 8)),
         *(meter.SetLed(channel, current) for channel in (1, 2) for current in (500, 501)),
         *(meter.Show(0, 1, valid_for_s=1, label_length=length) for length in (0, 1, 30, 31)),
+        *(meter.Warn(0, 0, warning=warning, valid_for_s=1) for warning in range(4)),
     ]
     packets = [meter.encode_command(command, 0) for command in commands]
-    packets += [meter.seal(bytes([op]) + b"\1" * size) for op in range(12) for size in range(20)]
+    packets += [meter.seal(bytes([op]) + b"\1" * size) for op in range(13) for size in range(20)]
 
     def transcript(core):
-        firmware, board = boot(core, DESCRIPTION, 0)
+        firmware, board = boot(core, replace(DESCRIPTION, version=version), 0)
         with closing(firmware):
             for packet in packets:
                 firmware.receive(packet)
@@ -195,10 +203,13 @@ def test_it_fits_4_kb_of_a_cortex_m4_and_needs_no_heap_or_system(tmp_path):
     assert set(tool("arm-none-eabi-nm", "--undefined-only")) <= {"U", "memset"}
 
 
-def test_the_porting_guides_example_compiles(tmp_path):
+@pytest.mark.parametrize(
+    ("compiler", "target"), [("gcc", []), ("avr-gcc", ["-mmcu=atmega2560", "-Os"])]
+)
+def test_the_porting_guides_example_compiles(tmp_path, compiler, target):
     guide = (HERE.parents[1] / "docs" / "porting.md").read_text(encoding="utf-8")
     (tmp_path / "port.c").write_text(re.search(r"```c\n(.*?)```", guide, re.DOTALL)[1])
-    compile_c(tmp_path, "-c", "port.c")
+    compile_c(tmp_path, *target, "-c", "port.c", "gp_meter.c", compiler=compiler)
     assert (tmp_path / "port.o").exists()
 
 

@@ -25,7 +25,9 @@ def having(report, status):
 
 
 @pytest.mark.usefixtures("c_meter")
-@pytest.mark.parametrize("options", ["core=python", f"core=c&first_index={2**32 - 200}"])
+@pytest.mark.parametrize(
+    "options", ["core=python", "protocol=1", f"core=c&first_index={2**32 - 200}"]
+)
 async def test_the_python_and_c_meters_pass_every_documented_check(options):
     report = await check_conformance(f"emu://meter?speed=0&{options}", seconds=3)
     assert [(c.name, c.rule, c.status) for c in report.checks] == [
@@ -81,7 +83,7 @@ def test_a_failure_comes_with_its_bytes_in_json_junit_and_a_capture(cli, tmp_pat
 def test_people_see_the_rule_and_the_bytes(cli):
     result = cli("conformance", "emu://meter?speed=0&defect=accepts-unknown", "--seconds", 3)
     assert re.search(r"C2 unknown-command.*\n  > 00 .*\n  < 03 ", result.out)
-    assert "20 passed, 1 failed, 0 skipped" in result.out
+    assert "21 passed, 1 failed, 0 skipped" in result.out
 
 
 @pytest.mark.parametrize(

@@ -30,5 +30,11 @@ def _step(line):
     return (packet[1], bytes.fromhex(packet[2])) if packet else ("", line.strip())
 
 
+def hex_examples(heading):
+    """The steps in the `hex` block of one section."""
+    block = re.search(rf"## {heading}\n.*?```hex\n(.*?)```", DOCUMENT, re.DOTALL)[1]
+    return [_step(line) for line in block.splitlines()]
+
+
 SESSION = [_step(line) for block in _BLOCKS[1:] for line in block.splitlines()]
 """(">" or "<", packet), or ("", something that happens at the meter)."""

@@ -57,7 +57,10 @@ def test_the_documented_packets_mean_what_the_document_says():
 
 def test_the_documented_description():
     assert DESCRIPTION.to_bytes() == DESCRIPTION_BYTES
-    assert meter.Description.from_bytes(DESCRIPTION_BYTES + b"later additions") == DESCRIPTION
+    assert replace(DESCRIPTION, version=2).to_bytes() == DESCRIPTION_BYTES + b"\x02"
+    for addition, version in ((b"", 1), (b"\0", 1), (b"\x02", 2), (b"\x03later", 3)):
+        read = meter.Description.from_bytes(DESCRIPTION_BYTES + addition)
+        assert read == replace(DESCRIPTION, version=version)
     assert DESCRIPTION.limits == (0, 262143)
     assert replace(DESCRIPTION, format=1).limits == (-131072, 131071)
 
