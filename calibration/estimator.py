@@ -7,11 +7,13 @@ from datetime import timedelta
 
 import numpy as np
 
+from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range
 from glucopulse.calibration.matching import conformed
-from glucopulse.calibration.profile import Profile
-from glucopulse.sdk.accuracy.intervals import Intervals
+from glucopulse.calibration.profile import Profile, resting_rate
+from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, Intervals
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example, Predictions
+from glucopulse.sdk.methods.pulse_rate import pulse_rate
 from glucopulse.sdk.values.arrays import Arrays
 from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
 from glucopulse.sdk.values.recording import Recording
@@ -21,15 +23,18 @@ _log = logging.getLogger(__name__)
 _TREND_VALUES = 100
 _TREND_OVER = timedelta(minutes=45)
 _TREND_ERROR_MG_DL_MIN = 0.7
-_SDS_PER_INTERVAL = 3.29
-_BEYOND_SEEN = 1.25
+_RESTING_OVER = timedelta(hours=14)
+_RATES_KEPT = 200
 _UNLIKE = "This pulse is unlike any in the calibration."
 _USE_A_METER = "Measure again, and use a finger-stick meter if you feel unwell."
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What may be shown and, for checking against references only, what the model said."""
+    """What may be shown and, for checking against references only, what the model said.
+
+    `unscreened` is not corrected for its day. Its status says only whether the input was familiar.
+    """
 
     shown: Estimate
     unscreened: Estimate | None = None
@@ -42,6 +47,7 @@ class Estimator:
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
         self._examples: deque[Example] = deque(maxlen=profile.method.remembers)
+        self._rates: deque[Example] = deque(maxlen=_RATES_KEPT)
         self._values: deque[Estimate] = deque(maxlen=_TREND_VALUES)
 
     def estimate(
@@ -81,8 +87,13 @@ class Estimator:
             features = screened_features(recording, profile.method.extract, profile.light)
         except UnusableSignalError as error:
             return refusal(EstimateStatus.POOR_SIGNAL, error)
-        example = (about or Example({})).blinded()
-        example = replace(example, features=with_former_names(features), time=recording.middle)
+        about = about or Example({})
+        example = replace(
+            about.blinded(),
+            features=with_former_names(features),
+            time=recording.middle,
+            pulse_rate_bpm=about.pulse_rate_bpm or pulse_rate(recording, features),
+        )
         earlier = [e for e in self._examples if e.time and example.time and e.time < example.time]
         try:
             predictions = profile.model.predict([*earlier, example])
@@ -92,16 +103,46 @@ class Estimator:
             return refusal(EstimateStatus.POOR_SIGNAL, error)
         self._examples.append(example)
 
-        result = self._result(blank, predictions)
-        if result is None:
+        said = self._result(blank, predictions)
+        if said is None:
+            assert predictions.glucose_mg_dl is not None
+            value = predictions.glucose_mg_dl[-1].item()
+            blank = replace(blank, may_be_low=value < LOW_MG_DL, may_be_high=value > LOW_MG_DL)
             return refusal(EstimateStatus.UNFAMILIAR, f"{_UNLIKE} {_USE_A_METER}")
-        if doubts := self._doubts(result, recording, example, bool(predictions.unfamiliar[-1])):
-            reasons = tuple(reason for reasons in doubts.values() for reason in reasons)
-            result = replace(result, status=next(iter(doubts)), reasons=reasons)
-            if not allow_unverified:
-                _log.info("Estimate withheld: %s", ", ".join(doubts))
-                return Answer(result.withheld(), result, features)
-        return Answer(replace(result, trend_mg_dl_min=self._trend(result)), result, features)
+        doubts = profile.doubts(said.time, firmware=recording.firmware)
+        if unlike := self._unlike(example, bool(predictions.unfamiliar[-1])):
+            said = replace(said, status=EstimateStatus.UNFAMILIAR)
+            doubts[EstimateStatus.UNFAMILIAR] = (unlike,)
+        shown = self._screened(said, example, doubts, allow_unverified)
+        if shown.has_result:
+            shown = replace(shown, trend_mg_dl_min=self._trend(said))
+        return Answer(shown, said, features)
+
+    def _screened(
+        self,
+        said: Estimate,
+        example: Example,
+        doubts: dict[EstimateStatus, tuple[str, ...]],
+        allow_unverified: bool,
+    ) -> Estimate:
+        """What the model said, corrected for its day, with its warnings, or else withheld."""
+        profile = self.profile
+        shift = profile.review and profile.review.shift
+        result = shift.applied(said) if shift else said
+        if side := profile.beyond_seen(result):
+            doubts[EstimateStatus.UNFAMILIAR] = (
+                f"Glucose may be {side} than anything the calibration has seen. {_USE_A_METER}",
+            )
+        reasons = tuple(reason for reasons in doubts.values() for reason in reasons)
+        result = replace(result, status=next(iter(doubts), EstimateStatus.OK), reasons=reasons)
+        # The wide interval of a profile that never passed says nothing about this moment.
+        if profile.verdict.verified or allow_unverified or side:
+            result = warned_by_range(result, side)
+            result = warned_by_pulse(result, profile, example, self._resting_rate(example))
+        if doubts and not allow_unverified:
+            _log.info("Estimate withheld: %s", ", ".join(doubts))
+            return result.withheld()
+        return result
 
     def _result(self, blank: Estimate, predictions: Predictions) -> Estimate | None:
         if predictions.probabilities is not None:
@@ -119,31 +160,18 @@ class Estimator:
             blank, glucose_mg_dl=value.item(), low_mg_dl=low.item(), high_mg_dl=high.item()
         )
 
-    def _doubts(
-        self, result: Estimate, recording: Recording, example: Example, unfamiliar: bool
-    ) -> dict[EstimateStatus, tuple[str, ...]]:
-        """Everything that stands against a result, the gravest first."""
-        profile = self.profile
-        doubts = profile.doubts(result.time, firmware=recording.firmware)
-        if side := self._beyond_seen(result):
-            doubts[EstimateStatus.UNFAMILIAR] = (
-                f"Glucose may be {side} than anything the calibration has seen. {_USE_A_METER}",
-            )
-        elif missing := profile.model.missing_inputs(example):
+    def _unlike(self, example: Example, unfamiliar: bool) -> str | None:
+        if missing := self.profile.model.missing_inputs(example):
             flags = " and ".join(f"--{name.replace('_', '-')}" for name in missing)
-            doubts[EstimateStatus.UNFAMILIAR] = (f"The profile was fitted with {flags}. Give it.",)
-        elif unfamiliar:
-            doubts[EstimateStatus.UNFAMILIAR] = (f"{_UNLIKE} {_USE_A_METER}",)
-        return doubts
+            return f"The profile was fitted with {flags}. Give it."
+        return f"{_UNLIKE} {_USE_A_METER}" if unfamiliar else None
 
-    def _beyond_seen(self, result: Estimate) -> str | None:
-        if result.glucose_mg_dl is None or self.profile.seen_mg_dl is None:
-            return None
-        lowest, highest = self.profile.seen_mg_dl
-        floor = 0 if self.profile.shows_lows else LOW_MG_DL
-        if result.glucose_mg_dl < max(lowest / _BEYOND_SEEN, floor):
-            return "lower"
-        return "higher" if result.glucose_mg_dl > highest * _BEYOND_SEEN else None
+    def _resting_rate(self, example: Example) -> float | None:
+        """The calibration's, or that of the last hours if the pulse has been slower since."""
+        usual, now = self.profile.resting_rate_bpm, example.time
+        recent = [e for e in self._rates if now and e.time and abs(now - e.time) < _RESTING_OVER]
+        self._rates.append(replace(example, features={}))
+        return min(filter(None, [usual, resting_rate(recent)]), default=None)
 
     def _trend(self, result: Estimate) -> float | None:
         """The recent slope, once there are enough values for it to be more than their noise."""
@@ -156,7 +184,7 @@ class Estimator:
             if earlier.time and timedelta() <= result.time - earlier.time <= _TREND_OVER
         ]).T  # fmt: skip
         minutes -= minutes.mean()
-        noise = (result.high_mg_dl - result.low_mg_dl) / _SDS_PER_INTERVAL
+        noise = (result.high_mg_dl - result.low_mg_dl) / (2 * SDS_EACH_SIDE)
         if noise >= _TREND_ERROR_MG_DL_MIN * np.linalg.norm(minutes):
             return None
         return float(minutes @ values / (minutes @ minutes))

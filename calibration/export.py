@@ -2,10 +2,11 @@
 
 import tempfile
 import zipfile
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
-from glucopulse.calibration.fitting import pair_up
+from glucopulse.calibration.fitting import pair_up, with_meal
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.stored import Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
@@ -13,8 +14,20 @@ from glucopulse.sdk.files import write_recording, write_table
 from glucopulse.sdk.values.estimate import Estimate
 
 _COLUMNS = {
-    "study.csv": ("recording", "subject", "time", "glucose_mg_dl", "class", "emulated", "left_out"),
-    "references.csv": ("time", "glucose_mg_dl", "kind", "range", "excluded"),
+    "study.csv": (
+        "recording",
+        "subject",
+        "time",
+        "glucose_mg_dl",
+        "class",
+        "emulated",
+        "left_out",
+        "meal_time",
+        "meter",
+        "site",
+    ),
+    "references.csv": ("time", "glucose_mg_dl", "kind", "range", "excluded", "source"),
+    "meals.csv": ("time",),
     "estimates.csv": (
         "time",
         "status",
@@ -23,19 +36,22 @@ _COLUMNS = {
         "high_mg_dl",
         "class",
         "emulated",
+        "may_be_low",
+        "may_be_high",
     ),
 }
 
 
 def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
-    """Write a zip of all recordings with their `study.csv`, references, estimates and profile."""
+    """Write a zip: recordings with their `study.csv`, references, meals, estimates and profile."""
     store = calibration.store
     tables: dict[str, list[list[object]]] = {name: [] for name in _COLUMNS}
     with (
         tempfile.TemporaryDirectory() as scratch,
         zipfile.ZipFile(destination, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
-        folder = Path(scratch)
+        folder, meals = Path(scratch), calibration.meals()
+        tables["meals.csv"] = [[meal.isoformat()] for meal in meals]
         for run in store.runs(calibration.name):
             measurements, references = store.measurements(run), store.references(run)
             pairs = pair_up(measurements, Pairing.of(references))
@@ -44,7 +60,7 @@ def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
                 name = f"{measurement.id:05d}.csv"
                 write_recording(store.recording(measurement), folder / name)
                 _move_files(folder, archive, "recordings/")
-                row = _study_row(measurement, calibration.name, glucose.get(measurement.id))
+                row = _study_row(measurement, calibration.name, glucose.get(measurement.id), meals)
                 tables["study.csv"].append([f"recordings/{name}", *row])
             tables["references.csv"] += map(_reference_row, references)
             tables["estimates.csv"] += [_estimate_row(m.shown) for m in measurements if m.shown]
@@ -61,8 +77,10 @@ def _move_files(folder: Path, archive: zipfile.ZipFile, prefix: str) -> None:
         file.unlink()
 
 
-def _study_row(measurement: Measurement, person: str, glucose: float | None) -> list[object]:
-    about = measurement.about
+def _study_row(
+    measurement: Measurement, person: str, glucose: float | None, meals: list[datetime]
+) -> list[object]:
+    about = with_meal(measurement.about, meals)
     left_out = "excluded" if measurement.excluded else measurement.problem
     return [
         about.subject or person,
@@ -71,19 +89,30 @@ def _study_row(measurement: Measurement, person: str, glucose: float | None) -> 
         None if left_out else about.label,
         _yes(measurement.header.emulated),
         left_out,
+        about.meal_time and about.meal_time.isoformat(),
+        about.meter,
+        about.site,
     ]
 
 
 def _reference_row(stored: StoredReference) -> list[object]:
     reading = stored.reading
     time = reading.time.isoformat()
-    return [time, reading.glucose_mg_dl, reading.kind, reading.range, _yes(stored.excluded)]
+    return [
+        time,
+        reading.glucose_mg_dl,
+        reading.kind,
+        reading.range,
+        _yes(stored.excluded),
+        reading.source,
+    ]
 
 
 def _estimate_row(estimate: Estimate) -> list[object]:
     numbers = estimate.glucose_mg_dl, estimate.low_mg_dl, estimate.high_mg_dl
     time = estimate.time and estimate.time.isoformat()
-    return [time, estimate.status, *numbers, estimate.label, _yes(estimate.emulated)]
+    flags = estimate.emulated, estimate.may_be_low, estimate.may_be_high
+    return [time, estimate.status, *numbers, estimate.label, *map(_yes, flags)]
 
 
 def _yes(flag: bool) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from glucopulse.calibration.pairing import BLOOD_WITHIN, WAIT_FOR_REFERENCE, Pairing
+from glucopulse.calibration.pairing import BLOOD_WITHIN, REACH, WAIT_FOR_REFERENCE, Pairing
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
@@ -38,24 +38,29 @@ def entries(
     since: CalibrationRun | None = None,
 ) -> list[Entry]:
     """The measurements that have a time, oldest first. `since` is as for `references`."""
-    pairing = Pairing.of(calibration.references(since))
-    sticks = [stick for stick in _finger_sticks(calibration) if not stick.excluded]
+    first = min((m.time for m in measurements if m.time), default=None)
+    if first is None:
+        return []
+    pairing = Pairing.of(calibration.references(since, after=first - REACH))
     found = [
-        Entry(m, m.time, m.about.glucose_mg_dl or pairing.at(m.time), bool(_near(sticks, m.time)))
+        Entry(
+            m, m.time, m.about.glucose_mg_dl or pairing.at(m.time), bool(pairing.stick_at(m.time))
+        )
         for m in measurements
         if m.time
     ]
     return sorted(found, key=lambda entry: entry.time)
 
 
+def stick_question(calibration: Calibration, number: int, reading: Reference) -> str | None:
+    """What to ask before `set_finger_stick`, if the value looks mistyped."""
+    time, known = _moment(calibration, number)
+    return calibration.question(replace(reading, time=time), known.id if known else None)
+
+
 def set_finger_stick(calibration: Calibration, number: int, reading: Reference) -> None:
     """Give a measurement this finger stick, in place of the one it has."""
-    times = (
-        m.time for m in (*calibration.measurements(), *calibration.history()) if m.id == number
-    )
-    if (time := next(times, None)) is None:
-        raise InputError(f"This profile has no measurement {number}. Reload the page.")
-    known = _near(_finger_sticks(calibration), time)
+    time, known = _moment(calibration, number)
     if known is None:
         calibration.add_references([replace(reading, time=time)])
         return
@@ -64,10 +69,13 @@ def set_finger_stick(calibration: Calibration, number: int, reading: Reference) 
     calibration.exclude_reference(known.id, excluded=reading.glucose_mg_dl is None)
 
 
-def _finger_sticks(calibration: Calibration) -> list[StoredReference]:
-    return [s for s in calibration.references() if s.reading.kind is ReferenceKind.BLOOD]
-
-
-def _near(sticks: Sequence[StoredReference], time: datetime) -> StoredReference | None:
+def _moment(calibration: Calibration, number: int) -> tuple[datetime, StoredReference | None]:
+    """A measurement's time, and the stick that is paired with it or else an excluded one."""
+    if (time := calibration.store.measurement(calibration.name, number).time) is None:
+        raise InputError(f"Measurement {number} has no time, so no finger stick can belong to it.")
+    stored = calibration.references(after=time - REACH)
+    paired = Pairing.of(stored).stick_at(time)
+    sticks = [s for s in stored if s.reading.kind is ReferenceKind.BLOOD]
     close = (stick for stick in sticks if abs(stick.reading.time - time) <= BLOOD_WITHIN)
-    return min(close, key=lambda stick: abs(stick.reading.time - time), default=None)
+    ranked = sorted(close, key=lambda s: (s.reading != paired, abs(s.reading.time - time)))
+    return time, next(iter(ranked), None)

@@ -1,12 +1,17 @@
 """A profile: a fitted model, and the facts that say when it may be believed."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from glucopulse.calibration.matching import other_meter
+from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, Intervals
 from glucopulse.sdk.accuracy.verdict import Verdict
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, CheckedModel
 from glucopulse.sdk.errors import InputError
@@ -14,13 +19,21 @@ from glucopulse.sdk.methods import Example, Method, Model
 from glucopulse.sdk.methods.folds import is_population
 from glucopulse.sdk.methods.model_file import ModelFile
 from glucopulse.sdk.values.channels import Channel, ChannelKind
-from glucopulse.sdk.values.estimate import EstimateStatus
+from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
 from glucopulse.sdk.values.units import LOW_MG_DL, GlucoseUnit
 
 if TYPE_CHECKING:
+    from glucopulse.calibration.review import Review
     from glucopulse.sdk.signal.light import UsualLight
 
 DEFAULT_VALID_DAYS = 7.0
+_NOT_ON_CARD = ("method", "model", "review")
+_BEYOND_SEEN = 1.25
+_LEAST_SD = 0.02
+_SHIFT_ASSUMED = (
+    "How far the sensor shifts between days is still assumed, so the intervals may be too narrow. "
+    "References on three later days will show it, and one finger stick corrects its own day."
+)
 _FEWEST_LOWS = 3  # One could be a typing slip or a CGM that was lain on.
 
 
@@ -39,7 +52,8 @@ class Profile:
     """One person's calibration on one meter, or a population's.
 
     Without `device_id` it is tied to its channels alone. `withdrawn` says why later references
-    took its verification away.
+    took its verification away, and `paused` why it waits for another reference. `review` is there
+    for a profile from a store, and is not saved with it.
     """
 
     method: Method
@@ -60,6 +74,9 @@ class Profile:
     held_out: tuple[HeldOutPoint, ...] = ()
     withdrawn: str | None = None
     light: "UsualLight | None" = None
+    resting_rate_bpm: float | None = None
+    paused: str | None = None
+    review: "Review | None" = None
 
     @property
     def verified(self) -> bool:
@@ -70,6 +87,42 @@ class Profile:
     def reasons(self) -> tuple[str, ...]:
         """Why it is unverified, each with what to do next."""
         return (*filter(None, [self.withdrawn]), *map(str, self.verdict.shortfalls))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What it relies on, what is only assumed, and what later references have shown."""
+        assumed = self.review is None or self.review.between_days_assumed
+        gives_values = self.verified and self.interval_factor and not self.population
+        shift = [_SHIFT_ASSUMED] if assumed and gives_values else []
+        return (*self.verdict.notes, *shift, *(self.review.notes if self.review else ()))
+
+    @property
+    def within_day_sd(self) -> float:
+        """The relative error on held-out pairs, without any allowance for other days."""
+        if not self.held_out:
+            return _LEAST_SD
+        said, right = np.array([(p.estimate_mg_dl, p.reference_mg_dl) for p in self.held_out]).T
+        return max(math.log(Intervals.from_errors(said, right).factor) / SDS_EACH_SIDE, _LEAST_SD)
+
+    @property
+    def usual_mg_dl(self) -> float:
+        """The median of its references."""
+        return median([point.reference_mg_dl for point in self.held_out] or [LOW_MG_DL])
+
+    @property
+    def feels_the_pulse(self) -> bool:
+        """Whether its answers may move with the pulse's rate or shape, as a meal or a low does."""
+        return True
+
+    def beyond_seen(self, result: Estimate) -> str | None:
+        """`lower` or `higher` if a value is too far outside what it has seen to be shown."""
+        if result.glucose_mg_dl is None or self.seen_mg_dl is None:
+            return None
+        lowest, highest = self.seen_mg_dl
+        floor = 0 if self.shows_lows else LOW_MG_DL
+        if result.glucose_mg_dl < max(lowest / _BEYOND_SEEN, floor):
+            return "lower"
+        return "higher" if result.glucose_mg_dl > highest * _BEYOND_SEEN else None
 
     @property
     def shows_lows(self) -> bool:
@@ -90,7 +143,9 @@ class Profile:
             )
         if not self.verified:
             doubts[EstimateStatus.UNVERIFIED] = self.reasons
-        if self.firmware and firmware not in (None, *self.firmware):
+        if self.paused:
+            doubts[EstimateStatus.NEEDS_CHECK] = (self.paused,)
+        elif self.firmware and firmware not in (None, *self.firmware):
             doubts[EstimateStatus.NEEDS_CHECK] = (
                 f"The meter's firmware is now {firmware}. Check three measurements, half an hour "
                 "apart, against a reference, or calibrate again.",
@@ -123,14 +178,13 @@ class Profile:
             seen_mg_dl=(min(glucose), max(glucose)) if glucose else None,
             lows_seen=sum(value < LOW_MG_DL for value in glucose),
             population=is_population(examples),
+            resting_rate_bpm=resting_rate(examples),
             **facts,
         )
 
     def to_bytes(self) -> bytes:
         """The profile as a model file."""
-        card = {
-            name: value for name, value in vars(self).items() if name not in ("method", "model")
-        } | {
+        card = {name: value for name, value in vars(self).items() if name not in _NOT_ON_CARD} | {
             "verdict": asdict(self.verdict),
             "channels": [[c.name, c.kind, c.wavelength_nm] for c in self.channels],
             "last_pair": _text(self.last_pair),
@@ -176,9 +230,19 @@ class Profile:
         """Read a model file from disk."""
         return cls.from_bytes(path.read_bytes(), str(path))
 
-    def reviewed(self, withdrawn: str | None, firmware: Collection[str]) -> "Profile":
+    def reviewed(
+        self, withdrawn: str | None, firmware: Collection[str], review: "Review | None" = None
+    ) -> "Profile":
         """A copy with what later references have shown."""
-        return replace(self, withdrawn=withdrawn, firmware=(*self.firmware, *sorted(firmware)))
+        accepted = tuple(dict.fromkeys([*self.firmware, *sorted(firmware)]))
+        paused = review.paused if review else None
+        return replace(self, withdrawn=withdrawn, firmware=accepted, paused=paused, review=review)
+
+
+def resting_rate(examples: Sequence[Example]) -> float | None:
+    """One person's pulse rate away from meals and activity: the lower quartile of their rates."""
+    rates = [example.pulse_rate_bpm for example in examples if example.pulse_rate_bpm]
+    return float(np.quantile(rates, 0.25)) if rates and not is_population(examples) else None
 
 
 def expiry(times: Sequence[datetime], valid_days: float) -> datetime:

@@ -5,9 +5,9 @@ Each method is one transaction: once it has returned, a kill or a power cut lose
 
 import hashlib
 import json
+import math
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -18,14 +18,17 @@ import numpy as np
 from glucopulse.calibration import stored as records
 from glucopulse.calibration.database import Database
 from glucopulse.calibration.estimator import Answer
+from glucopulse.calibration.pairing import REACH
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.review import Review
+from glucopulse.calibration.reference_rows import Merge, stored_reference
+from glucopulse.calibration.schema import MEASURED_AT
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example, Method
 from glucopulse.sdk.support.home import data_folder
 from glucopulse.sdk.values.arrays import Arrays
-from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceRange
+from glucopulse.sdk.values.estimate import Estimate
+from glucopulse.sdk.values.events import Reference, ReferenceLog
 from glucopulse.sdk.values.recording import Recording
 
 _MEASUREMENT = "SELECT id, fit, excluded, facts, shown, unscreened FROM measurements"
@@ -44,9 +47,13 @@ class Store:
         return [row["name"] for row in self._query("SELECT name FROM people ORDER BY name")]
 
     def delete(self, name: str) -> None:
-        """Erase everything under a name, for good."""
-        self._change("DELETE FROM people WHERE name = ?", name)
-        self._database.scrub()
+        """Erase everything under a name for good, from backups too."""
+        self._database.erase("DELETE FROM people WHERE name = ?", name)
+
+    def revision(self, name: str) -> int:
+        """A number that rises whenever a profile, measurement or reference under a name changes."""
+        rows = self._query("SELECT revision FROM people WHERE name = ?", name)
+        return int(rows[0][0]) if rows else 0
 
     def preferences(self, name: str) -> dict[str, Any]:
         """The choices kept under a name."""
@@ -88,29 +95,36 @@ class Store:
     def save_profile(self, run: CalibrationRun, profile: Profile) -> None:
         """Put a new fit in the place of the last."""
         sql = "UPDATE rounds SET profile = ?, fits = fits + 1, review = NULL WHERE id = ?"
-        self._change(sql, profile.to_bytes(), run.id)
+        with self._database.transaction() as connection:
+            connection.execute(sql, [profile.to_bytes(), run.id])
+            _changed(connection, run.id, -math.inf)
+
+    def amend_profile(self, run: CalibrationRun, profile: Profile) -> None:
+        """Keep new findings about the same fit."""
+        sql = "UPDATE rounds SET profile = ? WHERE id = ? AND fits = ?"
+        self._change(sql, profile.to_bytes(), run.id, run.fits)
 
     def profile(self, run: CalibrationRun) -> Profile:
         """A calibration's latest fit, as it was made."""
         (content,) = self._query("SELECT profile FROM rounds WHERE id = ?", run.id)[0]
         return Profile.from_bytes(content, "The stored profile")
 
-    @contextmanager
-    def reviewing(self, run: CalibrationRun) -> Iterator[Callable[[Review], None]]:
-        """Gives a way to save a review, and holds off writers so that none is saved stale."""
-        with self._database.transaction() as connection:
-
-            def save(review: Review) -> None:
-                kept = {"withdrawn": review.withdrawn, "firmware": review.cleared_firmware}
-                sql = "UPDATE rounds SET review = ? WHERE id = ? AND fits = ?"
-                connection.execute(sql, [records.to_json(kept), run.id, run.fits])
-
-            yield save
-
-    def reviewed(self, run: CalibrationRun, profile: Profile) -> Profile:
-        """The profile with its latest review."""
+    def former_withdrawal(self, run: CalibrationRun) -> str | None:
+        """A withdrawal made by release 0.1.0. It stands until a refit or a mended mistake."""
         (review,) = self._query("SELECT review FROM rounds WHERE id = ?", run.id)[0]
-        return profile.reviewed(**json.loads(review)) if review else profile
+        withdrawn: str | None = json.loads(review)["withdrawn"] if review else None
+        return withdrawn
+
+    def settled_review(self, name: str, revision: int) -> tuple[float, str] | None:
+        """The time up to which a review was kept, and that review, if nothing has upset it."""
+        sql = "SELECT settled_until, settled FROM people WHERE name = ? AND revision = ?"
+        rows = self._query(f"{sql} AND settled IS NOT NULL", name, revision)
+        return (rows[0][0], rows[0][1]) if rows else None
+
+    def settle_review(self, name: str, revision: int, until: datetime, review: str) -> None:
+        """Keep a review up to a time, unless the data have changed since it read them."""
+        sql = "UPDATE people SET settled_until = ?, settled = ? WHERE name = ? AND revision = ?"
+        self._change(sql, until.timestamp(), review, name, revision)
 
     def add_measurement(
         self,
@@ -133,18 +147,41 @@ class Store:
             "samples": records.packed({"values": recording.values}),
         }
         sql = f"INSERT INTO measurements ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
-        number = self._change(sql, *row.values()).lastrowid
+        with self._database.transaction() as connection:
+            number = connection.execute(sql, list(row.values())).lastrowid
+            _changed(connection, run.id, about.time.timestamp() if about.time else math.inf)
         return _measurement(self._query(f"{_MEASUREMENT} WHERE id = ?", number)[0])
+
+    def amend_shown(self, measurement: Measurement, shown: Estimate) -> None:
+        """Record that something else was shown for a measurement after all."""
+        sql = "UPDATE measurements SET shown = ? WHERE id = ?"
+        self._change(sql, records.estimate_json(shown), measurement.id)
 
     def same_samples(self, run: CalibrationRun, recording: Recording) -> list[Measurement]:
         """A calibration's measurements that hold exactly these samples."""
         sql = f"{_MEASUREMENT} WHERE round = ? AND digest = ? ORDER BY id"
         return [_measurement(row) for row in self._query(sql, run.id, _digest(recording))]
 
-    def measurements(self, run: CalibrationRun, limit: int = -1) -> list[Measurement]:
-        """A calibration's measurements, in the order of their arrival."""
-        sql = f"{_MEASUREMENT} WHERE round = ? ORDER BY id LIMIT ?"
-        return [_measurement(row) for row in self._query(sql, run.id, limit)]
+    def measurements(
+        self, run: CalibrationRun, limit: int = -1, after: datetime | None = None
+    ) -> list[Measurement]:
+        """A calibration's measurements, or those from a time on, in the order of their arrival."""
+        if after is None:
+            rows = self._query(f"{_MEASUREMENT} WHERE round = ? ORDER BY id LIMIT ?", run.id, limit)
+        else:
+            sql = f"{_MEASUREMENT} WHERE round = ? AND {MEASURED_AT} >= julianday(?) ORDER BY +id"
+            rows = self._query(sql, run.id, after.isoformat())
+        return [_measurement(row) for row in rows]
+
+    def measurement(self, name: str, number: int) -> Measurement:
+        """One measurement, of any calibration under a name."""
+        rows = self._query(f"{_MEASUREMENT} WHERE id = ? AND {_OWN_RUNS}", number, name)
+        return _measurement(_only(rows, f"measurement {number}"))
+
+    def last_measured(self, run: CalibrationRun) -> datetime | None:
+        """The latest time among a calibration's measurements."""
+        sql = f"{_MEASUREMENT} WHERE round = ? ORDER BY {MEASURED_AT} DESC LIMIT 1"
+        return next((_measurement(row).time for row in self._query(sql, run.id)), None)
 
     def recording(self, measurement: Measurement) -> Recording:
         """A measurement's raw samples."""
@@ -159,46 +196,85 @@ class Store:
 
     def exclude_measurement(self, name: str, number: int, excluded: bool) -> None:
         """Leave a measurement out of fits and checks, or take it back in."""
-        sql = f"UPDATE measurements SET excluded = ? WHERE id = ? AND {_OWN_RUNS}"
-        _require(self._change(sql, excluded, number, name), f"measurement {number}")
+        self._mend(name, "measurements", f"measurement {number}", number, excluded=excluded)
 
-    def add_references(self, run: CalibrationRun, readings: Iterable[Reference]) -> int:
-        """Keep the readings that are new, and count them. A corrected one stays corrected."""
-        rows = [
-            (run.id, r.time.timestamp(), r.time.isoformat(), r.kind, r.range, r.glucose_mg_dl)
-            for r in readings
-        ]
-        sql = "INSERT OR IGNORE INTO readings (round, epoch, time, kind, range, glucose_mg_dl)"
+    def add_references(
+        self, run: CalibrationRun, readings: Iterable[Reference] | ReferenceLog
+    ) -> int:
+        """Keep new readings and count them. Revise known ones, and withdraw those a log deleted."""
+        log = readings if isinstance(readings, ReferenceLog) else ReferenceLog(tuple(readings))
         with self._database.transaction() as connection:
-            return connection.executemany(f"{sql} VALUES (?, ?, ?, ?, ?, ?)", rows).rowcount
+            merge = Merge(connection, run.id, log)
+            if merge.changed:
+                _changed(connection, run.id, min(merge.changed))
+        return merge.added
 
-    def references(self, run: CalibrationRun) -> list[StoredReference]:
-        """A calibration's readings, oldest first."""
-        rows = self._query("SELECT * FROM readings WHERE round = ? ORDER BY epoch", run.id)
-        return [_reference(row) for row in rows]
+    def references(
+        self, run: CalibrationRun, after: datetime | None = None, before: datetime | None = None
+    ) -> list[StoredReference]:
+        """A calibration's readings, oldest first, without those that their source withdrew."""
+        sql = "SELECT * FROM readings WHERE round = ? AND epoch BETWEEN ? AND ? AND NOT withdrawn"
+        span = after.timestamp() if after else -math.inf, before.timestamp() if before else math.inf
+        rows = self._query(f"{sql} ORDER BY epoch, id", run.id, *span)
+        return [stored_reference(row) for row in rows]
 
     def correct_reference(self, name: str, number: int, glucose_mg_dl: float) -> None:
-        """Replace a mistyped value."""
-        sql = f"UPDATE readings SET glucose_mg_dl = ?, range = 'in' WHERE id = ? AND {_OWN_RUNS}"
-        _require(self._change(sql, glucose_mg_dl, number, name), f"reference {number}")
+        """Replace a mistyped value, whatever its source says from now on."""
+        self._mend(name, "readings", f"reference {number}", number, corrected_mg_dl=glucose_mg_dl)
 
     def exclude_reference(self, name: str, number: int, excluded: bool) -> None:
         """Leave a reference out of fits and checks, or take it back in."""
-        sql = f"UPDATE readings SET excluded = ? WHERE id = ? AND {_OWN_RUNS}"
-        _require(self._change(sql, excluded, number, name), f"reference {number}")
+        self._mend(name, "readings", f"reference {number}", number, excluded=excluded)
 
-    def _change(self, sql: str, *parameters: object) -> sqlite3.Cursor:
+    def add_meal(self, name: str, start: datetime) -> None:
+        """Keep the start of a meal."""
         with self._database.transaction() as connection:
-            return connection.execute(sql, parameters)
+            _add_person(connection, name)
+            sql = "INSERT OR IGNORE INTO meals VALUES (?, ?, ?)"
+            connection.execute(sql, [name, start.timestamp(), start.isoformat()])
+
+    def remove_meal(self, name: str, start: datetime) -> None:
+        """Forget a meal."""
+        self._change("DELETE FROM meals WHERE person = ? AND epoch = ?", name, start.timestamp())
+
+    def meals(self, name: str, after: datetime | None = None) -> list[datetime]:
+        """The starts of the meals under a name, oldest first."""
+        sql = "SELECT time FROM meals WHERE person = ? AND epoch >= ? ORDER BY epoch"
+        rows = self._query(sql, name, after.timestamp() if after else -math.inf)
+        return [datetime.fromisoformat(row[0]) for row in rows]
+
+    def _mend(self, name: str, table: str, what: str, number: int, **change: object) -> None:
+        ((column, value),) = change.items()
+        with self._database.transaction() as connection:
+            sql = f"SELECT round FROM {table} WHERE id = ? AND {_OWN_RUNS}"
+            (run,) = _only(connection.execute(sql, [number, name]).fetchall(), what)
+            connection.execute(f"UPDATE {table} SET {column} = ? WHERE id = ?", [value, number])
+            connection.execute("UPDATE rounds SET review = NULL WHERE person = ?", [name])
+            _changed(connection, run, -math.inf)
+
+    def _change(self, sql: str, *parameters: object) -> None:
+        with self._database.transaction() as connection:
+            connection.execute(sql, parameters)
 
 
 def _add_person(connection: sqlite3.Connection, name: str) -> None:
     connection.execute("INSERT OR IGNORE INTO people (name) VALUES (?)", [name])
 
 
-def _require(cursor: sqlite3.Cursor, what: str) -> None:
-    if not cursor.rowcount:
+def _changed(connection: sqlite3.Connection, run: int, epoch: float) -> None:
+    """Count a change to what happened at a time, and drop a kept review that it could upset."""
+    connection.execute(
+        "UPDATE people SET revision = revision + 1, "
+        "settled = CASE WHEN settled_until < ? THEN settled END "
+        "WHERE name = (SELECT person FROM rounds WHERE id = ?)",
+        [epoch - REACH.total_seconds(), run],
+    )
+
+
+def _only(rows: list[sqlite3.Row], what: str) -> sqlite3.Row:
+    if not rows:
         raise InputError(f"This profile has no {what}. List them and try again.")
+    return rows[0]
 
 
 def _digest(recording: Recording) -> bytes:
@@ -214,9 +290,3 @@ def _measurement(row: sqlite3.Row) -> Measurement:
         unscreened=records.estimate_from(row["unscreened"]),
         **records.facts_from(row["facts"]),
     )
-
-
-def _reference(row: sqlite3.Row) -> StoredReference:
-    time, kind = datetime.fromisoformat(row["time"]), ReferenceKind(row["kind"])
-    reading = Reference(time, row["glucose_mg_dl"], kind, ReferenceRange(row["range"]))
-    return StoredReference(row["id"], reading, bool(row["excluded"]))

@@ -81,7 +81,9 @@ def to_json(value: object) -> str:
     return json.dumps(value, default=datetime.isoformat, allow_nan=False)
 
 
-def _from_json(text: str) -> Any:
+def from_json(text: str) -> Any:
+    """The reverse of `to_json`."""
+
     def with_times(fields: dict[str, Any]) -> dict[str, Any]:
         times = {n: datetime.fromisoformat(fields[n]) for n in _TIME_FIELDS if fields.get(n)}
         return fields | times
@@ -102,7 +104,7 @@ def facts_json(recording: Recording, about: Example, problem: str | None) -> str
 
 def facts_from(text: str) -> dict[str, Any]:
     """The `Measurement` fields that `facts_json` holds."""
-    facts: dict[str, Any] = _from_json(text)
+    facts: dict[str, Any] = from_json(text)
     channels = tuple(map(channel_from_json, facts["header"]["channels"]))
     empty = {"channels": channels, "values": np.empty((0, len(channels))), "notes": ()}
     return facts | {
@@ -118,10 +120,15 @@ def estimate_json(estimate: Estimate | None) -> str | None:
 
 def estimate_from(text: str | None) -> Estimate | None:
     """The reverse of `estimate_json`."""
-    if text is None:
-        return None
-    fields = _from_json(text)
-    typed = {"status": EstimateStatus(fields["status"]), "reasons": tuple(fields["reasons"])}
+    return None if text is None else estimate_of(from_json(text))
+
+
+def estimate_of(fields: dict[str, Any]) -> Estimate:
+    """An estimate from its fields as JSON gives them."""
+    typed: dict[str, Any] = {
+        "status": EstimateStatus(fields["status"]),
+        "reasons": tuple(fields["reasons"]),
+    }
     return Estimate(**fields | typed)
 
 

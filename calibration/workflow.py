@@ -1,26 +1,39 @@
 """The calibration workflow that the command line and the wizard both drive."""
 
+import threading
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
+from glucopulse.calibration import daily
 from glucopulse.calibration.estimator import Estimator
-from glucopulse.calibration.fitting import Pair, fit_run, pair_up
+from glucopulse.calibration.extremes import FRESH_FOR, warned_by_references
+from glucopulse.calibration.fitting import (
+    MEAL_REACH,
+    Pair,
+    fit_run,
+    judged_anew,
+    pair_up,
+    with_meal,
+)
 from glucopulse.calibration.matching import conformed
-from glucopulse.calibration.pairing import Pairing
+from glucopulse.calibration.pairing import BLOOD_WITHIN, REACH, Pairing
 from glucopulse.calibration.profile import DEFAULT_VALID_DAYS, Profile
-from glucopulse.calibration.review import Check, Review, at_its_edge, review_checks
+from glucopulse.calibration.review import Review
+from glucopulse.calibration.reviewing import review_run
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
+from glucopulse.calibration.suspects import USUAL_OVER, question
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
 from glucopulse.sdk.devices.device import Device
+from glucopulse.sdk.devices.measuring import SHOW_FOR_S
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example, Method, get_method
 from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
-from glucopulse.sdk.values.events import Reference
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog
 from glucopulse.sdk.values.recording import Recording
 from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
@@ -43,6 +56,8 @@ class Calibration:
         self.name = name
         self.store = store or Store()
         self._fitted: tuple[CalibrationRun, Profile, Estimator] | None = None
+        self._reviewed: int | None = None
+        self._lock = threading.Lock()
 
     @property
     def preferences(self) -> dict[str, Any]:
@@ -127,22 +142,55 @@ class Calibration:
             problem = "This recording is in the calibration already. Each one counts once."
         return self.store.add_measurement(run, recording, about, problem)
 
-    def add_references(self, readings: Iterable[Reference]) -> int:
-        """Keep the readings that are new, check the profile against them, and count them."""
-        added = self.store.add_references(self.current_run or self.begin(), readings)
-        self.review()
-        return added
+    def add_references(self, readings: Iterable[Reference] | ReferenceLog) -> int:
+        """Keep the readings that are new, and count them. The profile is checked against them.
 
-    def measurements(self) -> list[Measurement]:
+        A known reading takes its source's new value, unless it was corrected here, and an excluded
+        one stays excluded. Given a whole log, readings that its source has deleted are withdrawn.
+        """
+        return self.store.add_references(self.current_run or self.begin(), readings)
+
+    def question(self, reading: Reference, replacing: int | None = None) -> str | None:
+        """What to ask before keeping a finger stick that looks mistyped. Nothing is stored.
+
+        `replacing` is the number of the stored reference that it would correct.
+        """
+        stored = self._references_near(reading.time - USUAL_OVER, reading.time + REACH)
+        known = [s.reading for s in stored if not s.excluded and s.id != replacing]
+        made = self.history(after=reading.time - BLOOD_WITHIN)
+        near = [m.shown for m in made if m.time and m.time <= reading.time + BLOOD_WITHIN]
+        shown = next((e for e in reversed(near) if e and e.status is EstimateStatus.OK), None)
+        return question(reading, known, shown, self.unit)
+
+    def add_meal(self, start: datetime) -> None:
+        """Record when a meal or snack began, at the time or later. The next `fit` uses it.
+
+        Raises `InputError` if the time has no zone.
+        """
+        if start.utcoffset() is None:
+            raise InputError("A meal's time needs its time zone.")
+        self.store.add_meal(self.name, start)
+
+    def remove_meal(self, start: datetime) -> None:
+        """Forget a meal that was recorded by mistake."""
+        self.store.remove_meal(self.name, start)
+
+    def meals(self, after: datetime | None = None) -> list[datetime]:
+        """The starts of the recorded meals, or of those from a time on, oldest first."""
+        return self.store.meals(self.name, after)
+
+    def measurements(self, after: datetime | None = None) -> list[Measurement]:
         """The current calibration's measurements, those for daily use included."""
         run = self.current_run
-        return self.store.measurements(run) if run else []
+        return self.store.measurements(run, after=after) if run else []
 
-    def references(self, since: CalibrationRun | None = None) -> list[StoredReference]:
+    def references(
+        self, since: CalibrationRun | None = None, after: datetime | None = None
+    ) -> list[StoredReference]:
         """The current calibration's references, oldest first, or all from another one on."""
         runs = self.store.runs(self.name)
         runs = [r for r in runs if r.id >= since.id] if since else runs[-1:]
-        return [stored for run in runs for stored in self.store.references(run)]
+        return [stored for run in runs for stored in self.store.references(run, after)]
 
     def pairs(self) -> list[Pair]:
         """The usable measurements that have a reference: what `fit` would use."""
@@ -151,17 +199,14 @@ class Calibration:
     def correct_reference(self, number: int, value: float, unit: GlucoseUnit) -> None:
         """Replace a mistyped reference. Call `fit` again if the profile was fitted on it."""
         self.store.correct_reference(self.name, number, checked_mg_dl(value, unit))
-        self.review()
 
     def exclude_reference(self, number: int, excluded: bool = True) -> None:
         """Leave a reference out, or take it back in."""
         self.store.exclude_reference(self.name, number, excluded)
-        self.review()
 
     def exclude_measurement(self, number: int, excluded: bool = True) -> None:
         """Leave a measurement out, or take it back in."""
         self.store.exclude_measurement(self.name, number, excluded)
-        self.review()
 
     def fit(self, *, seed: int = 0, progress: Progress = no_progress) -> Profile:
         """Fit on every pair so far, verify, and save the profile whatever the verdict."""
@@ -175,7 +220,9 @@ class Calibration:
                     f"{FEWEST_PAIRS} new pairs, not {newer}. Collect more, or calibrate anew.",
                     reason="too-few-pairs",
                 )
-        profile = fit_run(self.store, run, pairs, seed=seed, progress=progress)
+        profile = fit_run(
+            self.store, run, pairs, self.meals(), self.unit, seed=seed, progress=progress
+        )
         self.store.save_profile(run, profile)
         return profile
 
@@ -186,56 +233,101 @@ class Calibration:
 
         `about` can give meal time, blood pressure, or a reference for `review` to check against.
         """
-        in_use = self._in_use()
+        time, in_use = recording.middle, self._in_use()
+        about = replace(about or Example({}), time=time)
         if in_use is None:
             reason = f"{self.name} has no calibration yet. Calibrate first."
-            return Estimate(EstimateStatus.NOT_CALIBRATED, recording.middle, reasons=(reason,))
+            return self._warned(
+                Estimate(EstimateStatus.NOT_CALIBRATED, time, reasons=(reason,)), about
+            )
         run, estimator = in_use
-        answer = estimator.answer(recording, allow_unverified=allow_unverified, about=about)
-        about = replace(about or Example({}), features=answer.features or {}, time=recording.middle)
+        meals = self.meals(time - MEAL_REACH) if time else []
+        answer = estimator.answer(
+            recording, allow_unverified=allow_unverified, about=with_meal(about, meals)
+        )
+        answer = replace(answer, shown=self._warned(answer.shown, about))
+        about = replace(about, features=answer.features or {})
         problem = None if answer.features else " ".join(answer.shown.reasons)
-        self.store.add_measurement(run, recording, about, problem, answer)
+        stored = self.store.add_measurement(run, recording, about, problem, answer)
+        # A reference that came before its measurement can discredit this very estimate.
+        if answer.shown.status is EstimateStatus.OK and (profile := self.profile):
+            for status, reasons in profile.doubts(time).items():
+                shown = replace(answer.shown, status=status, reasons=reasons)
+                shown = shown if allow_unverified else shown.withheld()
+                self.store.amend_shown(stored, shown)
+                return shown
         return answer.shown
 
-    def history(self) -> list[Measurement]:
-        """Every measurement that an estimate was asked for, in all calibrations."""
+    def showing(
+        self, now: datetime, device_id: str | None = None, last: Estimate | None = None
+    ) -> Estimate | None:
+        """What a display may show now: a refusal, a recent estimate, a warning alone, or nothing.
+
+        `last` takes the place of the newest stored estimate. A number that only `allow_unverified`
+        let through is left out.
+        """
+        profile, lasts = self.profile, timedelta(seconds=SHOW_FOR_S)
+        if profile and last is None:
+            last = daily.recent_estimate(profile, self.history(after=now - lasts), now, lasts)
+        return daily.showing(profile, last, now, device_id, self._fresh(now))
+
+    def history(self, after: datetime | None = None) -> list[Measurement]:
+        """The measurements that an estimate was asked for, in all calibrations, from a time on."""
         runs = self.store.runs(self.name)
-        return [m for run in runs for m in self.store.measurements(run) if m.shown]
+        return [m for run in runs for m in self.store.measurements(run, after=after) if m.shown]
 
     def review(self) -> Review:
-        """Check the profile's estimates against the references, which can withdraw it."""
-        run = self._fitted_run()
-        if run is None:
-            return review_checks([])
-        with self.store.reviewing(run) as save:
-            readings = [at_its_edge(s.reading) for s in self.references(run) if not s.excluded]
-            made = [m for m in self.store.measurements(run) if m.fit == run.fits]
-            review = review_checks([
-                Check(m.time, m.unscreened, pair.glucose_mg_dl, m.header.firmware)
-                for pair in pair_up(made, Pairing(readings))
-                if (m := pair.measurement).time and m.unscreened and pair.glucose_mg_dl
-            ])  # fmt: skip
-            save(review)
-        return review
+        """What later references show: they can correct a day, pause the numbers or withdraw it."""
+        profile = self.profile
+        return (profile and profile.review) or Review()
 
     def delete(self) -> None:
         """Erase everything under this name, for good."""
         self.store.delete(self.name)
 
-    def pairing(self) -> Pairing:
-        """Finds the reference for any moment, among those not excluded."""
-        return Pairing.of(self.references())
+    def pairing(self, after: datetime | None = None) -> Pairing:
+        """Finds the reference for any moment, or any from a time on, among those not excluded."""
+        return Pairing.of(self.references(after=after and after - REACH))
 
-    def _fitted_run(self) -> CalibrationRun | None:
-        return next((r for r in reversed(self.store.runs(self.name)) if r.fits), None)
+    def _references_near(self, after: datetime, before: datetime) -> list[StoredReference]:
+        runs = self.store.runs(self.name)
+        return [stored for run in runs for stored in self.store.references(run, after, before)]
+
+    def _fresh(self, now: datetime) -> list[Reference]:
+        stored = self._references_near(now - FRESH_FOR, now + FRESH_FOR)
+        return [each.reading for each in stored if not each.excluded]
+
+    def _warned(self, estimate: Estimate, about: Example) -> Estimate:
+        if about.time is None:
+            return estimate
+        own = Reference(about.time, about.glucose_mg_dl, ReferenceKind.BLOOD)
+        readings = [*self._fresh(about.time), *([own] if own.glucose_mg_dl else [])]
+        return warned_by_references(estimate, readings, about.time)
 
     def _in_use(self) -> tuple[CalibrationRun, Estimator] | None:
-        run = self._fitted_run()
-        if run is None:
-            return None
-        if self._fitted is None or self._fitted[0] != run:
-            profile = self.store.profile(run)
-            self._fitted = run, profile, Estimator(profile)
-        _, as_fitted, estimator = self._fitted
-        estimator.profile = self.store.reviewed(run, as_fitted)
-        return run, estimator
+        """The newest fitted run, and an estimator whose profile has been reviewed up to now."""
+        with self._lock:
+            revision, runs = self.store.revision(self.name), self.store.runs(self.name)
+            run = next((run for run in reversed(runs) if run.fits), None)
+            if run is None:
+                return None
+            if self._fitted is None or self._fitted[0] != run:
+                profile = self._loaded(run)
+                self._fitted, self._reviewed = (run, profile, Estimator(profile)), None
+            _, as_fitted, estimator = self._fitted
+            if self._reviewed != revision:
+                later = runs[runs.index(run) :]
+                review = review_run(self.store, self.name, later, as_fitted, revision)
+                estimator.profile = as_fitted.reviewed(
+                    review.withdrawn, review.cleared_firmware, review
+                )
+                self._reviewed = revision
+            return run, estimator
+
+    def _loaded(self, run: CalibrationRun) -> Profile:
+        profile = self.store.profile(run)
+        is_outdated = profile.verdict.verified and profile.verdict.outdated
+        if is_outdated or not (profile.light or profile.resting_rate_bpm):
+            profile = judged_anew(self.store, run, profile, self.meals())
+            self.store.amend_profile(run, profile)
+        return profile

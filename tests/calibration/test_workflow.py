@@ -7,17 +7,9 @@ import pytest
 
 from glucopulse.calibration import Calibration, export_data
 from glucopulse.emulators.person import VirtualPerson
-from glucopulse.sdk import GlucoseUnit, InputError, ReferenceRange
+from glucopulse.sdk import GlucoseUnit, InputError
 from glucopulse.sdk.files import read_recording, read_study
-from tests.calibration.day_one import add_day, finger_stick, measured, true_glucose
-
-DAY_TWO = 24.0
-
-
-def spot_check(calibration, hours, times=1.0, **changes):
-    estimate = calibration.estimate(measured(hours, **changes))
-    calibration.add_references([finger_stick(hours, times)])
-    return estimate
+from tests.calibration.day_one import add_day, finger_stick, measured, spot_check, true_glucose
 
 
 def test_a_verified_profile_gives_a_value_with_its_interval_and_states_its_limits(calibration):
@@ -69,6 +61,7 @@ def test_a_low_beyond_the_calibration_is_a_warning_not_a_number(calibration, mon
     estimate = calibration.estimate(measured(26, person))
     assert (estimate.status, estimate.has_result) == ("unfamiliar-input", False)
     assert "lower" in estimate.reasons[0]
+    assert (estimate.may_be_low, estimate.may_be_high) == (True, False)
 
 
 def test_a_trend_comes_only_once_it_outweighs_the_noise(calibration):
@@ -76,34 +69,6 @@ def test_a_trend_comes_only_once_it_outweighs_the_noise(calibration):
     actual = (true_glucose(24.9 + 35 / 60) - true_glucose(24.9)) / 35
     assert rising[0].trend_mg_dl_min is rising[1].trend_mg_dl_min is None
     assert rising[-1].trend_mg_dl_min == pytest.approx(actual, abs=0.5)
-
-
-def test_repeated_misses_withdraw_it_and_correcting_a_typo_restores_it(calibration):
-    for hours in (24, 24.5):
-        spot_check(calibration, hours, times=1.45)
-    assert calibration.profile.verified
-    spot_check(calibration, 28, times=1.45)
-    assert not calibration.profile.verified
-    assert calibration.estimate(measured(29)).status == "unverified"
-    with pytest.raises(InputError, match="12 new pairs"):
-        calibration.fit()
-    calibration.correct_reference(
-        calibration.references()[-1].id, true_glucose(28), GlucoseUnit.MG_DL
-    )
-    assert calibration.profile.verified
-
-
-def test_one_missed_low_withdraws_it(calibration):
-    assert spot_check(calibration, 24, times=0.5).status == "ok"
-    assert "dangerously" in calibration.profile.reasons[0]
-
-
-def test_a_reference_too_low_for_its_meter_withdraws_it_too(calibration):
-    assert calibration.estimate(measured(24)).status == "ok"
-    low = replace(finger_stick(24), glucose_mg_dl=None, range=ReferenceRange.LOW)
-    calibration.add_references([low])
-    assert not calibration.profile.verified
-    assert len(calibration.pairs()) == 29
 
 
 def test_one_low_reference_is_not_enough_to_show_lows(calibration):
