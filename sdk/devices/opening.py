@@ -32,7 +32,9 @@ async def open_device(
             parsed, clock = await emulator.start(shared=False), emulator.clock
             arguments = emulator.driver_arguments() | arguments
             length = length or emulator.replay_length
-        driver_class = registry.load("drivers", parsed.scheme.partition("+")[0])
+        known = parsed.scheme in registry.names("drivers")
+        name = parsed.scheme if known else parsed.scheme.partition("+")[0]
+        driver_class = registry.load("drivers", name)
         driver = driver_class(parsed, clock or Clock(), **arguments)
         device = Device(driver, emulator=emulator, remote_speed=remote_speed, length=length)
         stack.push_async_callback(device._close)
