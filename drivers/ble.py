@@ -1,35 +1,42 @@
-"""The bleak link that every Bluetooth LE driver shares: finding, pairing, and errors that help."""
+"""The base of every Bluetooth LE driver: finding, pairing, and errors that help."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from bleak import BleakClient
+from bleak import BleakClient, BleakScanner
 from bleak.backends.client import BaseBleakClient
 from bleak.backends.device import BLEDevice
-from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
+from bleak.backends.scanner import BaseBleakScanner
 from bleak.uuids import normalize_uuid_str
 
-from glucopulse.drivers.ble_errors import FAILURES, explain
-from glucopulse.drivers.ble_scan import scanning
+from glucopulse.drivers.ble_errors import FAILURES, GattRefusedError, bond_lost, explain, may_pass
+from glucopulse.drivers.ble_passkey import AskPasskey, PasskeyQuestion
+from glucopulse.drivers.ble_scan import heard, scanning, stack_behind
+from glucopulse.drivers.ble_system import Stack
 from glucopulse.drivers.capture import Capture
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.driver import Driver, Found
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 
+__all__ = ["AskPasskey", "BleDriver", "BleLink", "GattRefusedError"]
+
 _SEARCH_S = 10.0
 # Long enough for someone to answer the system's pairing prompt.
 _OPERATION_S = 30.0
+# A device waits 30 s for its passkey.
+_PAIRING_S = 60.0
 _GOODBYE_S = 5.0
+_HANG_UPS_OF_A_LOST_BOND = 6
 
 
 class BleLink:
     """A connection that can be made again and again. Every failure is one of our errors.
 
-    UUIDs may be written short (`2A19`). The backends default to the system's Bluetooth.
+    A `BleDriver` makes its own. UUIDs may be written short (`2A19`).
     """
 
     def __init__(
@@ -39,6 +46,7 @@ class BleLink:
         capture: Capture,
         client_backend: type[BaseBleakClient] | None = None,
         scanner_backend: type[BaseBleakScanner] | None = None,
+        ask_passkey: AskPasskey | None = None,
     ) -> None:
         self.target = target
         self.capture = capture
@@ -49,9 +57,13 @@ class BleLink:
         self._service = normalize_uuid_str(service)
         self._client_backend = client_backend
         self._scanner_backend = scanner_backend
+        self._ask_passkey = ask_passkey
+        self._stack = Stack()
         self._client: BleakClient | None = None
+        self._write_size = 0
+        self._hang_ups = 0
         self._lost = True
-        self._was_found = False
+        self._was_found = self._was_open = False
         self._deadlines: set[asyncio.Timeout] = set()
 
     @property
@@ -60,21 +72,27 @@ class BleLink:
         return not self._lost
 
     async def connect(self, *, pair: bool = True) -> None:
-        """Find the device by address, macOS UUID or name, connect and pair."""
+        """Find the device by address, macOS UUID or name, connect, and pair if `pair`.
+
+        Raises `LinkLostError` for what another try may mend, and otherwise `DeviceError`.
+        """
         await self.disconnect()
-        client = self._client = BleakClient(
-            await self._find(), self._on_lost, pair=pair, backend=self._client_backend
-        )
-        async with self._guarded(_OPERATION_S):
-            await client.connect()
+        with self._patiently():
+            device = await self._find()
+        client = await (self._pair(device) if pair else self._open(device, pair=False))
         self._lost = not client.is_connected
         self.capture.note("opened")
-        if client.is_connected and not client.services.get_service(self._service):
+        if self._lost:
+            return
+        if not (service := client.services.get_service(self._service)):
             raise DeviceError(
                 f"{self.target} lacks the Bluetooth service {self._service}, so it is another "
                 "kind of device. Run `glucopulse scan` for the right address.",
                 reason="wrong-device",
             )
+        for characteristic in service.characteristics[:1]:  # The MTU is the same for all.
+            async with self._guarded(_OPERATION_S):
+                self._write_size = await self._stack.write_size(characteristic)
 
     async def disconnect(self) -> None:
         """Let go. Safe at any time."""
@@ -95,7 +113,7 @@ class BleLink:
     def write_size(self, uuid: str) -> int:
         """The bytes that fit a write without response, as far as the system knows. 20 always do."""
         found = self._live_client().services.get_characteristic(uuid)
-        return max(found.max_write_without_response_size if found else 0, 20)
+        return max(found.max_write_without_response_size if found else 0, self._write_size, 20)
 
     async def read(self, uuid: str) -> bytes:
         """A characteristic's value."""
@@ -148,7 +166,18 @@ class BleLink:
         except FAILURES as error:
             if was_up and self._lost:
                 raise self._dropped() from None
-            raise explain(error, self.target) from error
+            with self._patiently():
+                raise explain(error, self.target) from error
+
+    @contextmanager
+    def _patiently(self) -> Iterator[None]:
+        """A device or adapter that was here may come back; one that never was is a mistake."""
+        try:
+            yield
+        except DeviceError as error:
+            if self._was_found and may_pass(error):
+                raise LinkLostError(str(error), reason=error.reason) from error
+            raise
 
     def _live_client(self) -> BleakClient:
         if self._client is None or self._lost:
@@ -170,25 +199,91 @@ class BleLink:
                 deadline.reschedule(0)
 
     async def _find(self) -> BLEDevice:
-        wanted = self.target.casefold()
+        async with scanning(self._scanner_backend) as scanner:
+            self._stack = stack_behind(scanner)
+            device = await self._find_held() or await self._find_advertising(scanner)
+        self._was_found = True
+        return device
+
+    async def _find_held(self) -> BLEDevice | None:
+        async with self._guarded(_OPERATION_S):
+            for device in await self._stack.held(self._service):
+                if not self._is_named(device.address, device.name):
+                    continue
+                if await self._stack.in_use(device, self._service):
+                    raise DeviceError(
+                        f"Another program on this computer is using {self.target}. Close it.",
+                        reason="in-use",
+                    )
+                return device
+        return None
+
+    async def _find_advertising(self, scanner: BleakScanner) -> BLEDevice:
         with suppress(TimeoutError):
-            async with scanning(self._scanner_backend) as scanner, asyncio.timeout(_SEARCH_S):
-                async for device, advertisement in scanner.advertisement_data():
-                    names = (device.address, device.name, advertisement.local_name)
-                    if wanted in (name.casefold() for name in names if name):
-                        self._was_found = True
+            async with asyncio.timeout(_SEARCH_S), aclosing(heard(scanner)) as advertisements:
+                async for device, advertisement in advertisements:
+                    if self._is_named(device.address, device.name, advertisement.local_name):
                         self.advertised = frozenset(advertisement.service_uuids)
                         return device
-        # A device that was here may come back; one that never was is most likely misnamed.
-        raise (LinkLostError if self._was_found else DeviceError)(
+        raise DeviceError(
             f"No Bluetooth device {self.target} was found. Switch it on, bring it near, close "
             "other apps that use it, and check the address with `glucopulse scan`.",
             reason="not-found",
         )
 
+    def _is_named(self, *names: str | None) -> bool:
+        return self.target.casefold() in (name.casefold() for name in names if name)
+
+    async def _pair(self, device: BLEDevice) -> BleakClient:
+        name = "".join(filter(str.isprintable, device.name or self.target))
+        passkey = PasskeyQuestion(name, self._ask_passkey)
+        try:
+            async with self._guarded(_PAIRING_S):
+                paired = await self._stack.pair(device, passkey)
+            if not paired:
+                return await self._open(device, pair=True, passkey=passkey.answer)
+        except DeviceError as error:
+            if failure := passkey.failure():
+                raise failure from error
+            raise
+        return await self._open(device, pair=False)
+
+    async def _open(self, device: BLEDevice, *, pair: bool, **for_backend: Any) -> BleakClient:
+        """BlueZ gives no error for a forgotten bond: it only hangs up, and bleak tries again."""
+        deadline: asyncio.Timeout | None = None
+
+        def on_hang_up(client: BleakClient) -> None:
+            self._on_lost(client)
+            if deadline and not deadline.expired() and self._stack.is_bonded(device):
+                self._hang_ups += 1
+                if self._hang_ups >= _HANG_UPS_OF_A_LOST_BOND:
+                    deadline.reschedule(0)
+
+        client = BleakClient(device, on_hang_up, pair=pair, backend=self._client_backend)
+        self._client = client
+        try:
+            async with self._guarded(_PAIRING_S if pair else _OPERATION_S) as deadline:
+                await client.connect(**for_backend)
+        except LinkLostError as error:
+            if self._hang_ups < _HANG_UPS_OF_A_LOST_BOND:
+                raise
+            self._hang_ups, forgotten = 0, bond_lost(self.target, device.address)
+            # The edge of its range looks the same, so that must not end a recording at once.
+            kind = LinkLostError if self._was_open else DeviceError
+            raise kind(str(forgotten), reason=forgotten.reason) from error
+        finally:
+            deadline = None
+        self._hang_ups, self._was_open = 0, True
+        return client
+
 
 class BleDriver(Driver):
-    """A driver for devices that advertise `service`. Its `connect` begins with `link.connect()`."""
+    """A driver for devices that advertise `service`, opened as `scheme://ID`.
+
+    Write `connect`, which begins with `await self.link.connect()`, and `stream`. `ask_passkey`
+    replaces the terminal's prompt. `capture` is a file for the link's traffic. The backends
+    replace the system's Bluetooth, as an emulator does.
+    """
 
     scheme: ClassVar[str]
     service: ClassVar[str]
@@ -201,6 +296,7 @@ class BleDriver(Driver):
         client_backend: type[BaseBleakClient] | None = None,
         scanner_backend: type[BaseBleakScanner] | None = None,
         capture: Path | None = None,
+        ask_passkey: AskPasskey | None = None,
     ) -> None:
         super().__init__(address, clock)
         if not address.target:
@@ -209,7 +305,9 @@ class BleDriver(Driver):
                 "Run `glucopulse scan` to list them."
             )
         record = Capture(str(address), capture)
-        self.link = BleLink(address.target, self.service, record, client_backend, scanner_backend)
+        self.link = BleLink(
+            address.target, self.service, record, client_backend, scanner_backend, ask_passkey
+        )
 
     @classmethod
     async def scan(
@@ -219,20 +317,19 @@ class BleDriver(Driver):
         network: bool,
         scanner_backend: type[BaseBleakScanner] | None = None,
     ) -> list[Found]:
-        """List the devices that advertise our service, nearest first."""
+        """List the devices with our service: those connected already, then the nearest first."""
+        service, held = normalize_uuid_str(cls.service), []
         async with scanning(scanner_backend) as scanner:
             await asyncio.sleep(seconds)
             seen = list(scanner.discovered_devices_and_advertisement_data.values())
-        return [
-            cls._found(device, advertisement)
-            for device, advertisement in sorted(seen, key=lambda pair: -pair[1].rssi)
-            if normalize_uuid_str(cls.service) in advertisement.service_uuids
-        ]
-
-    @classmethod
-    def _found(cls, device: BLEDevice, advertisement: AdvertisementData) -> Found:
-        name = advertisement.local_name or device.name or "Unnamed"
-        return Found(f"{cls.scheme}://{device.address}", f"{name}, {advertisement.rssi} dBm")
+            with suppress(*FAILURES):
+                held = await stack_behind(scanner).held(service)
+        found = {d.address: f"{d.name or 'Unnamed'}, connected to this computer" for d in held}
+        for device, advertisement in sorted(seen, key=lambda pair: -pair[1].rssi):
+            if service in advertisement.service_uuids:
+                name = advertisement.local_name or device.name or "Unnamed"
+                found.setdefault(device.address, f"{name}, {advertisement.rssi} dBm")
+        return [Found(f"{cls.scheme}://{address}", text) for address, text in found.items()]
 
     async def disconnect(self) -> None:
         """Close the link."""

@@ -1,5 +1,7 @@
 """Turning what bleak and the system raise into errors with a cause and a remedy."""
 
+import re
+
 from bleak.exc import (
     BleakBluetoothNotAvailableError,
     BleakCharacteristicNotFoundError,
@@ -39,6 +41,15 @@ _UNUSABLE_BY_NAME = {
 }
 # Insufficient authentication, authorisation, key size and encryption.
 _UNPAIRED_CODES = (0x05, 0x08, 0x0C, 0x0F)
+# bleak passes macOS's and Windows' failures on as text. Apple's codes hold in every language.
+_APPLE_ATT_ERROR = re.compile(r"Domain=CBATTErrorDomain Code=(\d+)")
+_APPLE_BOND_LOST = re.compile(r"Domain=CBErrorDomain Code=14\b")
+_PAIRING_FAILED = re.compile(
+    r"org\.bluez\.Error\.(Authentication|NotAuthorized|NotPermitted\] Not paired)"
+    r"|Domain=CBErrorDomain Code=1[56]\b"  # Encryption timed out; too many paired devices.
+    r"|^(Could not pair|Failure trying to pair|Device does not support pairing)"
+)
+_MAY_PASS = {*_UNUSABLE, "bluetooth-unusable", "not-found", "in-use"} - {"bluetooth-denied"}
 
 
 class GattRefusedError(DeviceError):
@@ -55,11 +66,14 @@ def explain(error: Exception, target: str) -> DeviceError:
     """Our error for a failure while connecting or connected."""
     if reason := _UNUSABLE_BY_NAME.get(_name(error)):
         return DeviceError(_UNUSABLE[reason], reason=reason)
-    code = int(error.code) if isinstance(error, BleakGATTProtocolError) else 0
-    if code in _UNPAIRED_CODES or _pairing_failed(error):
+    if _APPLE_BOND_LOST.search(str(error)):
+        return bond_lost(target)
+    code = _att_code(error)
+    if code in _UNPAIRED_CODES or _PAIRING_FAILED.search(str(error)):
         return GattRefusedError(
             f"{target} needs pairing, which did not succeed. Remove it from the system's "
-            "Bluetooth devices, put it in pairing mode and try again.",
+            "Bluetooth devices, put it in pairing mode and try again. On Windows, pair a device "
+            "that has a passkey in Settings.",
             reason="not-paired",
             code=code,
         )
@@ -75,6 +89,21 @@ def explain(error: Exception, target: str) -> DeviceError:
         )
     cause = "gave no answer" if isinstance(error, TimeoutError) else f"was lost ({error})"
     return LinkLostError(f"{target} {cause}. Keep the device on and within reach.")
+
+
+def bond_lost(target: str, address: str = "ADDRESS") -> DeviceError:
+    """Our error for a device that no longer has the keys that the system holds for it."""
+    return DeviceError(
+        f"{target} seems to have forgotten its pairing with this computer, as after a reset. If "
+        "it is within reach, remove it from the system's Bluetooth devices (Linux: "
+        f"`bluetoothctl remove {address}`), put it in pairing mode and try again.",
+        reason="bond-lost",
+    )
+
+
+def may_pass(error: DeviceError) -> bool:
+    """Whether waiting may mend this, given that the device was in reach a moment ago."""
+    return error.reason in _MAY_PASS
 
 
 def explain_scan_failure(error: Exception) -> DeviceError:
@@ -100,7 +129,7 @@ def _name(error: Exception) -> str:
     return error.dbus_error if isinstance(error, BleakDBusError) else ""
 
 
-def _pairing_failed(error: Exception) -> bool:
-    # Only BlueZ names this failure; on Windows there is just the message.
-    bluez = ("org.bluez.Error.Authentication", "org.bluez.Error.NotAuthorized")
-    return _name(error).startswith(bluez) or str(error).startswith("Could not pair")
+def _att_code(error: Exception) -> int:
+    if isinstance(error, BleakGATTProtocolError):
+        return int(error.code)
+    return int(match[1]) if (match := _APPLE_ATT_ERROR.search(str(error))) else 0

@@ -1,15 +1,18 @@
-"""One Bluetooth scan shared by all who want one at the moment, since BlueZ refuses a second."""
+"""Looking for Bluetooth devices. All who want a scan share one, since BlueZ refuses a second."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
 from bleak import BleakScanner
-from bleak.backends.scanner import BaseBleakScanner
+from bleak.backends import BleakBackend
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
 
 from glucopulse.drivers.ble_errors import FAILURES, explain_scan_failure
+from glucopulse.drivers.ble_system import DesktopStack, Stack
 
 _START_S = 15.0
 
@@ -40,6 +43,24 @@ async def scanning(backend: type[BaseBleakScanner] | None = None) -> AsyncIterat
                 scan.scanner = None
                 with suppress(*FAILURES):
                     await scanner.stop()
+
+
+def stack_behind(scanner: BleakScanner) -> Stack:
+    """The Bluetooth stack that a scanner runs on."""
+    if scanner.backend_id == BleakBackend.BLUEZ_DBUS:
+        from glucopulse.drivers.ble_bluez import BlueZ
+
+        return BlueZ()
+    return DesktopStack() if isinstance(scanner.backend_id, BleakBackend) else Stack()
+
+
+async def heard(scanner: BleakScanner) -> AsyncGenerator[tuple[BLEDevice, AdvertisementData], None]:
+    """The advertisements so far, which BlueZ may not repeat, and then each new one."""
+    for earlier in list(scanner.discovered_devices_and_advertisement_data.values()):
+        yield earlier
+    async with aclosing(scanner.advertisement_data()) as later:
+        async for advertisement in later:
+            yield advertisement
 
 
 async def _start(backend: type[BaseBleakScanner] | None) -> BleakScanner:

@@ -26,6 +26,13 @@ def emulate(
         ),
     ],
     as_json: AsJson = False,
+    hci: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TRANSPORT",
+            help="Put a Bluetooth device on a real adapter, such as usb:0 or hci-socket:0.",
+        ),
+    ] = None,
 ) -> None:
     """Run an emulator for other processes. The first line printed is its address.
 
@@ -39,6 +46,8 @@ def emulate(
     prediabetic, type2, type1), --glucose and --meals.
     """
     address = _with_arguments(Address.parse(f"emu://{kind.removeprefix('emu://')}"), context.args)
+    if hci is not None:
+        address = address.with_options(hci=hci)
     if address.target == "study":
         _write_study(address, as_json)
     else:
@@ -68,7 +77,7 @@ async def _serve(address: Address, as_json: bool) -> None:
             print(shared, flush=True)
         output.warn("Emulating. Open that address from another program; Ctrl-C stops.")
         shown = ""
-        while True:
+        while emulator.failure is None:
             await asyncio.sleep(_LOOK_EVERY_S)
             text = getattr(getattr(emulator, "display", None), "text", "")
             if text != shown:

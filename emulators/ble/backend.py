@@ -18,8 +18,8 @@ from bumble import att, core, hci
 from bumble.device import Advertisement, Connection, Device, Peer
 from bumble.keys import MemoryKeyStore
 
-from glucopulse.emulators.ble.peripheral import bumble_device
 from glucopulse.emulators.ble.radio import Adapter, Radio, RemoteRadio
+from glucopulse.emulators.ble.stack import bumble_device, offer_keyboard, plug
 
 T = TypeVar("T")
 
@@ -62,7 +62,8 @@ class _Stack:
 
     async def power_on(self, address: hci.Address) -> Device:
         self._adapter = await self._computer.radio.plug_in(self.end)
-        device = bumble_device("host", address, self._adapter)
+        device = bumble_device("host", address)
+        plug(device, self._adapter, self._adapter)
         device.keystore = self._computer.bonds
         await self.run(device.power_on())
         return device
@@ -135,6 +136,7 @@ class _Scanner(BaseBleakScanner):
 
     def _on_advertisement(self, heard: Advertisement) -> None:
         name = heard.data.get(_Field.COMPLETE_LOCAL_NAME)
+        name = name or heard.data.get(_Field.SHORTENED_LOCAL_NAME)
         uuids = [
             _uuid_text(uuid)
             for field in (
@@ -167,6 +169,8 @@ class _Client(BaseBleakClient):
         stack = self._stack = _Stack(self.computer, self._on_end)
         try:
             device = await stack.power_on(self.computer.address)
+            if "passkey" in kwargs:
+                offer_keyboard(device, kwargs["passkey"])
             device.on(
                 Device.EVENT_CONNECTION,
                 lambda made: made.on(Connection.EVENT_DISCONNECTION, stack.end),

@@ -4,7 +4,7 @@ import asyncio
 import re
 from abc import abstractmethod
 from collections.abc import Coroutine
-from contextlib import ExitStack
+from contextlib import AsyncExitStack
 from typing import Any, ClassVar
 
 from glucopulse.emulators.base import PersonEmulator
@@ -20,7 +20,11 @@ _ATTACH = re.compile(rf"{re.escape(LOOPBACK)}:(\d{{1,5}})/([0-9A-F]{{2}}(?::[0-9
 
 
 class BleEmulator(PersonEmulator):
-    """A device on a virtual radio. With the option `attach` it lives in another process."""
+    """A Bluetooth device, worn by the virtual person. Set `scheme` and write `create_peripheral`.
+
+    It is on a virtual radio, on the real adapter that the option `hci` names or, with the option
+    `attach`, in another process.
+    """
 
     scheme: ClassVar[str]
     """Of the driver to open on it."""
@@ -33,8 +37,7 @@ class BleEmulator(PersonEmulator):
         self._reported_mtu = address.integer("reported_mtu", 0, at_most=517) or None
         self._computer: Computer | None = None
         self._tasks: set[asyncio.Task[None]] = set()
-        self._failure: BaseException | None = None
-        self._while_running = ExitStack()
+        self._while_running = AsyncExitStack()
 
     @abstractmethod
     def create_peripheral(self) -> Peripheral:
@@ -49,9 +52,9 @@ class BleEmulator(PersonEmulator):
 
     def fail(self, error: BaseException) -> None:
         """Break down: the link drops, and both the driver and `stop` raise this error."""
-        self._failure = self._failure or error
+        self.failure = self.failure or error
         if self._computer:
-            self._computer.failure = self._failure
+            self._computer.failure = self.failure
             self.peripheral.set_reachable(False)
 
     async def start(self, *, shared: bool) -> Address:
@@ -60,13 +63,22 @@ class BleEmulator(PersonEmulator):
         self._while_running.enter_context(quieted("bumble"))
         if "attach" in self.address.options:
             return await self._attach(shared)
+        on_adapter = "hci" in self.address.options
+        if on_adapter and not shared:
+            raise InputError(
+                "A device on a real adapter is for other programs and computers. Start it with "
+                f"`glucopulse emulate {self.address.target} --hci TRANSPORT`."
+            )
         self.peripheral = self.create_peripheral()
-        if self._failure:
-            raise self._failure
+        self._while_running.push_async_callback(self.peripheral.power_off)
+        # In a task, since bumble can swallow a cancellation.
+        await asyncio.wait([self.spawn(self.peripheral.power_on())])
+        if self.failure:
+            raise self.failure
         self.spawn(self.peripheral.run())
         self._computer = Computer(self.peripheral.radio, self._mtu, self._reported_mtu)
         target = self.peripheral.address.to_string(with_type_qualifier=False)
-        if not shared:
+        if on_adapter or not shared:
             return Address(self.scheme, target)
         port = await self.peripheral.radio.serve()
         return Address("emu", self.address.target, {"attach": f"{LOOPBACK}:{port}/{target}"})
@@ -78,8 +90,8 @@ class BleEmulator(PersonEmulator):
             for task in self._tasks:
                 task.cancel()
             await asyncio.wait(self._tasks, timeout=0.1)
-        self._while_running.close()
-        failure, self._failure = self._failure, None
+        await self._while_running.aclose()
+        failure, self.failure = self.failure, None
         if failure:
             raise failure
 

@@ -5,50 +5,34 @@ import random
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
 
 from bumble import att, core, hci
-from bumble.device import Connection, Device, DeviceConfiguration
+from bumble.device import Connection, Device
 from bumble.gatt import Characteristic, Service
-from bumble.host import Host
-from bumble.pairing import PairingConfig
 
-from glucopulse.emulators.ble.radio import Adapter, Radio, VirtualController
+from glucopulse.emulators.ble.hci_adapter import HciAdapter
+from glucopulse.emulators.ble.radio import Radio, VirtualController
+from glucopulse.emulators.ble.stack import bumble_device, demand_passkey, plug
 from glucopulse.sdk.devices.address import Address
+from glucopulse.sdk.errors import InputError
 
 _ADVERTISING_INTERVAL_MS = 20
 _ADVERTISEMENT_BYTES = 31
+_DISCOVERABLE_LE_ONLY = b"\x06"
 _ATT_HEADER_BYTES = 3
 _LARGEST_VALUE = 512
-
-
-class _Host(Host):
-    def on_command_processed(
-        self, event: "hci.HCI_Command_Complete_Event[Any] | hci.HCI_Command_Status_Event"
-    ) -> None:
-        # bumble raises on the reply to a command that has just been cancelled, as at Ctrl-C.
-        if not (self.pending_response and self.pending_response.cancelled()):
-            super().on_command_processed(event)
-
-
-def bumble_device(name: str, address: hci.Address, adapter: Adapter) -> Device:
-    """A Bluetooth stack on an adapter. It pairs by LE Secure Connections, Just Works, and bonds."""
-    config = DeviceConfiguration(name=name, address=address)
-    device = Device(config=config, host=_Host(adapter, adapter))  # type: ignore[arg-type]
-    device.pairing_config_factory = lambda _: PairingConfig(
-        mitm=False, identity_address_type=PairingConfig.AddressType.RANDOM
-    )
-    return device
 
 
 class Peripheral:
     """Serves one host at a time and advertises its first service in between.
 
+    `settings` is the emulator's address, whose options set the MTU, pairing and packet faults.
     `on_connection` is called with True when a host connects and False when it has gone.
     """
 
     options = frozenset(
         {"mtu", "drop", "duplicate", "corrupt", "cut", "ble_address", "drop_link_at_packet"}
+        | {"pairing", "hci"}
     )
 
     def __init__(self, name: str, services: Sequence[Service], settings: Address) -> None:
@@ -67,9 +51,10 @@ class Peripheral:
         self._advertised = services[0].uuid
         self._reachable = True
         self._changed = asyncio.Event()
-        self._controller = VirtualController(self.radio.air)
-        self._controller.on_data = self._count_packet
-        self._device = bumble_device(name, self.address, self._controller)
+        self._device = bumble_device(name, self.address)
+        if settings.choice("pairing", ("just-works", "passkey"), "just-works") == "passkey":
+            demand_passkey(self._device)
+        self._controller = self._choose_controller(settings.options.get("hci"))
         self._device.gatt_server.max_mtu = settings.integer("mtu", 247, at_least=23, at_most=517)
         self._device.add_services(services)
         self._device.on(Device.EVENT_CONNECTION, self._on_connected)
@@ -80,25 +65,33 @@ class Peripheral:
         mtu = self.connection.att_mtu if self.connection else att.ATT_DEFAULT_MTU
         return min(mtu - _ATT_HEADER_BYTES, _LARGEST_VALUE)
 
-    async def run(self) -> None:
-        """Advertise whenever free and in reach, until cancelled."""
-        try:
+    async def power_on(self) -> None:
+        """For `BleEmulator`: start the adapter, which `power_off` must release."""
+        if isinstance(self._controller, HciAdapter):
+            await self._controller.power_on(self._advertise)
+        else:
             await self._device.power_on()
-            while True:
-                self._changed.clear()
-                if self.connection is None and self._reachable:
-                    await self._device.start_advertising(
-                        advertising_data=self._advertisement(),
-                        advertising_interval_min=_ADVERTISING_INTERVAL_MS,
-                        advertising_interval_max=_ADVERTISING_INTERVAL_MS,
-                    )
-                elif not self._reachable:
-                    await self._device.stop_advertising()
-                    self.drop_link()
-                await self._changed.wait()
-        finally:
+
+    async def run(self) -> None:
+        """For `BleEmulator`: advertise whenever free and in reach, until cancelled."""
+        while True:
+            self._changed.clear()
+            if isinstance(self._controller, HciAdapter):
+                self._controller.check()
+            if self.connection is None and self._reachable:
+                await self._advertise()
+            elif not self._reachable:
+                await self._device.stop_advertising()
+                self.drop_link()
+            await self._changed.wait()
+
+    async def power_off(self) -> None:
+        """For `BleEmulator`: leave the air."""
+        self.radio.close()
+        if isinstance(self._controller, HciAdapter):
+            await self._controller.power_off()
+        else:
             self._controller.unplug()
-            self.radio.close()
 
     def drop_link(self) -> None:
         """Cut the connection. The host may connect again at once."""
@@ -154,7 +147,17 @@ class Peripheral:
             data = data[: self._random.randrange(len(data))]
         return [] if drop else [data] * (1 + duplicate)
 
-    def _advertisement(self) -> bytes:
+    def _choose_controller(self, transport: str | None) -> VirtualController | HciAdapter:
+        if transport is not None:
+            if self._packets_to_drop:
+                raise InputError("drop_link_at_packet needs the virtual radio. Leave out --hci.")
+            return HciAdapter(transport, self._device, self._changed.set)
+        controller = VirtualController(self.radio.air)
+        controller.on_data = self._count_packet
+        plug(self._device, controller, controller)
+        return controller
+
+    async def _advertise(self) -> None:
         kind = core.AdvertisingData.Type
         uuid = self._advertised.to_pdu_bytes()
         uuid_kind = (
@@ -162,10 +165,22 @@ class Peripheral:
             if len(uuid) == 2
             else kind.INCOMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS
         )
-        # The virtual controller sends no scan response, so the name goes here, cut to fit.
-        name = self.name.encode()[: _ADVERTISEMENT_BYTES - len(uuid) - 4].decode(errors="ignore")
-        fields = [(uuid_kind, uuid), (kind.COMPLETE_LOCAL_NAME, name.encode())]
-        return bytes(core.AdvertisingData(fields))
+        real = isinstance(self._controller, HciAdapter)
+        flags = [(kind.FLAGS, _DISCOVERABLE_LE_ONLY)] if real else []
+        fields = bytes(core.AdvertisingData([*flags, (uuid_kind, uuid)]))
+        # The virtual controller sends no scan response, so the name goes in both, cut to fit.
+        await self._device.start_advertising(
+            advertising_data=fields + self._name_field(_ADVERTISEMENT_BYTES - len(fields)),
+            scan_response_data=self._name_field(_ADVERTISEMENT_BYTES),
+            advertising_interval_min=_ADVERTISING_INTERVAL_MS,
+            advertising_interval_max=_ADVERTISING_INTERVAL_MS,
+        )
+
+    def _name_field(self, room: int) -> bytes:
+        name = self.name.encode()[: room - 2].decode(errors="ignore")
+        kind = core.AdvertisingData.Type
+        name_kind = kind.COMPLETE_LOCAL_NAME if name == self.name else kind.SHORTENED_LOCAL_NAME
+        return bytes(core.AdvertisingData([(name_kind, name.encode())]))
 
     def _count_packet(self) -> None:
         self._packets_to_drop -= 1

@@ -19,6 +19,8 @@ class Emulator(ABC):
 
     replay_length: int | None = None
     """The samples in a replayed file, known once started. A `Device` ends each stream there."""
+    failure: BaseException | None = None
+    """Why it has broken down, which `stop` then raises."""
 
     def __init__(self, address: Address, clock: Clock) -> None:
         self.address = address

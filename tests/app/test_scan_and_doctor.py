@@ -21,6 +21,8 @@ def computer(monkeypatch, tmp_path):
     advertisement = SimpleNamespace(local_name="[red]Meter", rssi=-50, service_uuids=[service])
 
     class Scanner:
+        backend_id = "stand-in"
+
         def __init__(self, backend):
             seen = (SimpleNamespace(address="AA:BB", name=None), advertisement)
             self.discovered_devices_and_advertisement_data = {"AA:BB": seen}
