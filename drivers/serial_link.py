@@ -1,25 +1,32 @@
-"""A serial port for asyncio, read in a thread so that a busy program loses nothing."""
+"""A serial port for asyncio, and the base of every driver that uses one."""
 
 import asyncio
 import errno
 import logging
 import sys
 import threading
+from abc import abstractmethod
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import serial
 
 from glucopulse.drivers.capture import Capture
+from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
-from glucopulse.sdk.errors import DeviceError, LinkLostError
+from glucopulse.sdk.devices.driver import DeviceInfo, Driver
+from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
+
+__all__ = ["SerialDriver", "SerialLink"]
 
 _log = logging.getLogger(__name__)
 _MOST_UNREAD_BYTES = 2**16
 _SAME_ARRIVAL_S = 0.05
 _FULL_PAUSE_S = 0.005
 _WRITE_TIMEOUT_S = 2.0
+_GRACE_S = 0.25
 
 PERMISSION_REMEDY = (
     "Add yourself to the port's group (sudo usermod -aG dialout $USER, or uucp on Arch), "
@@ -35,15 +42,21 @@ class Arrival(NamedTuple):
 
 
 class SerialLink:
-    """An open port, 8N1, held for this program alone."""
+    """An open port, 8N1, held for this program alone.
 
-    def __init__(self, name: str, baud: int, clock: Clock) -> None:
-        self._capture = Capture(name)
+    A thread reads it, so that a busy program loses nothing. `taken` counts the bytes read since
+    opening or `discard`. Raises `DeviceError` if the port cannot be opened, and `LinkLostError`
+    once it has gone.
+    """
+
+    def __init__(self, name: str, baud: int, clock: Clock, capture: Capture | None = None) -> None:
+        self._capture = capture or Capture(name)
         try:
             self._port = serial.Serial(name, baud, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
         except (OSError, ValueError) as error:
             raise _explain_open_failure(name, error) from error
         self.name = name
+        self.taken = 0
         self._clock = clock
         self._loop = asyncio.get_running_loop()
         self._arrivals: deque[Arrival] = deque()
@@ -80,13 +93,22 @@ class SerialLink:
             parts.append(self._arrivals.popleft())
         data = b"".join(part.data for part in parts)
         self._bytes_out += len(data)
+        self.taken += len(data)
         self._capture.note("received", data)
         return Arrival(data, parts[-1].elapsed)
 
     def discard(self) -> None:
         """Forget what has arrived and not been read."""
+        self.taken = 0
         for _ in range(len(self._arrivals)):
             self._bytes_out += len(self._arrivals.popleft().data)
+
+    def set_baud(self, baud: int) -> None:
+        """Change the speed without reopening, which would reset many boards."""
+        try:
+            self._port.baudrate = baud
+        except (OSError, ValueError) as error:
+            raise _explain_open_failure(self.name, error) from error
 
     def close(self) -> None:
         """Release the port."""
@@ -115,6 +137,69 @@ class SerialLink:
                 self._arrivals.append(Arrival(data, self._clock.elapsed()))
             self._broken = broken
             self._loop.call_soon_threadsafe(self._changed.set)
+
+
+class SerialDriver(Driver):
+    """Opens the port that its address names. Implement `identify` and `stream`.
+
+    `on_wait` is how a `SerialEmulator` in this process keeps in step with `receive`.
+    """
+
+    baud = 115_200
+    patience_s = 10.0
+
+    def __init__(
+        self, address: Address, clock: Clock, *, on_wait: Callable[[int], None] = lambda _: None
+    ) -> None:
+        super().__init__(address, clock)
+        if not address.target:
+            raise InputError(
+                f"Name the port, as in {address.scheme}:///dev/ttyUSB0 or {address.scheme}://COM3. "
+                "glucopulse scan lists them."
+            )
+        self._on_wait = on_wait
+        self._link: SerialLink | None = None
+        self._has_connected = False
+
+    @property
+    def link(self) -> SerialLink:
+        """The open port. Raises `LinkLostError` while there is none."""
+        if self._link is None:
+            raise unplugged(self.address.target)
+        return self._link
+
+    def port_name(self) -> str:
+        """The port to open. Override this to find one."""
+        return self.address.target
+
+    @abstractmethod
+    async def identify(self) -> DeviceInfo:
+        """Say who is on the newly opened `link`."""
+
+    async def connect(self) -> DeviceInfo:
+        try:
+            self._link = SerialLink(self.port_name(), self.baud, self.clock)
+            info = await self.identify()
+        except DeviceError as error:
+            if not self._has_connected or isinstance(error, LinkLostError):
+                raise
+            # A port that is coming back is first absent, then briefly not ours to open.
+            if error.reason == "no-port":
+                raise unplugged(self.address.target) from error
+            raise LinkLostError(str(error), reason=error.reason) from error
+        self._has_connected = True
+        return info
+
+    async def receive(self, timeout_s: float) -> Arrival | None:
+        """The next bytes of a stream, or None after that many real seconds."""
+        self._on_wait(self.link.taken)
+        # On a host that was frozen, the wait runs out before the backlog has been fetched.
+        return await self.link.read(timeout_s) or await self.link.read(_GRACE_S)
+
+    async def disconnect(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close()
 
 
 def unplugged(name: str) -> LinkLostError:

@@ -1,19 +1,14 @@
 """`emu://ips`: a pulse sensor on a pseudo-terminal, worn by the virtual person."""
 
-import asyncio
 import time
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.ips import source
 from glucopulse.emulators.ips.firmware import BareFirmware, Firmware, FramedFirmware, Request
-from glucopulse.emulators.ips.terminal import Terminal
-from glucopulse.emulators.playback import Lockstep, Playback
-from glucopulse.emulators.signal_faults import PULSE_FAULTS
+from glucopulse.emulators.serial_port import SerialEmulator
 from glucopulse.emulators.waveform import Waveform
 from glucopulse.protocols import hk
 from glucopulse.sdk.devices.address import Address
@@ -23,21 +18,21 @@ from glucopulse.sdk.values.arrays import Floats
 
 _CAPTURE_SUFFIXES = (".bin", ".raw", "")
 _BOOT_NOISE_BYTES = 60
-_SILENT_PAUSE_S = 0.01
 
 
-class PulseSensorEmulator(PersonEmulator):
+class PulseSensorEmulator(SerialEmulator):
     """Plays any of the three models. `gain` is the level that the host last set."""
 
+    scheme = "ips"
     options = frozenset({"model", "replay", "rate", "boot", "drop", "corrupt", "disconnect_every"})
-    fault_kinds = frozenset({"drop-link", "unplug", "finger-off", "silent"}) | PULSE_FAULTS
+    fault_kinds = SerialEmulator.fault_kinds | {"finger-off"}
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
         self.gain = source.DEFAULT_GAIN
         self._model_name = address.choice("model", hk.MODELS, hk.DEFAULT_MODEL)
         self._model = model = hk.MODELS[self._model_name]
-        self._rate_hz = address.number("rate", hk.NOMINAL_RATE_HZ, at_least=1, at_most=10_000)
+        self.rate_hz = address.number("rate", hk.NOMINAL_RATE_HZ, at_least=1, at_most=10_000)
         self._boot_s = address.number("boot", 0, at_most=60)
         self._drop = address.number("drop", 0, at_most=0.5)
         self._corrupt = address.number("corrupt", 0, at_most=0.5)
@@ -48,31 +43,14 @@ class PulseSensorEmulator(PersonEmulator):
             BareFirmware(number) if model.device is None else FramedFirmware(number, model.device)
         )
         self._replayed = self._load_replay()
-        self._playback = Playback(self, self._rate_hz, self._waveform_at)
-        self._lockstep = Lockstep()
-        self._terminal: Terminal | None = None
-        self._streaming: asyncio.Task[None] | None = None
         self._deaf_until: float | None = None
         self._booted = not self._boot_s
 
     async def start(self, *, shared: bool) -> Address:
-        self._terminal = Terminal(self._hear)
-        self._terminal.plug_in()
-        self._lockstep.enabled = not shared and self.clock.speed != 1
-        address = Address("ips", str(self._terminal.path), {"model": self._model_name})
+        address = (await super().start(shared=shared)).with_options(model=self._model_name)
         # Another process can measure the rate only in real time.
-        unmeasurable = shared and self.clock.speed != 1 and self._rate_hz != hk.NOMINAL_RATE_HZ
-        return address.with_options(rate=self._rate_hz if unmeasurable else None)
-
-    async def stop(self) -> None:
-        if self._streaming is not None:
-            self._streaming.cancel()
-            await asyncio.wait([self._streaming])
-        if self._terminal is not None:
-            self._terminal.close()
-
-    def driver_arguments(self) -> dict[str, Any]:
-        return {"on_wait": self._lockstep.note_taken}
+        unmeasurable = shared and self.clock.speed != 1 and self.rate_hz != hk.NOMINAL_RATE_HZ
+        return address.with_options(rate=self.rate_hz if unmeasurable else None)
 
     def _load_replay(self) -> Floats | None:
         if "replay" not in self.address.options:
@@ -84,16 +62,16 @@ class PulseSensorEmulator(PersonEmulator):
             recording = self.replayed_recording()
             assert recording is not None
             samples = source.recorded_samples(recording, self._model)
-            self._rate_hz = recording.rate_hz
+            self.rate_hz = recording.rate_hz
         self.replay_length = len(samples)
         return samples
 
-    def _waveform_at(self, start_s: float) -> Waveform:
+    def waveform(self, start_s: float) -> Waveform:
         if self._replayed is not None:
             return Waveform.replaying(self._replayed)
-        return source.pulse_waveform(self.person, self._rate_hz, start_s)
+        return source.pulse_waveform(self.person, self.rate_hz, start_s)
 
-    def _hear(self, data: bytes) -> None:
+    def hear(self, data: bytes) -> None:
         if self._booted:
             for request in self._firmware.hear(data):
                 self._obey(request)
@@ -102,50 +80,24 @@ class PulseSensorEmulator(PersonEmulator):
         self._deaf_until = self._deaf_until or time.monotonic() + self._boot_s
         if time.monotonic() >= self._deaf_until:
             self._booted = True
-            self._send(self.random.bytes(_BOOT_NOISE_BYTES))
+            self.send(self.random.bytes(_BOOT_NOISE_BYTES))
 
     def _obey(self, request: Request) -> None:
-        running = self._streaming is not None and not self._streaming.done()
-        if request.command == hk.Command.START and not running:
-            self._lockstep.restart()
-            self._playback.start()
-            self._streaming = asyncio.create_task(self._stream())
-        elif request.command == hk.Command.STOP and self._streaming is not None:
-            self._streaming.cancel()
-            self._streaming = None
+        if request.command == hk.Command.START:
+            self.start_stream()
+        elif request.command == hk.Command.STOP:
+            self.stop_stream()
         elif request.command == hk.Command.AMPLITUDE and request.level in self._model.gain_levels:
             self.gain = request.level
-        self._send(request.reply)
+        self.send(request.reply)
 
-    def _send(self, data: bytes) -> None:
-        assert self._terminal is not None
-        self._lockstep.note_sent(len(data))
-        self._terminal.send(data)
-
-    async def _stream(self) -> None:
-        terminal, playback = self._terminal, self._playback
-        assert terminal is not None
-        while True:
-            await terminal.wait_until_sent()
-            await self._lockstep.wait()
-            for_good = self.faults.fires("unplug", playback.second)
-            if for_good or playback.link_drops():
-                break
-            rows = await playback.next_rows()
-            if playback.suffers("silent"):
-                await asyncio.sleep(_SILENT_PAUSE_S)
-            else:
-                self._send(self._encode(rows[:, 0]))
+    def unplugging(self) -> None:
         frame = self._firmware.encode(0)
-        self._send(frame[: len(frame) // 2])
-        await terminal.wait_until_read()
+        self.send(frame[: len(frame) // 2])
         self.gain = source.DEFAULT_GAIN
-        if for_good:
-            terminal.unplug()
-        else:
-            terminal.plug_in()
 
-    def _encode(self, values: Floats) -> bytes:
+    def encode(self, rows: Floats) -> bytes:
+        values = rows[:, 0]
         if self._playback.suffers("finger-off"):
             values = np.zeros_like(values)
         elif self._replayed is None:

@@ -115,7 +115,7 @@ def check_opens_by_address(environment):
     with subprocess.Popen(emulate, stdout=subprocess.PIPE, text=True) as emulator:
         try:
             address = emulator.stdout.readline().strip()
-            assert address.startswith("linepulse://127.0.0.1:")
+            assert address.startswith("linepulse:///")
             arguments = ["record", address, "--seconds", "2", "--out", "pulse.csv", "--json"]
             recorded = json.loads(environment.run("glucopulse", *arguments))
         finally:

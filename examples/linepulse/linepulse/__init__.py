@@ -1,6 +1,5 @@
-"""A made-up pulse sensor that answers lines of text over TCP.
+"""A made-up pulse sensor on a serial port, at 57600 baud.
 
-ID        its serial number
-START     OK, and the sample count begins at 0
-READ n    the ten samples from number n on, once they have been measured at 100 Hz
+?    stops it; it answers with a line such as `#LP-0001`, its serial number
+!    starts it; it sends a line with one number for each sample, at 100 Hz
 """

@@ -1,51 +1,37 @@
-"""Opens `linepulse://HOST:PORT`. glucopulse adds reconnecting, loss counting and timing."""
+"""Opens `linepulse://PORT`. glucopulse adds the port, reconnecting, loss counting and timing."""
 
-import asyncio
-import itertools
+import re
 from collections.abc import AsyncGenerator
 
 import numpy as np
 
 from glucopulse import sdk
+from glucopulse.drivers.serial_link import SerialDriver
 
 
-class LinePulseDriver(sdk.Driver):
-    _writer: asyncio.StreamWriter | None = None
+class LinePulseDriver(SerialDriver):
+    baud = 57600
 
-    async def connect(self) -> sdk.DeviceInfo:
-        host, _, port = self.address.target.rpartition(":")
-        if not (host and port.isdecimal() and int(port) < 65536):
-            raise sdk.InputError(f"{self.address} lacks a port. Write linepulse://HOST:PORT.")
-        try:
-            async with asyncio.timeout(5):
-                self._reader, self._writer = await asyncio.open_connection(host, int(port))
-                serial = await self._ask("ID")
-        except OSError as error:
-            raise sdk.LinkLostError(f"{self.address} does not answer. Switch it on.") from error
+    async def identify(self) -> sdk.DeviceInfo:
+        self.link.write(b"?")
+        heard = b""
+        while not (answer := re.search(rb"#([\w-]+)\n", heard)):
+            if (arrival := await self.link.read(5)) is None or len(heard) > 2**20:
+                raise sdk.DeviceError(f"{self.address} does not answer. Switch it on.")
+            heard += arrival.data
         channel = sdk.Channel("ppg", sdk.ChannelKind.PPG)
-        return sdk.DeviceInfo("LinePulse", serial, channels=(channel,), rate_hz=100)
+        return sdk.DeviceInfo("LinePulse", answer[1].decode(), channels=(channel,), rate_hz=100)
 
     async def stream(self, resume_at: int | None) -> AsyncGenerator[sdk.Block, None]:
-        if resume_at is None:
-            await self.disconnect()  # An answer to an earlier stream may still be on its way.
-            await self.connect()
-            await self._ask("START")
-        for index in itertools.count(resume_at or 0, 10):
-            line = await self._ask(f"READ {index}")
+        await self.identify()  # This reads past the last samples of an earlier stream.
+        self.link.discard()
+        self.link.write(b"!")
+        rest = b""
+        while arrival := await self.receive(5):
+            *lines, rest = (rest + arrival.data).split(b"\n")
             try:
-                values = np.array(line.split(), dtype=float).reshape(10, 1)
+                values = np.array(lines, dtype=float)[:, None]
             except ValueError:
-                raise sdk.ProtocolError(f"Bad samples {line[:40]!r}. Restart it.") from None
-            yield sdk.Block(values, index)
-
-    async def disconnect(self) -> None:
-        if self._writer:
-            self._writer.close()
-
-    async def _ask(self, request: str) -> str:
-        assert self._writer is not None
-        try:
-            self._writer.write(f"{request}\n".encode())
-            return (await self._reader.readuntil()).decode(errors="replace").strip()
-        except (OSError, EOFError, asyncio.LimitOverrunError) as error:
-            raise sdk.LinkLostError(f"{self.address} hung up. Check its cable.") from error
+                raise sdk.ProtocolError("Bad samples. Restart it.", data=arrival.data) from None
+            yield sdk.Block(values, arrived=arrival.elapsed)
+        raise sdk.LinkLostError(f"{self.address} has stopped sending. Check its cable.")

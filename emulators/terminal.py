@@ -4,6 +4,7 @@ import asyncio
 import os
 import select
 import shutil
+import struct
 import sys
 import tempfile
 import time
@@ -17,19 +18,27 @@ _READ_BYTES = 4096
 _MOST_UNSENT_BYTES = 2**20
 _READER_PATIENCE_S = 5.0
 _POLL_S = 0.002
+_PACKET_DATA, _PACKET_FLUSHED_INPUT = 0, 1
 
 
 class Terminal:
-    """A pseudo-terminal behind a link, `path`, which survives being unplugged."""
+    """A pseudo-terminal behind a link, `path`, which survives being unplugged.
 
-    def __init__(self, on_bytes: Callable[[bytes], None]) -> None:
+    `on_bytes` gets what the host writes. `on_open` is called when the host clears its input, as
+    serial libraries do on opening a port. Raises `InputError` on Windows.
+    """
+
+    def __init__(
+        self, on_bytes: Callable[[bytes], None], on_open: Callable[[], None] = lambda: None
+    ) -> None:
         if sys.platform == "win32":
             raise InputError(
-                "The emulated pulse sensor needs a pseudo-terminal, which Windows lacks. "
+                "An emulated serial port needs a pseudo-terminal, which Windows lacks. "
                 "Run it in WSL, or use emu://meter."
             )
         self.path = Path(tempfile.mkdtemp(prefix="glucopulse-")) / "port"
         self._on_bytes = on_bytes
+        self._on_open = on_open
         self._loop = asyncio.get_running_loop()
         self._unsent = bytearray()
         self._all_sent = asyncio.Event()
@@ -37,11 +46,14 @@ class Terminal:
 
     def plug_in(self) -> None:
         """Make the port appear. Whoever has the earlier one open finds it gone."""
+        import fcntl
+        import termios
         import tty
 
         # The host's end stays open here too, or ours would fail whenever no program had the port.
         device, host = os.openpty()
         tty.setraw(host)
+        fcntl.ioctl(device, termios.TIOCPKT, struct.pack("i", 1))
         os.set_blocking(device, False)
         new_link = self.path.with_name("new")
         new_link.symlink_to(os.ttyname(host))
@@ -49,6 +61,14 @@ class Terminal:
         self._close_ends()
         self._ends = (device, host)
         self._loop.add_reader(device, self._receive, device)
+
+    def host_baud(self) -> int | None:
+        """The speed that the host has set, if it is a standard one."""
+        import termios
+
+        code = termios.tcgetattr(self._ends[1])[4] if self._ends else None
+        speeds = (name for name in dir(termios) if name[0] == "B" and name[1:].isdecimal())
+        return next((int(name[1:]) for name in speeds if getattr(termios, name) == code), None)
 
     def unplug(self) -> None:
         """Make the port vanish."""
@@ -65,6 +85,11 @@ class Terminal:
         if self._ends is not None and len(self._unsent) < _MOST_UNSENT_BYTES:
             self._unsent += data
             self._flush(self._ends[0])
+
+    def discard(self) -> None:
+        """Forget the bytes that the system has not taken yet."""
+        self._unsent.clear()
+        self._all_sent.set()
 
     async def wait_until_sent(self) -> None:
         """Return when the system has taken every queued byte."""
@@ -83,7 +108,11 @@ class Terminal:
 
     def _receive(self, device: int) -> None:
         with suppress(BlockingIOError):
-            self._on_bytes(os.read(device, _READ_BYTES))
+            packet = os.read(device, _READ_BYTES)
+            if packet[0] == _PACKET_DATA:
+                self._on_bytes(packet[1:])
+            elif packet[0] & _PACKET_FLUSHED_INPUT:
+                self._on_open()
 
     def _flush(self, device: int) -> None:
         with suppress(BlockingIOError):
@@ -101,5 +130,4 @@ class Terminal:
             for end in self._ends:
                 os.close(end)
         self._ends = None
-        self._unsent.clear()
-        self._all_sent.set()
+        self.discard()
