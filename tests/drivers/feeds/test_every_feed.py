@@ -50,6 +50,8 @@ async def test_an_odd_trend_keeps_the_value(feed):
     [
         ("http-429", "rate-limited"),
         ("http-500", "server-error"),
+        ("http-403", "blocked"),
+        ("http-430", "blocked"),
         ("outage", "unreachable"),
         ("garbage", "bad-reply"),
     ],
@@ -95,6 +97,46 @@ async def test_a_stream_rides_out_five_hours_and_backfills(feed, fault):
         requests = device.emulator.requests
         assert len(requests) < 150
         assert sum("password" in request.body for request in requests) <= 2
+
+
+async def test_a_stream_finds_a_backlog_that_comes_after_newer_readings(feed):
+    async with open_device(f"emu://{feed}?speed=0&faults=late-upload@100+14400") as device:
+        device.driver.poll_interval_s = 600
+        times = []
+        async for event in device.events():
+            if isinstance(event, Reference):
+                times.append(event.time)
+                if event.time > device.clock.started + timedelta(hours=6):
+                    break
+    assert times != sorted(times)
+    assert {b - a for a, b in pairwise(sorted(times))} == {FIVE_MINUTES}
+
+
+async def test_a_revised_value_keeps_its_identity_and_a_stream_says_so(feed):
+    async with open_device(f"emu://{feed}?speed=0&faults=revised@30") as device:
+        before = (await device.references()).readings[-1]
+        notice = await anext(event async for event in device.events() if isinstance(event, Status))
+        after = (await device.references()).readings[-1]
+    assert "revised" in notice.detail
+    assert after.same_record(before)
+    assert after.glucose_mg_dl == before.glucose_mg_dl + 20
+
+
+async def test_a_future_entry_stays_out_even_when_its_time_has_come(feed):
+    async with open_device(f"emu://{feed}?speed=0&faults=future-entry") as device:
+        for _ in range(2):
+            log = await device.references()
+            assert log.skipped == {"future-time": 1}
+            assert "clock" in log.notes[0]
+            assert {b.time - a.time for a, b in pairwise(log.readings)} == {FIVE_MINUTES}
+            device.clock.skip(3600)
+
+
+async def test_a_shared_emulator_may_be_ahead_of_this_computer(feed):
+    emulator = create_emulator(Address.parse(f"emu://{feed}?speed=0"))
+    emulator.clock.skip(7200)
+    async with serve_emulator(emulator) as address, open_device(address) as device:
+        assert (await device.references()).skipped == {}
 
 
 async def test_patience_ends_with_the_stream(feed):
