@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.arrays import Floats, Indices
 
 
 class Noise:
@@ -13,7 +13,7 @@ class Noise:
     def __init__(self, seed: int) -> None:
         self._seed = seed
 
-    def uniform(self, name: str, steps: Floats) -> Floats:
+    def uniform(self, name: str, steps: Floats | Indices) -> Floats:
         """A value between 0 and 1 for each whole number in `steps`."""
         stream = zlib.crc32(f"{self._seed}/{name}".encode()) << 32
         # The SplitMix64 generator, entered at the step instead of run up to it.

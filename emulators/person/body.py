@@ -163,7 +163,7 @@ class VirtualPerson:
         if self.rhythm:
             rhythm = RHYTHMS[self.rhythm]
             since_r, squeeze = rhythm.beats(self._noise, seconds)[0], rhythm.squeeze
-            t_wave_mv = rhythm.t_wave_mv or t_wave_mv
+            t_wave_mv = np.full_like(seconds, rhythm.t_wave_mv) if rhythm.t_wave_mv else t_wave_mv
         else:
             since_r = self._since_beat(seconds, self._circulation.at(seconds), lead_in=0.3)[None]
         p_wave = (-0.17 * squeeze, 0.12, 0.022 * squeeze)
@@ -273,4 +273,5 @@ def _each_day(start_s: float, end_s: float) -> Floats:
 
 
 def _reading(glucose: Floats, bias: float, error: Floats) -> Floats:
-    return np.round(np.maximum(glucose * (1 + bias) * (1 + error), 10))
+    reading: Floats = np.maximum(glucose * (1 + bias) * (1 + error), 10).round()
+    return reading
