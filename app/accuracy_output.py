@@ -80,6 +80,7 @@ def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
         },
         "groups": {"kind": evaluation.groups.kind, "count": evaluation.groups.count},
         "comparisons": _renamed(evaluation.finding.comparisons, measure),
+        "confounders": evaluation.finding.evidence,
         "by_day": _renamed(evaluation.by_day, measure),
         "by_range": _renamed(evaluation.by_range, measure),
         "ablations": _renamed(evaluation.ablations, measure),
@@ -105,8 +106,9 @@ def pairs_json(evaluation: Evaluation, lines: Sequence[int]) -> dict[str, Any]:
     kept = ("verdict", "reasons", "baselines", "groups", "comparisons", "by_range", "references")
     return {
         **output.jsonable(evaluation.model),
-        "beats_constant": evaluation.beats_baselines,
-        **{key: full[key] for key in (*kept, "bad_rows", "problems", "warnings")},
+        "beats_constant": all(evaluation.finding.comparisons[n].beaten for n in trial.baselines),
+        "beats_baselines": evaluation.beats_baselines,
+        **{key: full[key] for key in (*kept, "confounders", "bad_rows", "problems", "warnings")},
         "pairs": [
             dict(zip(("line", *columns), row, strict=True))
             for row in zip(lines, *(column.tolist() for column in columns.values()), strict=True)

@@ -101,10 +101,17 @@ class Scenario:
             "the person": [level, routine],
             "a trait": [rng.normal(0, 1) + rng.normal(0, 0.1, count)],
         }[self.reads]
+        eaten = np.append(-1, (np.arange(self.days)[:, None] + meal_hours / 24).ravel())
+        last = eaten[np.searchsorted(eaten, elapsed_days) - 1]
+        rows = zip(np.transpose(columns), elapsed_days, glucose.tolist(), last, strict=True)
         return [
-            Example({"x": x}, name, _MIDNIGHT + timedelta(days=when), float(value))
-            for x, when, value in zip(np.transpose(columns), elapsed_days, glucose, strict=True)
+            Example({"x": x}, name, _at(when), value, meal_time=_at(meal))
+            for x, when, value, meal in rows
         ]
+
+
+def _at(days: float) -> datetime:
+    return _MIDNIGHT + timedelta(days=days)
 
 
 def _rise(hour: Floats, meal_hours: Floats, heights: Floats | float) -> Floats:

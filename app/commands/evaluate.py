@@ -10,13 +10,17 @@ import typer
 from glucopulse.app import output
 from glucopulse.app.options import (
     AsJson,
+    Channels,
     DateOrder,
+    GlucoseColumn,
     Jobs,
+    Kind,
     MethodName,
     Rate,
     References,
     Seed,
     Settings,
+    TimeColumn,
     Unit,
     Zone,
     check_target,
@@ -70,6 +74,10 @@ def evaluate(
     cache: Annotated[bool, typer.Option(help="Keep features on disk for the next run.")] = True,
     seed: Seed = 0,
     rate: Rate = None,
+    channel: Channels = None,
+    time_column: TimeColumn = None,
+    glucose_column: GlucoseColumn = None,
+    kind: Kind = None,
     tz: Zone = None,
     date_order: DateOrder = None,
     unit: Unit = None,
@@ -88,7 +96,15 @@ def evaluate(
         study_file, tz=tz, date_order=date_order, rate_hz=rate, needs_references=not references
     )
     if references:
-        read_as = ReadOptions(rate, tz, date_order, shown if unit else None)
+        read_as = ReadOptions(
+            rate,
+            tz,
+            date_order,
+            shown if unit else None,
+            time_column=time_column,
+            glucose_column=glucose_column,
+            kind=kind,
+        )
         study = asyncio.run(_paired(study, references, read_as))
     with output.progress_bars() as progress:
         evaluation = evaluate_study(
@@ -105,6 +121,7 @@ def evaluate(
             tz=tz,
             date_order=date_order,
             progress=progress,
+            channels=parse_assignments(channel),
         )
     _warn_and_report(evaluation, report, shown)
     if as_json:
@@ -138,7 +155,14 @@ def accuracy(
     _check_report(report, pairs_file)
     pairs = read_pairs(pairs_file, tz=tz, date_order=date_order)
     scored = evaluate_pairs(
-        pairs.reference_mg_dl, pairs.estimate_mg_dl, subjects=pairs.subjects, times=pairs.times
+        pairs.reference_mg_dl,
+        pairs.estimate_mg_dl,
+        subjects=pairs.subjects,
+        times=pairs.times,
+        meal_times=pairs.meal_times,
+        pulse_rates_bpm=pairs.pulse_rates_bpm,
+        meters=pairs.meters,
+        sites=pairs.sites,
     )
     evaluation = replace(
         scored,

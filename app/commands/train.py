@@ -21,6 +21,7 @@ def train(
     method_name: options.MethodName = DEFAULT_METHOD,
     settings: options.Settings = None,
     rate: options.Rate = None,
+    channel: options.Channels = None,
     tz: options.Zone = None,
     date_order: options.DateOrder = None,
     unit: options.Unit = None,
@@ -35,7 +36,8 @@ def train(
     method = get_method(method_name, **options.parse_assignments(settings))
     shown_in = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
     options.check_target(out, study)
-    extraction = extracted_study(study, method, ReadOptions(rate, tz, date_order), jobs=jobs)
+    read_as = ReadOptions(rate, tz, date_order, channels=options.parse_assignments(channel))
+    extraction = extracted_study(study, method, read_as, jobs=jobs)
     with output.progress_bars() as progress:
         profile = from_files.train(method, extraction, seed=seed, progress=progress)
     with replacing(out) as file:

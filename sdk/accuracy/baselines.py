@@ -2,13 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from glucopulse.sdk.accuracy.confounders import CONFOUNDERS
+from glucopulse.sdk.accuracy.groups import members, numbered
 from glucopulse.sdk.methods.base import Example, Method
 from glucopulse.sdk.methods.feature_table import input_table
-from glucopulse.sdk.methods.folds import references_of, truths
+from glucopulse.sdk.methods.folds import references_of, times_of, truths
+from glucopulse.sdk.methods.regressors import fit_regressor
 from glucopulse.sdk.values.arrays import Arrays, Floats
 
 _DAY_H = 24.0
@@ -50,12 +56,47 @@ def baseline_answers(method: Method, train: Sequence[Example], test: Sequence[Ex
     """As values or, for a classifier, as labels and with the majority class."""
     if not method.classifies:
         return baseline_predictions(train, test, method.inputs)
-    majority = Counter(method.label_of(example) for example in train).most_common(1)[0][0]
-    labels = {"majority": np.full(len(test), majority)}
-    if all(example.label is None for example in train):
-        for name, values in baseline_predictions(train, test, method.inputs).items():
-            labels[name] = truths(method, [Example({}, glucose_mg_dl=v) for v in values.tolist()])
+    known = truths(method, train)
+    labels = {"majority": np.full(len(test), Counter(known).most_common(1)[0][0])}
+    if any(example.label is not None for example in train):
+        return labels | _own_classes(train, test, known)
+    for name, values in baseline_predictions(train, test, method.inputs).items():
+        labels[name] = truths(method, [Example({}, glucose_mg_dl=v) for v in values.tolist()])
     return labels
+
+
+def _own_classes(train: Sequence[Example], test: Sequence[Example], known: NDArray[Any]) -> Arrays:
+    """The class with the largest share by each guess that can tell classes apart."""
+    classes = np.unique(known)
+    is_class = np.equal.outer(classes, known).astype(np.float64)
+    shares = [
+        baseline_predictions(
+            [replace(e, glucose_mg_dl=v) for e, v in zip(train, row, strict=True)], test
+        )
+        for row in is_class
+    ]
+    timed = [name for name in ("time-of-day", "last-reference") if name in shares[0]]
+    tables: dict[str, list[Floats]] = {name: [share[name] for share in shares] for name in timed}
+    x = _circumstances([*train, *test])
+    if np.ptp(x[: len(train)], axis=0).any():
+        # Divided by each class's share, since every class counts the same in the score.
+        tables["circumstances"] = [
+            _forest(x[: len(train)], row / row.mean(), x[len(train) :]) for row in is_class
+        ]
+    return {name: classes[np.argmax(table, axis=0)] for name, table in tables.items()}
+
+
+def _circumstances(examples: Sequence[Example]) -> Floats:
+    """The hour, the turn and the time within that person's day, the meal and each confounder."""
+    clock = np.zeros((len(examples), 3))
+    if times := times_of(examples):
+        days = numbered((e.subject, time.date()) for e, time in zip(examples, times, strict=True))
+        for rows in members(days):
+            hours = np.array([times[row].timestamp() / 3600 for row in rows])
+            turns = np.argsort(np.argsort(hours))
+            clock[rows] = np.c_[[_hour(times[row]) for row in rows], turns, hours - hours.min()]
+    meals = np.nan_to_num(input_table(examples, ["meal_time"]), nan=_DAY_H)
+    return np.hstack([clock, meals, *(make(examples) for make in CONFOUNDERS.values())])
 
 
 def _hour(time: datetime | None) -> float:
@@ -88,12 +129,11 @@ def _last_reference(known: Sequence[Example], asked: Sequence[Example]) -> Float
 
 def _from_inputs(known: Sequence[Example], asked: Sequence[Example], names: list[str]) -> Floats:
     """A small forest on meal time and blood pressure."""
-    from glucopulse.sdk.methods.regressors import fit_regressor
-
     x = input_table(known, names)
     typical = np.ma.masked_invalid(x).mean(axis=0).filled(0.0)
     filled = [np.where(np.isnan(rows), typical, rows) for rows in (x, input_table(asked, names))]
-    forest = fit_regressor(
-        "forest", filled[0], references_of(known), n_estimators=40, min_samples_leaf=3
-    )
-    return forest.predict(filled[1])
+    return _forest(filled[0], references_of(known), filled[1])
+
+
+def _forest(x: Floats, y: Floats, asked: Floats) -> Floats:
+    return fit_regressor("small-forest", x, y, trees=40).predict(asked)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.sdk.accuracy.groups import Groups, numbered
+from glucopulse.sdk.accuracy.groups import Groups, members, numbered
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.values.arrays import Floats, Indices
 
@@ -50,24 +50,19 @@ def _stand_ins(trial: Trial, across_people: bool) -> Indices:
             for side, neighbour in enumerate(neighbours):
                 stand_ins[side, run] = _nearest_in_hour(runs[neighbour], hours, hours[run])
 
-    people = _members(numbered(trial.subjects))
+    people = members(numbered(trial.subjects))
     # Shuffled, because people are often numbered by clinic or diagnosis.
     from_neighbours([people[i] for i in np.random.default_rng(0).permutation(len(people))])
     if across_people or times is None:
         return stand_ins
     for own in people:
-        days = [own[day] for day in _members(np.array([times[i].toordinal() for i in own]))]
+        days = [own[day] for day in members(np.array([times[i].toordinal() for i in own]))]
         if len(days) > 1:
             from_neighbours(days)
         elif len(own) > 1:
             run = own[np.argsort(hours[own], kind="stable")]
             stand_ins[:, run] = run[_either_side(len(run), max(len(run) // _SHIFTS_IN_A_DAY, 1))]
     return stand_ins
-
-
-def _members(numbers: Indices) -> list[Indices]:
-    order = np.argsort(numbers, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
 
 
 def _either_side(count: int, step: int) -> Indices:

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
 from glucopulse.sdk.accuracy.breakdown import Ablation, Part, ablation, by_day, by_range
+from glucopulse.sdk.accuracy.confounders import design_warnings
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import Groups, independent_groups
 from glucopulse.sdk.accuracy.scores import ClassScores, ValueScores, score_classes, score_values
 from glucopulse.sdk.accuracy.splits import Split, day_numbers
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.accuracy.verdict import Verdict, judge
-from glucopulse.sdk.methods.base import Example, Method
+from glucopulse.sdk.methods.base import Cue, Example, Method, Model
 from glucopulse.sdk.methods.folds import references_of, times_of
 from glucopulse.sdk.values.study import RowProblem
 from glucopulse.sdk.values.units import LARGEST_MMOL_L, LOW_MG_DL
@@ -52,7 +53,7 @@ class Evaluation:
 
     @property
     def beats_baselines(self) -> bool:
-        """Whether the gain over every baseline is beyond chance."""
+        """Whether the gain over every baseline is beyond chance, and no confounder explains it."""
         return self.finding.verified
 
     @cached_property
@@ -119,7 +120,8 @@ def evaluate_trial(trial: Trial, split: Split, *, seed: int = 0, **details: Any)
     by_person = split is Split.SUBJECT
     groups = independent_groups(trial.subjects, trial.times, by_person=by_person, seed=seed)
     verdict = judge(trial, groups, across_people=by_person and groups.kind == "people")
-    return Evaluation(trial, groups, verdict, split=split, **details)
+    warnings = (*details.pop("warnings", ()), *design_warnings(trial.examples))
+    return Evaluation(trial, groups, verdict, split=split, warnings=warnings, **details)
 
 
 def evaluate_estimates(
@@ -133,8 +135,12 @@ def evaluate_estimates(
     refused: int = 0,
     emulated: bool = False,
     source: str = "",
+    model: Model | None = None,
 ) -> Evaluation:
-    """Score estimates for `test` made elsewhere, by a model fitted on the earlier `train`."""
+    """Score estimates for `test` made elsewhere, by a model fitted on the earlier `train`.
+
+    Give that `model` if you have it: one that reads only ratios has less to rule out.
+    """
     references, estimates = checked_pairs(references_of(test), values)
     everything = [*train, *test]
     trial = Trial(
@@ -146,6 +152,7 @@ def evaluate_estimates(
         days=day_numbers(everything)[len(train) :] if times_of(everything) else None,
         low=None if low is None else np.asarray(low, dtype=np.float64),
         high=None if high is None else np.asarray(high, dtype=np.float64),
+        by_ratios=np.full(len(test), model is not None and model.relies_on() == {Cue.RATIOS}),
     )
     return evaluate_trial(
         trial,

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,12 +11,13 @@ import numpy as np
 from glucopulse.sdk.accuracy.cache import FeatureCache
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
+from glucopulse.sdk.files.tables.text import name_lines
 from glucopulse.sdk.methods.base import Example, Method, channels_used
 from glucopulse.sdk.methods.pulse_rate import pulse_rate
 from glucopulse.sdk.support.parallel import map_jobs
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays
-from glucopulse.sdk.values.channels import Channel
+from glucopulse.sdk.values.channels import Channel, spelled_like
 from glucopulse.sdk.values.recording import Recording
 from glucopulse.sdk.values.study import RowProblem, Study, StudyRow
 
@@ -43,12 +44,18 @@ class Extraction:
     emulated: bool = False
     tz: str | None = None
     date_order: str | None = None
+    channel_kinds: Mapping[str, str] | None = None
 
     def recording(self, row: StudyRow) -> Recording:
         """Read one row's samples again."""
-        return read_recording(
-            row.recording, rate_hz=row.rate_hz, tz=self.tz, date_order=self.date_order
+        recording = read_recording(
+            row.recording,
+            rate_hz=row.rate_hz,
+            channels=self.channel_kinds,
+            tz=self.tz,
+            date_order=self.date_order,
         )
+        return replace(recording, channels=spelled_like(recording.channels, self.channels))
 
 
 @dataclass(frozen=True)
@@ -71,19 +78,28 @@ def extract_study(
     cache: bool = True,
     tz: str | None = None,
     date_order: str | None = None,
+    channels: Mapping[str, str] | None = None,
 ) -> Extraction:
     """Extract each row's features. A bad row is reported; only a study with no good one raises.
 
-    `tz` and `date_order` apply to recordings that have a column of clock times.
+    `tz` and `date_order` apply to recordings that have a column of clock times. `channels` gives
+    kinds by name, as in `read_recording`.
     """
     store = FeatureCache.default() if cache else None
-    measure = partial(_measure, method=method, store=store, tz=tz, date_order=date_order)
+    measure = partial(
+        _measure, method=method, store=store, tz=tz, date_order=date_order, channels=channels
+    )
     # Workers may have another working folder.
     rows = [replace(row, recording=row.recording.absolute()) for row in study.rows]
     try:
         outcomes = map_jobs(
             measure, rows, task="Extracting features", jobs=jobs, dask=dask, progress=progress
         )
+        layouts = {n: o.header.channels for n, o in enumerate(outcomes) if isinstance(o, _Measured)}
+        for usual, _ in Counter(layouts.values()).most_common(1):
+            for number, own in layouts.items():
+                if spelled_like(own, usual) != own:
+                    outcomes[number] = measure(rows[number], usual=usual)
     finally:
         if store:
             store.prune()
@@ -111,11 +127,12 @@ def extract_study(
         refused=tuple(refused),
         problems=tuple(sorted(problems + strangers, key=lambda problem: problem.line)),
         repeated=tuple(repeated),
-        warnings=_warnings(measured, repeated),
+        warnings=(*_warnings(measured, repeated), *_costly(headers[0].channels, refused)),
         device_ids=tuple(device_ids),
         emulated=study.emulated or any(header.emulated for header in headers),
         tz=tz,
         date_order=date_order,
+        channel_kinds=channels,
     )
 
 
@@ -126,10 +143,15 @@ def _measure(
     store: FeatureCache | None,
     tz: str | None,
     date_order: str | None,
+    channels: Mapping[str, str] | None,
+    usual: Sequence[Channel] = (),
 ) -> _Measured | InputError | UnusableSignalError:
     # Errors are rebuilt because a caught one holds the samples, through its traceback.
     try:
-        recording = read_recording(row.recording, rate_hz=row.rate_hz, tz=tz, date_order=date_order)
+        recording = read_recording(
+            row.recording, rate_hz=row.rate_hz, channels=channels, tz=tz, date_order=date_order
+        )
+        recording = replace(recording, channels=spelled_like(recording.channels, usual))
         method.check_channels(recording.channels)
         if recording.rate_fault:
             raise UnusableSignalError(recording.rate_fault)
@@ -224,6 +246,19 @@ def _warnings(measured: Sequence[_Measured], repeated: Sequence[RowProblem]) -> 
             f"{more}). Only its first row is used, so it is never both fitted on and tested on."
         )
     return tuple(warnings)
+
+
+def _costly(channels: Sequence[Channel], refused: Sequence[RowProblem]) -> list[str]:
+    """Which channel cost which rows, where there is another to work from."""
+    return [
+        f"The channel {channel.name} was unusable on {name_lines(lines)}, so those rows were left "
+        f'out. To do without it, give --channel "{channel.name}=other".'
+        for channel in channels
+        if len(channels) > 1
+        and (
+            lines := [p.line for p in refused if f": {channel.name}: ".lower() in p.message.lower()]
+        )
+    ]
 
 
 def _nothing_usable(

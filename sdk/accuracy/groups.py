@@ -84,6 +84,12 @@ def numbered(keys: Iterable[Hashable]) -> Indices:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
 
 
+def members(numbers: Indices) -> list[Indices]:
+    """The positions that have each number, in rising order."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+
+
 def independent_groups(
     subjects: Sequence[str], times: Sequence[datetime] | None, *, by_person: bool, seed: int = 0
 ) -> Groups:

@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from glucopulse.sdk.accuracy.confounders import design_warnings
 from glucopulse.sdk.accuracy.evaluation import Evaluation, unit_warnings
 from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups, independent_groups, numbered
@@ -34,19 +36,35 @@ def evaluate_pairs(
     *,
     subjects: Sequence[str] | None = None,
     times: Sequence[datetime] | None = None,
+    meal_times: Sequence[datetime | None] | None = None,
+    pulse_rates_bpm: Sequence[float | None] | None = None,
+    meters: Sequence[str | None] | None = None,
+    sites: Sequence[str | None] | None = None,
 ) -> Evaluation:
-    """Score estimates from any source. The baselines are constants chosen with hindsight."""
+    """Score estimates from any source. The baselines are constants chosen with hindsight.
+
+    Each further column lets the verdict rule something out. `InputError` if one has another length.
+    """
     references, estimates = checked_pairs(reference_mg_dl, estimate_mg_dl)
     count = len(references)
-    if any(column is not None and len(column) != count for column in (subjects, times)):
-        raise InputError("Give one subject and one time for each pair, or none.")
+    columns = {
+        "subject": subjects,
+        "time": times,
+        "meal_time": meal_times,
+        "pulse_rate_bpm": pulse_rates_bpm,
+        "meter": meters,
+        "site": sites,
+    }
+    given: dict[str, Sequence[Any]] = {name: c for name, c in columns.items() if c is not None}
+    if odd := [name for name, column in given.items() if len(column) != count]:
+        raise InputError(f"Give one {odd[0].replace('_', ' ')} for each pair, or none.")
     subjects = [""] * count if subjects is None else subjects
     groups = independent_groups(subjects, times, by_person=False)
     if groups.count < FEWEST_GROUPS:
         groups = Groups("pairs", np.arange(count), note=_AS_INDEPENDENT)
     examples = [
-        Example({}, subject, None if times is None else times[row], float(references[row]))
-        for row, subject in enumerate(subjects)
+        Example({}, glucose_mg_dl=value, **{name: column[row] for name, column in given.items()})
+        for row, value in enumerate(references.tolist())
     ]
     trial = Trial(
         references, estimates, _constants(references, subjects), examples, np.arange(count)
@@ -58,7 +76,7 @@ def evaluate_pairs(
     reasons = figures, *verdict.reasons[1:], _UNKNOWN_ORIGIN
     verdict = replace(verdict, headline=headline, reasons=reasons)
     warnings = unit_warnings(references, "references") + unit_warnings(estimates, "estimates")
-    return Evaluation(trial, groups, verdict, warnings=tuple(warnings))
+    return Evaluation(trial, groups, verdict, warnings=(*warnings, *design_warnings(examples)))
 
 
 def _constants(references: Floats, subjects: Sequence[str]) -> dict[str, Floats]:

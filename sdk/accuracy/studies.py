@@ -1,6 +1,6 @@
 """Evaluating a method on a study, from its files to the verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -35,12 +35,13 @@ def evaluate_study(
     tz: str | None = None,
     date_order: str | None = None,
     progress: Progress = no_progress,
+    channels: Mapping[str, str] | None = None,
 ) -> Evaluation:
     """Fit and test on a split of a study: `first-day`, `day` or `subject`.
 
     `pool` fits one model on everyone's days instead of one per person. `ablations` also runs each
     of the method's simpler variants. `intervals` take several more fits in each fold. The result
-    does not depend on `jobs` or `dask`.
+    does not depend on `jobs` or `dask`. `channels` gives kinds by name, as in `read_recording`.
     """
     if split not in list(Split):
         raise InputError(f"There is no split {split!r}. Choose from: {', '.join(Split)}.")
@@ -51,6 +52,7 @@ def evaluate_study(
     study = _checked(study, split, method)
     work: dict[str, Any] = {"jobs": jobs, "dask": dask, "progress": progress}
     reading: dict[str, Any] = {"cache": cache, "tz": tz, "date_order": date_order, **work}
+    reading["channels"] = channels
     fitting: dict[str, Any] = {"pool": pool, "seed": seed, **work}
 
     extraction = extract_study(study, method, **reading)

@@ -13,8 +13,14 @@ from glucopulse.sdk.accuracy.baselines import baseline_answers
 from glucopulse.sdk.accuracy.intervals import Intervals
 from glucopulse.sdk.accuracy.splits import Fold, day_numbers
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods.base import Example, GlucoseClass, Method, Model
-from glucopulse.sdk.methods.folds import held_out_splits, is_population, times_of, truths
+from glucopulse.sdk.methods.base import Cue, Example, GlucoseClass, Method, Model
+from glucopulse.sdk.methods.folds import (
+    held_out_splits,
+    is_population,
+    references_of,
+    times_of,
+    truths,
+)
 from glucopulse.sdk.support.parallel import map_jobs
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, Mask
@@ -28,6 +34,8 @@ class Trial:
     """Held-out answers, an entry per example: mg/dL for a regressor, labels for a classifier.
 
     `positions` are places in the study's examples. `parts` are the sub-models of a fusion.
+    `levels` rise with glucose more finely than the estimates do, where a model can give them.
+    `by_ratios` marks the answers that drew on nothing but ratios between wavelengths.
     """
 
     references: NDArray[Any]
@@ -41,6 +49,8 @@ class Trial:
     unfamiliar: Mask | None = None
     parts: Mapping[str, Floats] = field(default_factory=dict)
     classes: tuple[str, ...] = ()
+    levels: Floats | None = None
+    by_ratios: Mask | None = None
 
     @cached_property
     def subjects(self) -> tuple[str, ...]:
@@ -142,18 +152,37 @@ def _answer(
 ) -> _Answers:
     train, test = sides
     baselines = baseline_answers(method, train, test)
-    if method.classifies and len(set(truths(method, train))) == 1:
-        # Skipping this fold would hide the very measurements that such a model must get wrong.
-        return _Answers({"estimates": baselines["majority"]}, baselines)
+    if method.classifies:
+        return _classify(method, sides, baselines, seed=seed, start_from=start_from)
     model = method.fit(train, seed=seed, start_from=start_from)
     said = model.predict(test)
-    if said.probabilities is not None:
-        labels = np.array([c.label for c in model.classes])[said.probabilities.argmax(axis=1)]
-        return _Answers({"estimates": labels}, baselines, classes=model.classes)
     if said.glucose_mg_dl is None or not np.isfinite(said.glucose_mg_dl).all():
         raise InputError(f"{method.name} gave no number for some measurements. Check its settings.")
     columns: Arrays = {"estimates": said.glucose_mg_dl, "unfamiliar": said.unfamiliar}
+    columns["by_ratios"] = np.full(len(test), model.relies_on() == {Cue.RATIOS})
+    if said.index is not None:
+        # A fold's own offset and slope carry the other folds' references, and so only add noise.
+        fitted = np.asarray(model.predict([example.blinded() for example in train]).index)
+        every = np.append(said.index, fitted)
+        columns["levels"] = (said.index - every.mean()) / (every.std() or 1.0)
     return _Answers(columns, baselines, said.parts)
+
+
+def _classify(method: Method, sides: _Sides, baselines: Arrays, **fitting: Any) -> _Answers:
+    train, test = sides
+    known = truths(method, train)
+    # Skipping a fold of one class would hide the very measurements that it must get wrong.
+    classes, labels, shares = tuple[GlucoseClass, ...](), known[:1], np.ones((len(test), 1))
+    if len(set(known)) > 1:
+        model = method.fit(train, **fitting)
+        classes, shares = model.classes, np.asarray(model.predict(test).probabilities)
+        labels = np.array([glucose_class.label for glucose_class in classes])
+    columns: Arrays = {"estimates": labels[shares.argmax(axis=1)]}
+    if all(example.label is None for example in train):
+        glucose = references_of(train)
+        means = [glucose[own if own.any() else ...].mean() for own in np.equal.outer(labels, known)]
+        columns["levels"] = shares @ means
+    return _Answers(columns, baselines, classes=classes)
 
 
 def _joined(method: Method, examples: Sequence[Example], done: Mapping[Fold, _Answers]) -> Trial:

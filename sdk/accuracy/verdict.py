@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from glucopulse.sdk.accuracy.confounders import design_warnings
 from glucopulse.sdk.accuracy.control import CONTROLS
+from glucopulse.sdk.accuracy.evidence import SIZES, Evidence, beyond_confounders
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, Groups
+from glucopulse.sdk.accuracy.notes import limits, listed
 from glucopulse.sdk.accuracy.scores import class_weights
 from glucopulse.sdk.accuracy.sufficiency import Shortfall
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.values.arrays import Floats
 
 SIGNIFICANT = 0.05
+SIGNIFICANT_BY_RATIOS = 0.1
+"""Beyond the confounders, for a model of ratios alone, which they are not known to move."""
 LEAST_GAIN = 0.1
 """The share of a rival's error that the model must take away."""
-RULES = 1
+RULES = 2
 """Raised whenever the verdict gets harder to pass, so that stored profiles are judged anew."""
 
 
@@ -48,6 +53,7 @@ class Verdict:
     reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     rules: int = 1
+    evidence: Evidence | None = None
 
     @property
     def verified(self) -> bool:
@@ -67,6 +73,8 @@ class Verdict:
         typed: dict[str, Any] = {name: tuple(card.get(name, ())) for name in ("reasons", "notes")}
         typed["shortfalls"] = tuple(Shortfall(**each) for each in card["shortfalls"])
         typed["comparisons"] = {n: Comparison(**c) for n, c in card.get("comparisons", {}).items()}
+        if found := card.get("evidence"):
+            typed["evidence"] = Evidence(**found | {"taken_out": tuple(found["taken_out"])})
         return cls(**{**card, **typed})
 
 
@@ -89,14 +97,16 @@ def judge(
         figures = f"Balanced accuracy is {100 - error_pct:.1f}%, against {100 - best_pct:.1f}%"
     reasons = [f"{figures} for the best guess without the sensor ({best})."]
     more = "Add more people." if across_people else "Add another day of measurements around meals."
-    shortfalls = [*lacking]
+    shortfalls, evidence = [*lacking], beyond_confounders(trial)
     if error_pct >= best_pct - 1e-9:
         headline = "No better than guessing without the sensor."
         problem = f"On held-out data it did no better than a guess. {reasons[0]}"
         advice = f"{more} If that does not help, this sensor does not show glucose here."
         shortfalls.append(Shortfall("no-gain", problem, advice))
-    elif doubt := _doubt(trial, groups, comparisons):
+    elif doubt := _doubt(trial, groups, comparisons) or _confounded(trial, evidence):
         headline = "Not shown to beat guessing without the sensor."
+        if doubt[0] == "confounded":
+            headline = "Ahead of guessing, but not shown to follow glucose itself."
         shortfalls.append(Shortfall(*doubt, more))
         reasons.append(str(shortfalls[-1]))
     else:
@@ -105,9 +115,30 @@ def judge(
         reasons.append(
             f"Its lead over every baseline and control is beyond chance across {tested}."
         )
-    notes = tuple(filter(None, [groups.note]))
+        if evidence.taken_out:
+            reasons.append(f"It knows something beyond {_beyond(evidence)}.")
+    notes = (
+        *design_warnings(trial.examples),
+        *limits(trial, evidence),
+        *filter(None, [groups.note]),
+    )
     said = headline, (*reasons, *notes), notes
-    return Verdict(error_pct, best, best_pct, tuple(shortfalls), comparisons, *said, RULES)
+    return Verdict(
+        error_pct, best, best_pct, tuple(shortfalls), comparisons, *said, RULES, evidence
+    )
+
+
+def _confounded(trial: Trial, evidence: Evidence) -> tuple[str, str] | None:
+    by_ratios = trial.by_ratios is not None and trial.by_ratios.mean() > 0.5
+    lenient = by_ratios and SIZES not in evidence.taken_out
+    if evidence.p_value <= (SIGNIFICANT_BY_RATIOS if lenient else SIGNIFICANT):
+        return None
+    return "confounded", f"It has not shown that it knows anything beyond {_beyond(evidence)}."
+
+
+def _beyond(evidence: Evidence) -> str:
+    p = "< 0.01" if evidence.p_value < 0.01 else f"= {evidence.p_value:.2f}"
+    return f"{listed(evidence.taken_out) or 'whose pulse it is'} (r = {evidence.r:.2f}, p {p})"
 
 
 def _compare(errors: Floats, rival: Floats, groups: Groups) -> Comparison:

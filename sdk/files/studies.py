@@ -1,17 +1,17 @@
 """Study files: one row per measurement."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
-from unicodedata import normalize
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.access import PathLike
+from glucopulse.sdk.files.access import PathLike, locate
 from glucopulse.sdk.files.recordings.signals import check_rate
-from glucopulse.sdk.files.tables.date_spellings import DAY_S, parse_stamp
+from glucopulse.sdk.files.tables.date_spellings import parse_stamp
 from glucopulse.sdk.files.tables.glucose import GLUCOSE, UNIT, GlucoseColumn
 from glucopulse.sdk.files.tables.numbers import parse_number
 from glucopulse.sdk.files.tables.table import (
+    MEAL_TIME,
     SUBJECT,
     Header,
     Row,
@@ -22,7 +22,7 @@ from glucopulse.sdk.files.tables.table import (
     table_texts,
 )
 from glucopulse.sdk.files.tables.text import name_lines, quoted
-from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone
+from glucopulse.sdk.files.tables.time_zones import TimeReader, Zone, last_shown
 from glucopulse.sdk.values.study import RowProblem, Study, StudyRow
 
 _RECORDING = ("recordings?", "(recording|ppg|signal|data)? ?(file ?(name|path)?|path)|datei")
@@ -133,7 +133,7 @@ class _RowReader:
         columns = table.header.time_columns()
         if len(columns) == 1 and table.header.keys[columns[0]] in ("day", "tag", "data"):
             columns = [c for c in columns if any(parse_stamp(row[c]) for row in table.rows)]
-        self._meal = table.only_column("(last )?meal ?time( utc)?|last meal")
+        self._meal = table.only_column(MEAL_TIME)
         meal_columns = [] if self._meal is None else [self._meal]
         cells = [table.time_cell(row, columns, row[self._subject]) for row in table.rows]
         meals = [table.time_cell(row, meal_columns, row.line) for row in table.rows]
@@ -191,13 +191,8 @@ class _RowReader:
         meal = self._meals.get(row.line)
         if not isinstance(meal, InputError):
             return meal
-        stamp = parse_stamp(row[self._meal])
-        if time and stamp and stamp.day is None and stamp.seconds is not None:
-            # A time of day alone is the last time that the clock showed it.
-            since_midnight = time - time.replace(hour=0, minute=0, second=0, microsecond=0)
-            return time - timedelta(
-                seconds=(since_midnight.total_seconds() - stamp.seconds) % DAY_S
-            )
+        if time and (shown := last_shown(row[self._meal], time)):
+            return shown
         self._ignored.setdefault("meal_time", []).append(row.line)
         return None
 
@@ -215,12 +210,11 @@ def _locate(folder: Path, name: str) -> Path:
     """A recording, however Windows or macOS spelled its path."""
     if not name:
         raise InputError("The recording is missing.")
-    for spelling in (name, name.replace("\\", "/"), normalize("NFD", name.replace("\\", "/"))):
-        try:
-            if (folder / spelling).is_file():
-                return folder / spelling
-        except OSError as error:
-            raise InputError(f"{quoted(name)} cannot be read ({error.strerror}).") from error
+    try:
+        if found := locate(folder, name):
+            return found
+    except OSError as error:
+        raise InputError(f"{quoted(name)} cannot be read ({error.strerror}).") from error
     raise InputError(
         f"The recording {name} does not exist. Paths count from the study's folder.",
         reason="missing-file",

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from enum import StrEnum
 from typing import Any, ClassVar
 
 from glucopulse.sdk.errors import InputError
@@ -53,13 +54,23 @@ class Predictions:
     """A row per example: values from a regressor, or a classifier's probability of each class.
 
     `unfamiliar` marks input unlike what the model was fitted on. `parts` holds the values of each
-    sub-model of a fusion, for ablations.
+    sub-model of a fusion, for ablations. `index` is what a regressor reads from the sensor, on any
+    scale that rises with glucose, before it draws that towards the references that it has seen.
     """
 
     unfamiliar: Mask
     glucose_mg_dl: Floats | None = None
     probabilities: Floats | None = None
     parts: Mapping[str, Floats] = field(default_factory=dict)
+    index: Floats | None = None
+
+
+class Cue(StrEnum):
+    """What a model can read from a pulse, in words that follow "It relies on"."""
+
+    RATIOS = "the ratios between wavelengths"
+    SHAPE = "the shape of the pulse"
+    RATE = "the pulse rate"
 
 
 class Model(ABC):
@@ -74,6 +85,10 @@ class Model(ABC):
     def missing_inputs(self, example: Example) -> list[str]:
         """The inputs, such as `meal_time`, that the model was fitted with and the example lacks."""
         return []
+
+    def relies_on(self) -> frozenset[Cue]:
+        """What its answers depend on. Empty if it cannot tell, as a network cannot."""
+        return frozenset()
 
     @abstractmethod
     def state(self) -> Arrays:

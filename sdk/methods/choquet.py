@@ -4,6 +4,9 @@ A measure over k sources is an array of 2**k values. Bit i of an index says whet
 the subset. Every measure made here is normalised and monotone.
 """
 
+from functools import cache
+from itertools import product
+
 import numpy as np
 
 from glucopulse.sdk.values.arrays import Floats, Indices
@@ -44,12 +47,16 @@ def leader_measure(sources: int, weight: float, exponent: float) -> Floats:
 
 def fit_leader_measure(values: Floats, target: Floats) -> Floats:
     """The best `leader_measure`. With two parameters, a few dozen rows are enough."""
-    candidates = [
-        leader_measure(values.shape[1], weight, exponent)
-        for weight in _WEIGHTS_TRIED
-        for exponent in _EXPONENTS_TRIED
-    ]
-    return min(candidates, key=lambda measure: ((choquet(values, measure) - target) ** 2).sum())
+    candidates, (subsets, steps) = _leader_measures(values.shape[1]), _layers(values)
+    errors = (candidates[:, subsets] * steps).sum(axis=2) - target
+    best: Floats = candidates[(errors**2).sum(axis=1).argmin()].copy()
+    return best
+
+
+@cache
+def _leader_measures(sources: int) -> Floats:
+    tried = product(_WEIGHTS_TRIED, _EXPONENTS_TRIED)
+    return np.array([leader_measure(sources, weight, exponent) for weight, exponent in tried])
 
 
 def fit_lattice_measure(

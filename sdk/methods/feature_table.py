@@ -31,8 +31,6 @@ def feature_table(examples: Sequence[Example], names: Sequence[str]) -> Floats:
     table = np.empty((len(examples), len(names)))
     for row, example in zip(table, examples, strict=True):
         own = dict(zip(example.features["names"], example.features["values"], strict=True))
-        # Release 0.1.0 gave the ratios of channels without a level the name of R coefficients.
-        own |= {f"r/{name[3:]}": value for name, value in own.items() if name.startswith("ac/")}
         if missing := [name for name in names if name not in own]:
             raise InputError(
                 f"The model needs {missing[0]}, which this recording does not give. "

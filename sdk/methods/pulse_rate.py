@@ -1,10 +1,16 @@
 """The pulse rate, which the verdict needs whatever the method."""
 
+from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.values.arrays import Arrays
 from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 FEATURE = "heart_rate_bpm"
+
+
+def pulse_rate_of(example: Example) -> float | None:
+    """The example's own pulse rate, or that among its features."""
+    return example.pulse_rate_bpm or pulse_rate(None, example.features)
 
 
 def pulse_rate(recording: Recording | None, features: Arrays) -> float | None:

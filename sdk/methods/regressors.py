@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.methods.small_trees import fit_boosting, fit_forest
 from glucopulse.sdk.values.arrays import Arrays, Floats
 
 _RIDGE_PENALTIES = np.logspace(-3, 4, 15)
@@ -136,16 +137,24 @@ def _predict_kernel(arrays: Arrays, x: Floats) -> Any:
 
 def _fit_elm(x: Floats, y: Floats, seed: int, hidden: int = 40) -> dict[str, Any]:
     """An extreme learning machine with direct links, which let it follow a trend out of range."""
-    from sklearn.linear_model import RidgeCV
-
     random = np.random.default_rng(seed)
     layer: dict[str, Any] = {
         "form": "elm",
         "projection": random.normal(0, 0.7 / np.sqrt(x.shape[1]), (x.shape[1], hidden)),
         "offsets": random.normal(0, 0.7, hidden),
     }
-    ridge = RidgeCV(alphas=_RIDGE_PENALTIES).fit(_hidden_layer(layer, x), y)
-    return layer | {"weights": ridge.coef_, "bias": ridge.intercept_}
+    return layer | _ridge(_hidden_layer(layer, x), y)
+
+
+def _ridge(x: Floats, y: Floats) -> dict[str, Any]:
+    """Ridge regression, with the penalty that has the least leave-one-out error."""
+    left, sizes, right = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
+    along, kept = left.T @ y, sizes**2 / (sizes**2 + _RIDGE_PENALTIES[:, None])
+    leverage = 1 / len(y) + kept @ left.T**2
+    errors = (y - y.mean() - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
+    penalty = _RIDGE_PENALTIES[(errors**2).sum(axis=1).argmin()]
+    weights = (sizes / (sizes**2 + penalty) * along) @ right
+    return {"weights": weights, "bias": y.mean() - x.mean(axis=0) @ weights}
 
 
 def _hidden_layer(arrays: Arrays, x: Floats) -> Floats:
@@ -161,6 +170,8 @@ _FITTERS: dict[str, Callable[..., dict[str, Any]]] = {
     "forest": _fit_forest,
     "bagging": _fit_bagging,
     "boosting": _fit_boosting,
+    "small-forest": fit_forest,
+    "small-boosting": fit_boosting,
     "elm": _fit_elm,
     "svr": _fit_svr,
     "gp": _fit_gp,

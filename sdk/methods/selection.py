@@ -10,6 +10,7 @@ from glucopulse.sdk.values.arrays import Floats
 _ROWS_PER_FEATURE = 8
 _PEER_GAIN = 0.9
 _PEER_ERROR = 1.6
+_CLEAR_T = 2.0
 _TINY = 1e-9
 
 
@@ -38,6 +39,22 @@ def select_forward(x: Floats, y: Floats) -> Floats:
         chosen.append(identity[best])
     weights: Floats = np.stack(chosen, axis=1) / scale[:, None]
     return weights
+
+
+def unexplained(x: Floats, y: Floats) -> float:
+    """The share of the variance that the best single column leaves."""
+    gains = _gains((x - x.mean(axis=0)) / spread(x), y - y.mean())
+    return 1 - float(gains.max()) / max(len(y) * float(y.var()), _TINY)
+
+
+def slopes_beside(x: Floats, cause: Floats, y: Floats) -> Floats:
+    """How each column moves with `cause` at a given `y`; 0 where that could be chance."""
+    known, table = np.column_stack([np.ones(len(y)), y]), np.column_stack([cause, x])
+    left = table - known @ np.linalg.lstsq(known, table, None)[0]
+    slopes = left[:, 0] @ left[:, 1:] / max(left[:, 0] @ left[:, 0], _TINY)
+    explained = slopes**2 * (left[:, 0] @ left[:, 0])
+    clear = (len(y) - 3) * explained > _CLEAR_T**2 * ((left[:, 1:] ** 2).sum(axis=0) - explained)
+    return np.where(clear, slopes, 0.0)
 
 
 def _gains(columns: Floats, residual: Floats) -> Floats:

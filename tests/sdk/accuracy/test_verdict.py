@@ -17,8 +17,11 @@ def test_drift_routine_and_offsets_are_not_taken_for_glucose(scenario):
 
 
 @pytest.mark.parametrize("scenario", [s for s in EFFECT if s.days != 2], ids=str)
-def test_a_clear_effect_is_found(scenario):
-    assert sum(scenario.evaluate(seed).beats_baselines for seed in SEEDS) >= 8
+def test_a_clear_effect_beats_the_rivals_and_with_a_week_of_data_the_confounders(scenario):
+    verdicts = [scenario.evaluate(seed).finding for seed in SEEDS]
+    assert sum(all(c.beaten for c in v.comparisons.values()) for v in verdicts) >= 8
+    if scenario.days * scenario.people >= 8:
+        assert sum(verdict.verified for verdict in verdicts) >= 8
 
 
 def test_only_the_control_catches_a_sensor_that_reads_date_and_hour():

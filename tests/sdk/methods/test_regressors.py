@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sklearn import ensemble, svm
+from sklearn import ensemble, linear_model, svm
 
 from glucopulse.sdk.methods.regressors import fit_regressor, restore_regressor
 from glucopulse.sdk.methods.selection import select_forward
@@ -29,6 +29,22 @@ def test_plain_arrays_predict_what_scikit_learn_does(kind, peer):
     state = fit_regressor(kind, X, y).state()
     assert all(array.dtype != object for array in state.values())
     np.testing.assert_allclose(restore_regressor(state).predict(NEW), expected, rtol=1e-9)
+
+
+def test_small_trees_and_the_ridge_agree_with_scikit_learn():
+    y = truth(X)
+    scaled, target = (X - X.mean(0)) / X.std(0), (y - y.mean()) / y.std()
+    boosting = ensemble.GradientBoostingRegressor(init="zero", max_depth=2, min_samples_leaf=3)
+    ridge = linear_model.RidgeCV(alphas=np.logspace(-3, 4, 15))
+    for ours, peer in [
+        (fit_regressor("small-boosting", X, y, trees=100, rate=0.1), boosting),
+        (fit_regressor("elm", X, y, hidden=0), ridge),
+    ]:
+        expected = y.mean() + y.std() * peer.fit(scaled, target).predict(scaled)
+        np.testing.assert_allclose(ours.predict(X), expected, rtol=1e-6)
+    forest = ensemble.RandomForestRegressor(200, min_samples_leaf=3, random_state=0).fit(X, y)
+    apart = fit_regressor("small-forest", X, y, trees=200).predict(NEW) - forest.predict(NEW)
+    assert apart.std() < 0.1 * y.std()
 
 
 @pytest.mark.parametrize("kind", ["elm", "gp"])
