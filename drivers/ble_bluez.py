@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -61,13 +61,12 @@ class BlueZ(Stack):
         path = device.details["path"]
         async with _system_bus() as bus:
             try:
-                await _pair_by_any_agent(bus, path, passkey)
-            except BaseException:
-                # A failed pairing leaves the link up, and the device deaf to other hosts.
-                with suppress(*FAILURES):
-                    async with asyncio.timeout(_GOODBYE_S):
-                        await _call(bus, path, f"{_DEVICE}.Disconnect")
-                raise
+                async with _own_agent(bus, path, passkey):
+                    await _pair(bus, path)
+            except BleakDBusError:
+                if not passkey.found_nobody:
+                    raise
+                await _pair(bus, path)  # Through the desktop's prompt, if there is one.
         return True
 
     async def write_size(self, characteristic: BleakGATTCharacteristic) -> int:
@@ -82,22 +81,21 @@ class BlueZ(Stack):
         return 0
 
 
-async def _pair_by_any_agent(bus: MessageBus, device: str, passkey: PasskeyQuestion) -> None:
-    try:
-        async with _own_agent(bus, device, passkey):
-            await _pair(bus, device)
-    except BleakDBusError:
-        if not passkey.found_nobody:
-            raise
-        await _pair(bus, device)  # Through the desktop's prompt, if there is one.
-
-
 async def _pair(bus: MessageBus, device: str) -> None:
     try:
         await _call(bus, device, f"{_DEVICE}.Pair")
-    except BleakDBusError as error:
-        if error.dbus_error != "org.bluez.Error.AlreadyExists":
-            raise
+    except BaseException as error:
+        if isinstance(error, BleakDBusError) and error.dbus_error.endswith(".AlreadyExists"):
+            return
+        # A failed pairing leaves the link up, and the device deaf to other hosts.
+        await _tidy(_call(bus, device, f"{_DEVICE}.Disconnect"))
+        raise
+
+
+async def _tidy(call: Awaitable[Message]) -> None:
+    with suppress(*FAILURES):
+        async with asyncio.timeout(_GOODBYE_S):
+            await call
 
 
 @asynccontextmanager
@@ -111,9 +109,7 @@ async def _own_agent(bus: MessageBus, device: str, passkey: PasskeyQuestion) -> 
         yield
     finally:
         await agent.close()
-        with suppress(*FAILURES):
-            async with asyncio.timeout(_GOODBYE_S):
-                await _call(*manager, f"{_AGENTS}.UnregisterAgent", "o", _AGENT_PATH)
+        await _tidy(_call(*manager, f"{_AGENTS}.UnregisterAgent", "o", _AGENT_PATH))
 
 
 class _Agent:
