@@ -6,7 +6,6 @@ from bleak import BleakAdapter
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.device import BLEDevice
 
-from glucopulse.drivers.ble_errors import FAILURES
 from glucopulse.drivers.ble_passkey import PasskeyQuestion
 
 
@@ -38,6 +37,6 @@ class DesktopStack(Stack):
     """macOS and Windows."""
 
     async def held(self, service: str) -> list[BLEDevice]:
-        with suppress(*FAILURES, NotImplementedError):
+        with suppress(Exception):  # WinRT's and Objective-C's too. A scan may still find it.
             return await (await BleakAdapter.get()).get_connected_devices([service])
         return []

@@ -5,7 +5,7 @@ from bleak.backends.scanner import BaseBleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakError
 from bleak.exc import BleakBluetoothNotAvailableReason as Why
 
-from glucopulse.drivers import ble
+from glucopulse.drivers import ble_link
 from glucopulse.drivers.meter import MeterDriver
 from glucopulse.protocols.meter import COMMAND_UUID
 from glucopulse.sdk import Address, DeviceError, InputError, LinkLostError, open_device
@@ -62,7 +62,7 @@ async def test_a_device_opens_by_name_or_address(backends, target):
 
 
 async def test_a_device_that_is_not_there_is_not_tried_again(backends, monkeypatch):
-    monkeypatch.setattr(ble, "_SEARCH_S", 0.1)
+    monkeypatch.setattr(ble_link, "_SEARCH_S", 0.1)
     with pytest.raises(DeviceError, match="glucopulse scan") as failure:
         async with open_device("meter://bathroom", **backends):
             pass

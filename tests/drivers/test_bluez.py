@@ -10,7 +10,7 @@ from bleak.backends.device import BLEDevice
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError
 from bleak.exc import BleakBluetoothNotAvailableReason as Why
 
-from glucopulse.drivers import ble
+from glucopulse.drivers import ble, ble_link
 from glucopulse.drivers.ble_passkey import PasskeyQuestion
 from glucopulse.drivers.ble_system import Stack
 from glucopulse.drivers.meter import MeterDriver
@@ -91,7 +91,8 @@ async def meter():
 
 
 def behave_as(monkeypatch, **methods):
-    monkeypatch.setattr(ble, "stack_behind", lambda _: type("Borrowed", (Stack,), methods)())
+    for module in (ble, ble_link):
+        monkeypatch.setattr(module, "stack_behind", lambda _: type("Borrowed", (Stack,), methods)())
 
 
 async def test_our_agent_answers_only_bluez_and_only_about_our_device(bus):
