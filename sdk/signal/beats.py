@@ -114,7 +114,7 @@ def is_irregular(beats: Beats, trusted: Mask) -> bool:
     """Whether the interval between trusted beats often changes suddenly: twice in ten or more."""
     changes = np.abs(np.diff(np.log(np.diff(beats.times_s))))
     sudden = changes[trusted[2:] & trusted[1:-1] & trusted[:-2]] > _SUDDEN_CHANGE
-    return not beats.faint and sudden.sum() >= max(2, 0.1 * len(sudden))
+    return not beats.faint and bool(sudden.sum() >= max(2, 0.1 * len(sudden)))
 
 
 def clear_spans(beats: Beats, good_clarity: float) -> tuple[Indices, Indices]:

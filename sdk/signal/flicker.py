@@ -104,9 +104,10 @@ class _Spectra:
         first, overtones = wave[line], wave[orders * line]
         shares = overtones / abs(first) / (first / abs(first)) ** orders
         noise = median(np.abs(wave[line : 3 * line : _PADDING])) / abs(first)
-        return bool(
-            np.linalg.norm(shares) > 0.4 or np.linalg.norm(shares.imag) > 0.025 + 2.5 * noise
-        )
+        # Light that also swings slowly is more likely to have come through a finger.
+        breathes = np.abs(wave[_PADDING : self._grid.band.start]).max() > 2 * abs(first)
+        lopsided = np.linalg.norm(shares.imag) > 0.025 + (0.5 if breathes else 2.5) * noise
+        return bool(lopsided or np.linalg.norm(shares) > 0.4)
 
 
 def find_flicker(

@@ -123,7 +123,8 @@ def quality_of(
     found = find_faults(samples, rate_hz, limits)
     if lamps and kind == ChannelKind.PPG and len(beats.times_s):
         fresh = np.ones(len(samples), bool)
-        paint(fresh, *found["looping"], False)
+        for fault in ("looping", "wrapped"):
+            paint(fresh, *found[fault], False)
         found["flicker"] = find_flicker(samples[:, None], rate_hz, [beats], fresh)
     faults |= {fault: spans for fault, spans in found.items() if len(spans[0])}
     shares = {}

@@ -1,6 +1,6 @@
 """The part of a recording that a method should work from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from glucopulse.sdk.values.recording import Recording
 MAX_SECONDS = 300.0
 _LEAST_PART_S = 4.0
 _MOSTLY_LAMP = 0.25
+_VAGUE = ("noisy", "no-pulse")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,73 +78,46 @@ def usable_stretch(
     refusals = []
     for part in parts or [slice(0, 0)]:
         searched = recording.cut(part.start, part.stop)
+        qualities = {c: channel_quality(searched, c, min_seconds, lamps=False) for c in columns}
         try:
-            good, qualities = _good_together(searched, columns, min_seconds)
-            good, note = _steady_light(searched, columns, qualities, good, min_seconds)
+            good, note = _good_together(searched, qualities, min_seconds)
         except UnusableSignalError as refusal:
             refusals.append(refusal.with_traceback(None))
             continue
         taken = _select(good, longest, _LEAST_PART_S * rate_hz if across_gaps else np.inf)
-        stretch = _extract(searched, columns, [quality.beats for quality in qualities], taken)
+        stretch = _extract(searched, columns, [qualities[c].beats for c in columns], taken)
         return replace(stretch, first=part.start + stretch.first, notes=(note,) if note else ())
     raise refusals[0]
 
 
 def _good_together(
-    recording: Recording, columns: Sequence[int], min_seconds: float
-) -> tuple[Mask, list[Quality]]:
-    qualities = [channel_quality(recording, column, min_seconds, lamps=False) for column in columns]
-    if not all(quality.usable for quality in qualities):
-        judged = {column: channel_quality(recording, column, min_seconds) for column in columns}
-        # A fault with a name in one channel is often what makes another noisy.
-        column = min(
-            (column for column in columns if not judged[column].usable),
-            key=lambda column: judged[column].problems[0] in ("noisy", "no-pulse"),
-        )
-        raise UnusableSignalError(
-            f"{recording.channels[column].name}: {' '.join(judged[column].reasons)}",
-            reason=judged[column].problems[0],
-        )
-    good = np.logical_and.reduce([quality.good for quality in qualities])
-    shared = longest_run(good)
-    if (length := shared.stop - shared.start) < round(min_seconds * recording.rate_hz):
-        raise UnusableSignalError(
-            f"The channels are clean together for only {length / recording.rate_hz:.1f} s, and at "
-            f"least {min_seconds:g} s is needed. Hold still and record again.",
-            reason="noisy",
-        )
-    return good, qualities
-
-
-def _steady_light(
-    recording: Recording,
-    columns: Sequence[int],
-    qualities: Sequence[Quality],
-    good: Mask,
-    min_seconds: float,
+    recording: Recording, qualities: Mapping[int, Quality], min_seconds: float
 ) -> tuple[Mask, str | None]:
-    """What is left after the checks that compare PPG channels, and a note on any step."""
-    ppgs = {
-        column: quality
-        for column, quality in zip(columns, qualities, strict=True)
-        if recording.channels[column].kind is ChannelKind.PPG
-    }
+    """The samples that are good in all these columns, and a note on any step in their level."""
+    rate_hz = recording.rate_hz
+    ppgs = [column for column in qualities if recording.channels[column].kind is ChannelKind.PPG]
+    channels = tuple(recording.channels[column] for column in ppgs)
+    light = replace(recording, channels=channels, values=recording.values[:, ppgs])
+    beats = [qualities[column].beats for column in ppgs]
+    good = np.logical_and.reduce([quality.good for quality in qualities.values()])
+    faulty, lamp = np.zeros((2, len(good)), bool)
+    for column in ppgs:
+        for spans in qualities[column].faults.values():
+            paint(faulty, *spans, True)
+
+    if refusal := _refusal(recording, qualities, good, min_seconds):
+        vague = ppgs and refusal.reason in _VAGUE
+        if vague and find_flicker(light.values, rate_hz, beats, ~faulty)[0].size:
+            raise UnusableSignalError(FLICKER_ADVICE, reason="flicker")
+        raise refusal
     if not ppgs:
         return good, None
-    channels = tuple(recording.channels[column] for column in ppgs)
-    light = replace(recording, channels=channels, values=recording.values[:, list(ppgs)])
-    beats = [quality.beats for quality in ppgs.values()]
-    faulty, lamp = np.zeros((2, len(good)), bool)
-    for quality in ppgs.values():
-        for spans in quality.faults.values():
-            paint(faulty, *spans, True)
     good, note = one_level(light, good, faulty, min_seconds)
-    paint(lamp, *find_flicker(light.values, light.rate_hz, beats, good), True)
+    paint(lamp, *find_flicker(light.values, rate_hz, beats, good), True)
     good = good & ~lamp
     left = longest_run(good)
     # A lamp that shows in much of a recording may well light the rest of it too.
-    too_short = left.stop - left.start < round(min_seconds * light.rate_hz)
-    if lamp.mean() > _MOSTLY_LAMP or too_short:
+    if lamp.mean() > _MOSTLY_LAMP or left.stop - left.start < round(min_seconds * rate_hz):
         raise UnusableSignalError(FLICKER_ADVICE, reason="flicker")
     faint = [channel.name for channel, found in zip(channels, beats, strict=True) if found.faint]
     if faint and len(channels) > 1:
@@ -153,6 +127,26 @@ def _steady_light(
             reason="noisy",
         )
     return good, note
+
+
+def _refusal(
+    recording: Recording, qualities: Mapping[int, Quality], good: Mask, min_seconds: float
+) -> UnusableSignalError | None:
+    if unusable := [column for column, quality in qualities.items() if not quality.usable]:
+        # A fault with a name in one channel is often what makes another noisy.
+        column = min(unusable, key=lambda c: qualities[c].problems[0] in _VAGUE)
+        return UnusableSignalError(
+            f"{recording.channels[column].name}: {' '.join(qualities[column].reasons)}",
+            reason=qualities[column].problems[0],
+        )
+    shared = longest_run(good)
+    if (length := shared.stop - shared.start) < round(min_seconds * recording.rate_hz):
+        return UnusableSignalError(
+            f"The channels are clean together for only {length / recording.rate_hz:.1f} s, and at "
+            f"least {min_seconds:g} s is needed. Hold still and record again.",
+            reason="noisy",
+        )
+    return None
 
 
 def _select(good: Mask, longest: int, least_other: float) -> Mask:

@@ -5,8 +5,9 @@ import pytest
 
 from benchmarks.beats import analyzed_peaks, capnobase, count_matches, mit_bih
 from glucopulse.sdk import ChannelKind, InputError
-from glucopulse.sdk.signal import find_beats, pair_beats
-from tests.sdk.signal.waves import beat_times, ecg, noise, ppg
+from glucopulse.sdk.features import analyze_recording
+from glucopulse.sdk.signal import check_quality, find_beats, pair_beats
+from tests.sdk.signal.waves import beat_times, ecg, noise, ppg, recording, times, train
 
 WAVES = {"ppg": ppg, "ecg": ecg}
 
@@ -55,6 +56,55 @@ def test_a_gap_has_no_beats_and_does_not_lower_the_heart_rate(kind, filler):
 def test_noise_has_no_beats(kind):
     beats = find_beats(noise(15000), 250, kind)
     assert (len(beats.peaks), beats.heart_rate_bpm) == (0, None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "bpm", "jitter", "heights", "parts"),
+    [
+        ("ppg", 140, 0.03, (1, 0.7), ((0, 1, 0.05), (0.18, 0.35, 0.07))),
+        ("ppg", 160, 0.03, (1, 0.55), ((0, 1, 0.045), (0.14, 0.35, 0.06))),
+        ("ppg", 140, 0.3, (1, 0.9, 0.5, 1.1, 0.6), ((0, 1, 0.05), (0.12, 0.35, 0.07))),
+        ("ppg", 50, 0.03, 1, ((0, 1, 0.07), (0.47, 0.5, 0.09))),
+        ("ppg", 60, 0.04, 1, ((0, 1, 0.07), (0.5, 0.5, 0.09))),
+        ("ecg", 65, 0.03, 1, ((0, 1, 0.01), (0.03, -0.2, 0.01), (0.25, 2, 0.04))),
+        ("ecg", 55, 0.03, 1, ((0, 1, 0.01), (0.03, -0.2, 0.01), (0.33, -3, 0.045))),
+    ],
+    ids=["alternating", "deeply", "irregular", "late wave", "midway", "tall T", "deep T"],
+)
+def test_the_rate_is_neither_halved_nor_doubled(kind, bpm, jitter, heights, parts):
+    beats_s = beat_times(30, bpm, jitter)
+    beats = find_beats(train(beats_s, heights, parts, rate_hz=200), 200, kind)
+    assert not beats.inverted
+    assert beats.heart_rate_bpm == pytest.approx(bpm, rel=0.05)
+
+
+@pytest.mark.parametrize("bpm", [270, 340])
+def test_an_impossible_rate_is_not_thinned_to_a_possible_one(bpm):
+    assert check_quality(ppg(bpm=bpm) + noise(3000, 0.01), 100, "ppg").problems == ("no-pulse",)
+
+
+@pytest.mark.parametrize("undershoot", [0.35, 0.7])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_pulse_with_an_undershoot_is_the_right_way_up(undershoot, sign):
+    x = train(beat_times(30, 62), 1, ((0, 1, 0.06), (0.13, -undershoot, 0.06)))
+    beats = find_beats(sign * x, 100, "ppg")
+    assert beats.inverted == (sign < 0)
+    assert_found(beats, beat_times(30, 62), 30)
+
+
+def test_a_rounded_faint_pulse_on_a_slow_wave_has_its_rate():
+    t = times(30, 34)
+    x = 3 * np.sin(np.pi * (t * 80 / 60 % 1) ** 0.8) + 10 * np.sin(0.63 * t) + noise(len(t), 0.3)
+    quality = check_quality(x, 34, "ppg")
+    assert quality.usable
+    assert quality.beats.heart_rate_bpm == pytest.approx(80, rel=0.03)
+
+
+@pytest.mark.parametrize(("jitter", "irregular"), [(0.05, False), (0.3, True)])
+def test_an_irregular_rhythm_is_told(jitter, irregular):
+    analysis = analyze_recording(recording(ppg=ppg(jitter=jitter)))
+    assert analysis.channels[0].irregular is irregular
+    assert any("irregular" in warning for warning in analysis.warnings) is irregular
 
 
 def test_other_kinds_are_refused():

@@ -34,6 +34,13 @@ def ppg(seconds=30, rate_hz=100, bpm=72, jitter=0.02, reflection=0.45):
     return _bumps(times(seconds, rate_hz), beat_times(seconds, bpm, jitter), parts)
 
 
+def train(beats_s, heights, parts, seconds=30, rate_hz=100):
+    """Beats at these times, each made of (delay, height, width) parts."""
+    since = times(seconds, rate_hz)[:, None] - beats_s
+    waves = sum(high * np.exp(-0.5 * ((since - late) / wide) ** 2) for late, high, wide in parts)
+    return waves @ np.resize(heights, len(beats_s)) + noise(len(since), 0.01)
+
+
 def ecg(seconds=30, rate_hz=250, bpm=72, jitter=0.02, early_s=0.0):
     parts = ((-0.16, 0.15, 0.02), (0, 1, 0.011), (0.03, -0.25, 0.01), (0.24, 0.35, 0.04))
     wave = _bumps(times(seconds, rate_hz), beat_times(seconds, bpm, jitter) - early_s, parts)
