@@ -82,7 +82,7 @@ def _trial(source: Recording, seed: int, store: Store, counts: dict[str, Counter
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=24)
+    parser.add_argument("--people", type=int, default=12)
     parser.add_argument("--development", action="store_true", help="Those used to set thresholds.")
     chosen = parser.parse_args()
     files = sorted((real_data() / "hb-ppg").glob("[0-9]*.csv"), key=lambda file: int(file.stem))

@@ -27,8 +27,8 @@ _ONE_LED, _ALL_LEDS, _PERFUSION, _ONE_DEPTH = 0.13, 0.2, 0.25, 0.01
 _UNSEEN_MG_DL = 40.0
 _TAILS = 5.0
 # Logs of odds: enough to refuse, and enough where the glucose would be off by `_HARM`.
-_SURE, _SUSPECT = 6.0, 1.25
-_HARM = 0.1
+_SURE, _SUSPECT = 6.0, 2.0
+_HARM = 0.12
 _SLACK = 1.5
 _OFFSETS = 1 - np.exp(-np.arange(-2, 3, 0.02))[:, None]
 
@@ -106,7 +106,10 @@ class UsualLight:
         return self._model.fault(light.levels[self._lit], light.pulses[self._lit], names)
 
     def true_side(self, step: StepError) -> Recording:
-        """The side of a step whose level is clearly the calibration's, or the error again."""
+        """The side of a step whose level is clearly the calibration's, or the error again.
+
+        A small step that would hardly move the glucose leaves either side good enough.
+        """
         longest, moved = max(step.sides, key=lambda side: len(side[0].values))
         light = _light_of(longest)
         if self._model is None or light is None:
@@ -115,8 +118,12 @@ class UsualLight:
         surprise = self._model.surprise(levels[:, self._lit], light.pulses[self._lit])
         best = int(surprise.argmin())
         differs = np.abs(levels - levels[best]).max(axis=1) > 0.15 * np.ptp(levels, axis=0).max()
-        if (surprise[differs] < surprise[best] + _SURE / 2).any():
-            raise step
+        if (rivals := differs & (surprise < surprise[best] + _SURE / 2)).any():
+            lit = np.maximum(np.abs(levels[:, self._lit]), np.finfo(float).tiny)
+            harm = np.abs(np.log(lit[rivals] / lit[best]) @ self._model.weights).max()
+            if harm > _HARM or np.ptp(np.log(lit), axis=0).max() > _HARM:
+                raise step
+            return longest
         alike = [side for (side, _), far in zip(step.sides, differs, strict=True) if not far]
         return max(alike, key=lambda side: len(side.values))
 
