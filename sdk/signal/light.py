@@ -24,6 +24,8 @@ from glucopulse.sdk.values.recording import Recording
 
 # What may ordinarily change after a calibration, beyond what it saw: standard deviations of logs.
 _ONE_LED, _ALL_LEDS, _PERFUSION, _ONE_DEPTH = 0.13, 0.2, 0.25, 0.01
+# The same for LEDs that hold steady, and the most surprise at which they are taken to.
+_STEADY_LED, _FAMILIAR = 0.015, 6.0
 _UNSEEN_MG_DL = 40.0
 _TAILS = 5.0
 # Logs of odds: enough to refuse, and enough where the glucose would be off by `_HARM`.
@@ -148,6 +150,7 @@ class _Model:
 
     signs: Floats
     level: _Spread
+    steady_level: _Spread
     depth: _Spread
     weights: Floats
 
@@ -163,12 +166,13 @@ class _Model:
         if glucose.all() and np.ptp(glucose):
             x, y = pattern(depths - depths.mean(axis=0)), glucose - glucose.mean()
             slope = y @ x / (y @ y + len(y) * 10**2)
-            ridge = len(y) * (_ONE_DEPTH / 2) ** 2 * same
+            ridge = len(y) * 0.005**2 * same
             weights = np.linalg.solve(x.T @ x + ridge, x.T @ y) / glucose.mean()
         unseen = _ONE_DEPTH**2 * same + _UNSEEN_MG_DL**2 * np.outer(slope, slope)
         return cls(
             signs,
             _Spread.of(np.log(levels), _ALL_LEDS**2, _ONE_LED**2 * same),
+            _Spread.of(np.log(levels), _STEADY_LED**2, _STEADY_LED**2 * same),
             _Spread.of(depths, _PERFUSION**2, unseen),
             weights,
         )
@@ -196,6 +200,9 @@ class _Model:
         by_level, by_depth = odd_level[0] - odd_level, odd_depth[0] - odd_depth
         # Levels alone may change with the LEDs, and depths alone for the body's own reasons.
         odds = (by_depth + np.minimum(by_level, by_depth) - rarity) * (by_level > rarity - _SLACK)
+        if (steady := self.steady_level.surprise(logs))[0] < _FAMILIAR:
+            # The LEDs have held, so only a damage that moved the levels a little is possible.
+            odds *= steady < steady[0] - rarity - 1
         best = int(odds.argmax())
         harm = abs(self.weights @ (depths[best] - depths[0]))
         if odds[best] < (_SUSPECT if harm > _HARM else _SURE):

@@ -150,6 +150,14 @@ def test_leds_perfusion_and_glucose_are_no_damage(days, screened, leds, depths):
     assert screened(changed) == pulse_features(changed)
 
 
+def test_depths_that_shift_while_the_levels_hold_are_no_stray_light(days, screened):
+    recording = days[12][0]
+    level = recording.values.mean(axis=0)
+    as_if_lit = level / (level + 0.15 * level.mean())
+    shifted = replace(recording, values=level + as_if_lit * (recording.values - level))
+    assert screened(shifted) == pulse_features(shifted)
+
+
 @pytest.mark.parametrize("span", [{"at": 10}, {"duration": 10}])
 def test_the_calibration_tells_the_true_side_of_a_step(days, screened, span):
     recording = days[25][0]
