@@ -1,8 +1,9 @@
 """How far the sensor shifts from day to day, and today's shift as finger sticks show it.
 
-Each day's estimates are off by one amount, drawn with a spread that is itself uncertain. Later
-references sharpen the spread. A day's finger sticks then move that day's estimates as far as their
-gap is likelier to be a shift than noise. Absorption is linear in glucose, so shifts are in mg/dL.
+Each day's estimates are off by one amount, drawn around a mean and with a spread that are both
+uncertain. The calibration day is one such draw, with a gap of 0, and later references add more. A
+day's finger sticks move that day's estimates as far as their gap is likelier to be a shift than
+noise. Absorption is linear in glucose, so shifts are in mg/dL.
 """
 
 import math
@@ -13,7 +14,6 @@ import numpy as np
 
 from glucopulse.calibration.pairing import BLOOD_WITHIN
 from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, SHIFT_BETWEEN_DAYS
-from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.estimate import Estimate
 from glucopulse.sdk.values.units import POSSIBLE_MG_DL
 
@@ -66,9 +66,8 @@ class DayShift:
 
     @property
     def spread(self) -> float:
-        """The SD between days as learnt so far, as a share of the usual glucose."""
-        variances, weights = self._weighed(self._gaps(math.inf))
-        return math.sqrt(weights @ variances) / self.usual_mg_dl
+        """The SD of a new day's shift as learnt so far, as a share of the usual glucose."""
+        return self._known(math.inf, [])[1] / self.usual_mg_dl
 
     def sticks_for(self, time: datetime) -> list[tuple[float, float]]:
         """The gap and value of that day's earlier sticks, but none that would be its reference."""
@@ -97,36 +96,37 @@ class DayShift:
             high_mg_dl=value + math.hypot(value * factor - value, between),
         )
 
-    def _known(self, day: int, today: list[float]) -> tuple[float, float]:
+    def _known(self, day: float, today: list[float]) -> tuple[float, float]:
         """A day's offset, and the SD of what is left, from earlier days and its sticks' gaps."""
-        days = self._gaps(day)
-        if not today:
-            variances, weights = self._weighed(days)
-            return 0.0, math.sqrt(weights @ variances)
-        gap, noise = self._mean(len(today), sum(today))
-        variances, weights = self._weighed([*days, (gap, noise)])
-        trust = variances / (variances + noise)
-        offset = float(weights @ trust) * gap
-        return offset, math.sqrt(weights @ (trust * noise + (trust * gap - offset) ** 2))
+        # Only sticks may move an estimate, so a day that has some learns from sticks alone.
+        days = self._gaps(day, sticks_only=bool(today))
+        gaps, noises = np.array([(0.0, 0.0), *days]).T
+        assumed = self.usual_mg_dl * SHIFT_BETWEEN_DAYS / SDS_EACH_SIDE
+        variances = (assumed * _SPREADS) ** 2 / 2
+        precisions = 1 / (variances[:, None] + noises)
+        total = precisions.sum(axis=1)
+        means, unknown = precisions @ gaps / total, variances + 1 / total
+        misfits = precisions * (gaps - means[:, None]) ** 2 - np.log(precisions)
+        logs = _PRIOR - 0.5 * (misfits.sum(axis=1) + np.log(total))
+        if today:
+            gap, noise = self._mean(len(today), sum(today))
+            logs -= 0.5 * (np.log(unknown + noise) + (gap - means) ** 2 / (unknown + noise))
+            trust = unknown / (unknown + noise)
+            means, unknown = means + trust * (gap - means), trust * noise
+        weights = np.exp(logs - logs.max())
+        weights /= weights.sum()
+        offset = float(weights @ means) if today else 0.0
+        return offset, math.sqrt(weights @ (unknown + (means - offset) ** 2))
 
-    def _gaps(self, before_day: float) -> list[tuple[float, float]]:
+    def _gaps(self, before_day: float, *, sticks_only: bool = False) -> list[tuple[float, float]]:
         """Each day's mean gap and the variance of that mean, from sticks where it has any."""
         by_stick: dict[int, list[float]] = {}
         for day, _, gap, _ in self.sticks:
             by_stick.setdefault(day, []).append(gap)
-        sums = {day: (count, total) for day, count, total in self.others}
+        sums = {} if sticks_only else {day: (count, total) for day, count, total in self.others}
         sums |= {day: (len(gaps), sum(gaps)) for day, gaps in by_stick.items()}
         return [self._mean(*own) for day, own in sums.items() if day < before_day]
 
     def _mean(self, count: int, total: float) -> tuple[float, float]:
         variance = (self.within_sd * self.usual_mg_dl) ** 2
         return total / count, variance / min(count, _MOST_INDEPENDENT)
-
-    def _weighed(self, days: list[tuple[float, float]]) -> tuple[Floats, Floats]:
-        """The variances between days that are weighed, and how likely each is."""
-        variances = (_SPREADS * self.usual_mg_dl * SHIFT_BETWEEN_DAYS / SDS_EACH_SIDE) ** 2
-        gaps, noises = np.reshape(days, (-1, 2)).T
-        totals = variances[:, None] + noises
-        logs = _PRIOR - 0.5 * (np.log(totals) + gaps**2 / totals).sum(axis=1)
-        weights = np.exp(logs - logs.max())
-        return variances, weights / weights.sum()

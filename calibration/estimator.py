@@ -9,7 +9,7 @@ import numpy as np
 
 from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range
 from glucopulse.calibration.matching import conformed
-from glucopulse.calibration.profile import Profile, resting_rate
+from glucopulse.calibration.profile import OLDER_RULES, Profile, resting_rate
 from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, Intervals
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example, Predictions
@@ -129,11 +129,13 @@ class Estimator:
         profile = self.profile
         shift = profile.review and profile.review.shift
         result = shift.applied(said) if shift else said
-        if side := profile.beyond_seen(result):
+        if side := profile.beyond_seen(result.glucose_mg_dl):
             doubts[EstimateStatus.UNFAMILIAR] = (
                 f"Glucose may be {side} than anything the calibration has seen. {_USE_A_METER}",
             )
         reasons = tuple(reason for reasons in doubts.values() for reason in reasons)
+        if profile.verified and profile.verdict.outdated:
+            reasons += (OLDER_RULES,)
         result = replace(result, status=next(iter(doubts), EstimateStatus.OK), reasons=reasons)
         # The wide interval of a profile that never passed says nothing about this moment.
         if profile.verdict.verified or allow_unverified or side:

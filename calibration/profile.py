@@ -12,14 +12,16 @@ import numpy as np
 
 from glucopulse.calibration.matching import other_meter
 from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, Intervals
+from glucopulse.sdk.accuracy.notes import reliance
 from glucopulse.sdk.accuracy.verdict import Verdict
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, CheckedModel
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import Example, Method, Model
+from glucopulse.sdk.methods.base import Cue
 from glucopulse.sdk.methods.folds import is_population
 from glucopulse.sdk.methods.model_file import ModelFile
 from glucopulse.sdk.values.channels import Channel, ChannelKind
-from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.units import LOW_MG_DL, GlucoseUnit
 
 if TYPE_CHECKING:
@@ -30,6 +32,10 @@ DEFAULT_VALID_DAYS = 7.0
 _NOT_ON_CARD = ("method", "model", "review")
 _BEYOND_SEEN = 1.25
 _LEAST_SD = 0.02
+OLDER_RULES = (
+    "It was judged under older rules, which a sensor that only feels meals could pass, and has not "
+    "been judged anew. Fit or train it again."
+)
 _SHIFT_ASSUMED = (
     "How far the sensor shifts between days is still assumed, so the intervals may be too narrow. "
     "References on three later days will show it, and one finger stick corrects its own day."
@@ -94,7 +100,8 @@ class Profile:
         assumed = self.review is None or self.review.between_days_assumed
         gives_values = self.verified and self.interval_factor and not self.population
         shift = [_SHIFT_ASSUMED] if assumed and gives_values else []
-        return (*self.verdict.notes, *shift, *(self.review.notes if self.review else ()))
+        older = [reliance(self.model.relies_on()), OLDER_RULES] if self.verdict.outdated else []
+        return (*older, *self.verdict.notes, *shift, *(self.review.notes if self.review else ()))
 
     @property
     def within_day_sd(self) -> float:
@@ -112,17 +119,17 @@ class Profile:
     @property
     def feels_the_pulse(self) -> bool:
         """Whether its answers may move with the pulse's rate or shape, as a meal or a low does."""
-        return True
+        return self.model.relies_on() != {Cue.RATIOS}
 
-    def beyond_seen(self, result: Estimate) -> str | None:
+    def beyond_seen(self, glucose_mg_dl: float | None) -> str | None:
         """`lower` or `higher` if a value is too far outside what it has seen to be shown."""
-        if result.glucose_mg_dl is None or self.seen_mg_dl is None:
+        if glucose_mg_dl is None or self.seen_mg_dl is None:
             return None
         lowest, highest = self.seen_mg_dl
         floor = 0 if self.shows_lows else LOW_MG_DL
-        if result.glucose_mg_dl < max(lowest / _BEYOND_SEEN, floor):
+        if glucose_mg_dl < max(lowest / _BEYOND_SEEN, floor):
             return "lower"
-        return "higher" if result.glucose_mg_dl > highest * _BEYOND_SEEN else None
+        return "higher" if glucose_mg_dl > highest * _BEYOND_SEEN else None
 
     @property
     def shows_lows(self) -> bool:

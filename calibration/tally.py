@@ -79,7 +79,8 @@ class Tally:
     def take(self, raw: Check, profile: Profile) -> Check:
         """Count a check of what the model said, and return it with the estimate as corrected."""
         check = replace(raw, estimate=self.shift.applied(raw.estimate))
-        if raw.estimate.status is EstimateStatus.UNFAMILIAR:
+        is_unlike = raw.estimate.status is EstimateStatus.UNFAMILIAR
+        if is_unlike and not profile.beyond_seen(raw.estimate.glucose_mg_dl):
             return check  # The profile said itself that it could not tell.
         if raw.cgm and raw.cgm[0] != self.cgm.source:
             self.cgm, self.cgm_misses, self.cgm_disagrees = CgmWatch(raw.cgm[0]), _Misses(), False
@@ -87,8 +88,10 @@ class Tally:
             check = self._without_cgm_bias(raw, check)
         else:
             self.latest = check
-        is_withheld = profile.beyond_seen(check.estimate) is not None
-        if self.withdrawn or (is_withheld and check.far):
+        # A withheld estimate did no harm, but beside an ordinary reference it shows a large shift.
+        is_withheld = is_unlike or profile.beyond_seen(check.estimate.glucose_mg_dl)
+        is_extreme = check.far and profile.beyond_seen(check.reference_mg_dl)
+        if self.withdrawn or (is_withheld and is_extreme):
             return check
         if not is_withheld:
             if not self._is_believed(check):
