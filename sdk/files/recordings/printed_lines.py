@@ -130,10 +130,10 @@ def is_decorated(text: str) -> bool:
 
 def _parse(text: str) -> _Line | None:
     """A line's fields, of which a banner has none. None for an empty line."""
-    text, clock = clean(text[: _LONGEST_LINE + 1].replace("\t", ",")), ""
+    text, clock = clean(re.sub("[\"']", "", text[: 2 * _LONGEST_LINE]).replace("\t", ",")), ""
     if stamp := _MONITOR_TIME.match(text):
         text, clock = text[stamp.end() :], re.sub(r"(?<=:\d\d:\d\d)[:,]", ".", stamp[1])
-    if not (text := re.sub("[\"']", "", text).strip(" ,")):
+    if not (text := text.strip(" ,")):
         return None
     fields = _fields(text) if len(text) < _LONGEST_LINE else []
     return _Line(tuple(n for n, _ in fields), tuple(v for _, v in fields), clock, text)

@@ -121,7 +121,7 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
         raise _no_samples(path)
     # A clock that shows whole seconds is a poorer guide than a column of elapsed time.
     time = next(iter([column for column in timed if column not in dated] + dated), None)
-    rate_hz = _stated_rate(lines[: header.stop])
+    rate_hz = _stated_rate(lines[: max(header.stop, first)])
     clock = None
     for column in (dated + [c for c in timed if c != time and _UNIX_NAME.search(labels[c])])[:1]:
         row = first_sound([cells[column] for cells in data])
@@ -261,7 +261,8 @@ def _could_name(row: list[str]) -> bool:
 
 
 def _holds_units(row: list[str]) -> bool:
-    return any(row) and all(map(_UNIT_CELL.fullmatch, row))
+    others = [cell for cell in row if not _UNIT_CELL.fullmatch(cell)]
+    return 2 * len(others) < sum(map(bool, row)) and not known_names(others)
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.files.tables.numbers import parse_number
 from glucopulse.sdk.files.tables.table import (
     FoundHeader,
     Header,
@@ -80,18 +81,31 @@ def nightscout_entries(texts: list[Text]) -> list[dict[str, str]] | None:
     # People change the case of a whole name; Nightscout's own are in camel case.
     names = [n.lower() if n.isupper() or n.istitle() else n for n in table.header.names]
     entries = [{name: row[n] for n, name in enumerate(names) if row.given(n)} for row in table.rows]
-    # Under these names, someone may have typed dates of their own.
-    return entries if re.fullmatch(r"1\d{12}(\.\d+)?", entries[0].get("date", "")) else None
+    for entry in entries:
+        if _is_milliseconds(date := entry.pop("date", "")):
+            # A spreadsheet rounds the number to hours, and the other field is then the truth.
+            if "E" not in date or "dateString" not in entry:
+                entry["date"] = str(parse_number(date, "."))
+        elif "dateString" not in entry and entry is entries[0]:
+            return None  # Someone typed dates of their own under these names.
+    return entries
+
+
+def _is_milliseconds(cell: str) -> bool:
+    return 1e12 < (parse_number(cell, ".") or 0) < 5e12
 
 
 def _has_header(found: FoundHeader) -> bool:
     above = found.text.head()[: found.row.line - 1]
-    return any(re.search("(?i)time|date.*(glu|value|ppg)", line) for line in above)
+    return any(
+        re.search("(?i)time|date", line) and line.count(found.delimiter) > 2 for line in above
+    )
 
 
 def _nightscout_header(row: Row) -> Header | None:
-    has_both_times = re.match(r"\d{4}-|\w{3} \w{3} \d", row[0]) and re.fullmatch(r"1\d{12}", row[1])
-    if has_both_times and re.fullmatch(r"[\d.]*", row[2]) and not row[3][:1].isdigit():
-        return Header(_NIGHTSCOUT_COLUMNS) if len(row.cells) > 3 else None
+    is_dated = re.match(r"\d{4}-.*:|\w{3} \w{3} \d", row[0]) and len(row.cells) > 3
+    has_trend = re.fullmatch("Flat|(Single|Double|FortyFive)(Up|Down)", row[3])
+    if is_dated and (has_trend or (_is_milliseconds(row[1]) and parse_number(row[3]) is None)):
+        return Header(_NIGHTSCOUT_COLUMNS)
     header = Header(row.cells)
     return header if {"sgv", "date"} <= set(header.keys) else None

@@ -167,6 +167,8 @@ def clean(cell: str) -> str:
 
 def words(text: str) -> str:
     """Lower-case words without accents or punctuation, for comparing names however spelled."""
+    if text.isascii():
+        return " ".join(re.findall("[a-z0-9]+", text.lower()))
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
 

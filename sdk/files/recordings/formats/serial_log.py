@@ -14,6 +14,7 @@ from glucopulse.sdk.support import limits
 
 # A monitor stamps a line when the computer gets round to it, not when it was sampled.
 _STAMP_JITTER_S = 0.25
+_MOST_SKIPPED = 1000
 
 
 def is_serial_log(lines: list[str]) -> bool:
@@ -27,7 +28,12 @@ def read_log(request: Request, text: Text) -> Signals:
     path, parser = request.path, LineParser()
     limits.check_bytes(path.stat().st_size, limits.MAX_TABLE_BYTES, str(path))
     lines = text.read().split("\n")
-    samples = [sample for line in lines for sample in parser.feed(line)] + parser.finish()
+    samples = []
+    for line in lines:
+        samples += parser.feed(line)
+        if parser.skipped > len(samples) + _MOST_SKIPPED:
+            break
+    samples += parser.finish()
     last_cells = [sample.values[-1] for sample in samples[-10:]]
     if lines[-1] and samples and looks_cut(last_cells[-1], last_cells[:-1]):
         samples.pop()

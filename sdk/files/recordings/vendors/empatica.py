@@ -11,7 +11,8 @@ _SIGNALS = {64: ["ppg"], 32: ["acc x", "acc y", "acc z"], 4: ["EDA"], 1: ["HR"]}
 
 
 def match(lines: list[str], name: str) -> Preamble | None:
-    filled = [(n, line.strip(' \t;,"')) for n, line in enumerate(lines[:10], 1) if line.strip()]
+    filled = [(n, line.strip(' \t;,"')) for n, line in enumerate(lines[:15], 1)]
+    filled = [(number, line) for number, line in filled if re.match(r"-?\d", line)]
     if len(filled) < 3:
         return None
     start, rate, sample = (re.split(r'"?(?:[;\t]|, |,(?!0+$))', text)[0] for _, text in filled[:3])

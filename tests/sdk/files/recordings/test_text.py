@@ -357,3 +357,7 @@ def test_the_compiled_loop_takes_nothing_that_python_reads_otherwise(text):
     if compiled_parser()(data, ord(","), ord("."), np.array([0, 1]), out) > 0:
         cells = text.split("\n")[0].split(",")
         np.testing.assert_array_equal(out[:, 0], [float(cell.strip() or "nan") for cell in cells])
+
+
+def test_a_rate_stated_between_the_names_and_the_samples_is_used(write):
+    assert read_recording(write(table("# ECG\n# Sampling Rate (Hz):= 250", PULSE))).rate_hz == 250

@@ -96,6 +96,7 @@ def test_apples_records_are_found_across_blocks(write, monkeypatch):
     "text",
     [
         every(5, 2, '"{time:%FT%T}.000Z",{unix}000,90,"Flat",'),
+        every(5, 2, "{time:%FT%T}.000Z\t1.70954E+12\t90\tFlat\tshare2"),
         "_id,date,sgv,type\n" + every(5, 2, "a,{unix}000,90,sgv") + "b,1709539900000,5,sgv",
         "Sensorid\tnr\tUnixTime\tYYYY-mm-ddTHH:MM:SS\tTZ\tMin\tboth\n"
         + every(5, 2, "S\t1\t{unix}\t2024-03-04T13:30:00\t5.5\t60\t90"),
