@@ -99,7 +99,9 @@ def extracted_study(
     times: dict[str, Any] = {"tz": read_as.tz, "date_order": read_as.date_order}
     study = read_study(path, rate_hz=read_as.rate_hz, needs_references=needs_references, **times)
     with output.progress_bars() as progress:
-        extraction = extract_study(study, method, jobs=jobs, progress=progress, **times)
+        extraction = extract_study(
+            study, method, jobs=jobs, progress=progress, channels=read_as.channels, **times
+        )
     left_out = sorted((*extraction.problems, *extraction.refused), key=lambda p: p.line)
     for message in (*study.notes, *extraction.warnings, *left_out[:_MOST_LINES_NAMED]):
         output.warn(str(message))
