@@ -5,15 +5,20 @@ else
 PYTHON ?= python3
 BIN := .venv/bin
 endif
-EXAMPLES := examples/main_job.py examples/spot_check/spot_check.py examples/linepulse/linepulse
+EXAMPLES := examples/main_job.py examples/spot_check/spot_check.py examples/linepulse/linepulse \
+	examples/blepulse/blepulse
 
-.PHONY: demo test lint
+.PHONY: demo test test-system lint
 
 demo: .venv/.base glucopulse
 	$(BIN)/glucopulse demo
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-system: .venv/.dev
+	bash tests/system/bluez/prepare.sh
+	$(BIN)/pytest tests/system --timeout 600
 
 lint: .venv/.dev glucopulse
 	$(BIN)/ruff check .
