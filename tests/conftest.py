@@ -31,6 +31,14 @@ QUIET_CHROMIUM = [
 ]
 
 
+@pytest.fixture(autouse=True, scope="session")
+def lsl_on_loopback():
+    """Before any test imports pylsl, or `scan --network` would multicast."""
+    from glucopulse.sdk.devices.lsl_scope import confine_lsl
+
+    confine_lsl()
+
+
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """A private data folder, so that no test touches the developer's own."""

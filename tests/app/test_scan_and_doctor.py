@@ -40,6 +40,7 @@ def computer(monkeypatch, tmp_path):
         return [("lab-pc", 15010)]
 
     state.port.touch()
+    state.serial = {f"ips://{state.port}", f"serial://{state.port}"}
     usb = ListPortInfo(str(state.port))
     usb.vid, usb.pid, usb.description = 0x10C4, 0xEA60, "CP2102"
     monkeypatch.setattr(list_ports, "comports", lambda: [usb, ListPortInfo(str(tmp_path / "S0"))])
@@ -66,7 +67,7 @@ def checks(cli, *options, status=0):
 
 
 def test_one_bluetooth_scan_serves_every_driver_and_the_network_is_left_alone(cli, computer):
-    assert scan(cli) == ({"meter://AA:BB", f"ips://{computer.port}"}, [])
+    assert scan(cli) == ({"meter://AA:BB", *computer.serial}, [])
     assert (computer.scans, computer.broadcasts) == (1, 0)
 
 
@@ -77,7 +78,7 @@ def test_the_network_is_searched_on_request(cli):
 def test_a_failing_transport_is_reported_once_and_hides_nothing(cli, computer):
     computer.failure = unavailable("POWERED_OFF")
     found, [problem] = scan(cli)
-    assert found == {f"ips://{computer.port}"}
+    assert found == computer.serial
     assert (problem["reason"], problem["drivers"]) == (
         "bluetooth-off",
         ["cgm", "glucometer", "meter"],
@@ -87,7 +88,7 @@ def test_a_failing_transport_is_reported_once_and_hides_nothing(cli, computer):
 def test_a_driver_that_crashes_hides_nothing(cli, monkeypatch):
     monkeypatch.setattr(list_ports, "comports", lambda: 1 / 0)
     found, [problem] = scan(cli)
-    assert (found, problem["drivers"]) == ({"meter://AA:BB"}, ["ips"])
+    assert (found, problem["drivers"]) == ({"meter://AA:BB"}, ["ips", "serial"])
 
 
 def test_names_stay_text(cli):
