@@ -24,8 +24,8 @@ def reliance(cues: Collection[Cue]) -> str:
     return f"{said} Meals, activity and lows change the pulse too, so a low could read as a high."
 
 
-def limits(trial: Trial, evidence: Evidence) -> list[str]:
-    """Whether estimates follow each person, and what the data did not say."""
+def limits(trial: Trial, evidence: Evidence, *, holds: bool) -> list[str]:
+    """Whether estimates follow each person, and what was missing. `holds` judges the evidence."""
     notes, r = [], evidence.within_person_r
     if r is None:
         notes.append(
@@ -37,6 +37,8 @@ def limits(trial: Trial, evidence: Evidence) -> list[str]:
             "follow" if r >= _FOLLOWS_FROM_R else "do not follow" if r < 0.1 else "barely follow"
         )
         notes.append(f"Within each person the estimates {follow} glucose (r = {r:.2f}).")
+        if r >= _FOLLOWS_FROM_R and not holds:
+            notes[-1] += " That alone proves nothing: meals or the pulse rate could explain it."
     if MEALS not in evidence.taken_out:
         missing = "Meal times" if trial.times else "Times and meal times"
         notes.append(

@@ -98,12 +98,13 @@ def judge(
     reasons = [f"{figures} for the best guess without the sensor ({best})."]
     more = "Add more people." if across_people else "Add another day of measurements around meals."
     shortfalls, evidence = [*lacking], beyond_confounders(trial)
+    confounded = _confounded(trial, evidence)
     if error_pct >= best_pct - 1e-9:
         headline = "No better than guessing without the sensor."
         problem = f"On held-out data it did no better than a guess. {reasons[0]}"
         advice = f"{more} If that does not help, this sensor does not show glucose here."
         shortfalls.append(Shortfall("no-gain", problem, advice))
-    elif doubt := _doubt(trial, groups, comparisons) or _confounded(trial, evidence):
+    elif doubt := _doubt(trial, groups, comparisons) or confounded:
         headline = "Not shown to beat guessing without the sensor."
         if doubt[0] == "confounded":
             headline = "Ahead of guessing, but not shown to follow glucose itself."
@@ -119,7 +120,7 @@ def judge(
             reasons.append(f"It knows something beyond {_beyond(evidence)}.")
     notes = (
         *design_warnings(trial.examples),
-        *limits(trial, evidence),
+        *limits(trial, evidence, holds=not confounded),
         *filter(None, [groups.note]),
     )
     said = headline, (*reasons, *notes), notes
