@@ -115,7 +115,7 @@ def anytime_p_value(r: float, freedom: float) -> float:
 
 def _sides(trial: Trial) -> Floats:
     """Estimates beside references: a column each, or one for each of a study's own classes."""
-    if trial.classes and trial.levels is None:
+    if trial.classes and (trial.levels is None or any(e.label for e in trial.examples)):
         labels = trial.estimates, trial.references
         return np.hstack([np.equal.outer(side, trial.classes) for side in labels], dtype=float)
     said = trial.estimates if trial.levels is None else trial.levels

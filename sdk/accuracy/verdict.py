@@ -110,6 +110,9 @@ def judge(
             headline = "Ahead of guessing, but not shown to follow glucose itself."
         shortfalls.append(Shortfall(*doubt, more))
         reasons.append(str(shortfalls[-1]))
+    elif lacking:
+        headline = "Ahead of guessing, but these data cannot prove it."
+        reasons += map(str, lacking)
     else:
         headline = "Better than every guess without the sensor."
         tested = f"{groups.kind} ({groups.count} tested)"
