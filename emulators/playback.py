@@ -4,6 +4,8 @@ import asyncio
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.signal_faults import FaultyStream
@@ -63,6 +65,10 @@ class Playback:
         self._sent = max(first + self._chunk, min(self._due(), first + most))
         self.second += (self._sent - first) / self._rate_hz
         return self._stream.rows(first, self._sent, second)
+
+    def latest_times(self, count: int) -> Floats:
+        """When, by `Clock.elapsed`, the latest rows were measured."""
+        return self._began + np.arange(self._sent - count, self._sent) / self._rate_hz
 
     async def stall(self) -> bool:
         """Hold the rows back a moment if the fault `silent` is on, as a link that loses none."""

@@ -83,6 +83,9 @@ def _fixture(kind: str, what: str) -> Any:
 
 emulated_meter = _fixture("meter", "multi-wavelength meter")
 emulated_ips = _fixture("ips", "infrared pulse sensor")
+emulated_serial = _fixture("serial", "board that prints its samples")
+emulated_lsl = _fixture("lsl", "Lab Streaming Layer stream")
+emulated_polar = _fixture("polar", "Polar sensor")
 emulated_biopac = _fixture("biopac", "AcqKnowledge")
 emulated_bhapi = _fixture("bhapi", "BIOPAC Hardware API")
 emulated_dexcom = _fixture("dexcom", "Dexcom Share")

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from importlib.util import find_spec
 
 import pytest
 
@@ -32,6 +33,22 @@ class TestHkg07c(SensorContract):
 class TestHk2000c(SensorContract):
     address = "emu://ips?speed=0&model=hk-2000c"
     failing_address = f"{address}&faults=unplug@0.5"
+
+
+class TestPolar(SensorContract):
+    address = "emu://polar?speed=0"
+    failing_address = f"{address}&faults=in-charger"
+
+
+class TestPrintingBoard(SensorContract):
+    address = "emu://serial?speed=0"
+    failing_address = f"{address}&host_baud=9600"
+
+
+@pytest.mark.skipif(find_spec("pylsl") is None, reason="the extra lsl is not installed")
+class TestLsl(SensorContract):
+    address = "emu://lsl?speed=0"
+    failing_address = f"{address}&faults=strings"
 
 
 class TestNdt(SensorContract):

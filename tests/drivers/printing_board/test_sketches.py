@@ -1,0 +1,167 @@
+"""The driver against literal text in the forms that public sketches print."""
+
+import asyncio
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from serial.tools import list_ports
+
+from glucopulse.drivers.printing_board import PrintingBoardDriver, driver
+from glucopulse.drivers.printing_board.lines import LineReader
+from glucopulse.emulators.serial_port import Terminal
+from glucopulse.sdk import DeviceError, InputError, open_device
+
+pytest.importorskip("termios")
+RED = [51000 + round(300 * np.sin(n / 6)) for n in range(200)]
+IR = [value + 10000 for value in RED]
+BOTH = np.column_stack([RED, IR]).astype(float)
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr(driver, "_LISTEN_S", 0)
+    monkeypatch.setattr(driver, "_FEWEST_ROWS", 100)
+
+
+def lines(form):
+    return [form.format(r=RED[n], i=IR[n], n=n, ms=5000 + 10 * n) + "\r\n" for n in range(200)]
+
+
+async def record(printed, options="rate=100", seconds=1.9):
+    heard = []
+    terminal = Terminal(heard.append, lambda: terminal.send("".join(printed).encode("latin-1")))
+    terminal.plug_in()
+    try:
+        async with open_device(f"serial://{terminal.path}?{options}") as device:
+            recording = await device.record(seconds)
+        await asyncio.sleep(0)
+        assert not heard
+        return recording
+    finally:
+        terminal.close()
+
+
+@pytest.mark.parametrize(
+    ("banner", "form", "options", "names"),
+    [
+        ("", "{r},{i}", "rate=100", "ppg1 ppg2"),
+        ("", "{r}\t{i}", "rate=100&channels=660,880nm", "660nm 880nm"),
+        ("Timestamp,Red,IR", "{ms},{r},{i}", "", "red ir"),
+        ("", "{r} {i} {ms}000", "channels=red,ir", "red ir"),
+        ("", "{n},{r},{i},7", "rate=100&channels=n,red,ir,-", "red ir"),
+        ("Initializing...", " R[{r}] IR[{i}]", "rate=100", "R ir"),
+        ("rst:0x1 (POWERON_RESET),boot:0x13", "red: {r};IR: {i};ML: {ms}", "", "red ir"),
+        ("\xff\x00\xe0", "PPG,{ms},{r},{i}", "channels=time_ms,red,ir", "red ir"),
+        ("", "PPG,{ms},{r},{i}", "", "ppg 2 ppg 3"),
+        ("", '{{"t": {ms}, "red": {r}, "ir": {i}}}', "", "red ir"),
+        ("", ">red:{r}\n>ir:{i}", "rate=100", "red ir"),
+    ],
+)
+async def test_what_sketches_print(banner, form, options, names):
+    recording = await record([banner + "\n", *lines(form)], options)
+    assert " ".join(channel.name for channel in recording.channels) == names
+    assert (recording.rate_hz, recording.values.tolist()) == (100, BOTH[:190].tolist())
+
+
+@pytest.mark.parametrize(
+    ("form", "damaged", "lost"),
+    [
+        ("{r},{i}", "51020,610\r\n", 1),
+        ("{r},{i}", "020,61020\r\n", 1),
+        ("{r},{i}", "51020,6", 2),
+        ("{r},{i}", "51020,61\xe020\r\n", 1),
+        ("{r}", "51020", 2),
+        ("{r}", "5102\r\n", 1),
+        ("red={r}, ir={i}", "red=51020, ir=61", 2),
+        ("red={r}, ir={i}", "red=51020, ir=61020", 2),
+        ("R[{r}] IR[{i}]", "R[51020] IR[61020]", 2),
+        ("R[{r}] IR[{i}]", "R[51020] IR[6102\r\n", 1),
+        ("{ms},{r},{i}", "00,51020,61020\r\n", 1),
+        ("{ms},{r},{i}", "65", 2),
+    ],
+)
+async def test_a_damaged_line_is_a_gap_and_never_a_value(form, damaged, lost):
+    printed = lines(form)
+    printed[150] = damaged
+    values = (await record(printed)).values
+    expected = BOTH[:190, : values.shape[1]].copy()
+    expected[150 : 150 + lost] = np.nan
+    np.testing.assert_array_equal(values, expected)
+
+
+@pytest.mark.parametrize("start", ["1020,61020\n", ",61020\n"])
+async def test_opening_in_mid_line(start):
+    assert (await record([start, *lines("{r},{i}")])).values.tolist() == BOTH[:190].tolist()
+
+
+@pytest.mark.parametrize("start", ["90,51020,61020\n", "77000,1,2\n77010,1,2\n770\xff\nReady!\n"])
+async def test_opening_in_mid_time_or_on_lines_from_before_the_reset(start):
+    recording = await record([start, *lines("{ms},{r},{i}")], "")
+    assert recording.values.tolist() == BOTH[:190].tolist()
+
+
+async def test_messages_extra_fields_and_a_lifted_finger_lose_nothing():
+    printed, expected = lines("red={r}, ir={i}"), BOTH[:190].copy()
+    printed[120] += "Temperature: 31.5 C\r\n"
+    printed[130] = printed[130].strip() + ", BPM=72\r\n"
+    printed[160:], expected[160:] = ["red=812, ir=905 No finger?\r\n"] * 40, (812, 905)
+    assert (await record(printed)).values.tolist() == expected.tolist()
+
+
+async def test_times_taken_when_the_fifo_is_emptied_are_no_loss():
+    printed = [f"{40 * (n // 4)},{RED[n]}\n" for n in range(200) if not 120 <= n < 140]
+    recording = await record(printed, "", 1.6)
+    assert recording.rate_hz == 100
+    assert np.flatnonzero(np.isnan(recording.values)).tolist() == list(range(120, 140))
+
+
+async def test_milliseconds_at_800_hz_are_no_counter():
+    recording = await record([f"{n * 5 // 4},{RED[n]}\n" for n in range(200)], "", 0.2)
+    assert (recording.rate_hz, recording.lost_samples) == (800, 0)
+
+
+async def test_a_counter_of_one_byte():
+    printed = [f"{(n + 100) % 256},{RED[n]}\n" for n in range(200) if n not in (155, 156)]
+    assert np.flatnonzero(np.isnan((await record(printed)).values)).tolist() == [155, 156]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("", "needs rate=HZ"),
+        ("rate=9&channels=a,b,c", "2 numbers"),
+        ("rate=9&channels=a,a", "same"),
+    ],
+)
+async def test_what_the_address_must_say(options, message):
+    with pytest.raises(InputError, match=message):
+        await record(lines("{r},{i}"), options)
+
+
+@pytest.mark.parametrize(
+    ("printed", "message"),
+    [("", "Nothing arrives"), ("MAX30105 was not found.\n", "'MAX30105 was not found.'")],
+)
+async def test_a_board_without_samples(monkeypatch, printed, message):
+    monkeypatch.setattr(driver, "_PATIENCE_S", 0.5)
+    with pytest.raises(DeviceError, match=message):
+        await record([printed])
+
+
+async def test_scan_lists_usb_ports(monkeypatch):
+    port = SimpleNamespace(device="/no/ttyACM0", description="Uno", vid=0x2341)
+    monkeypatch.setattr(list_ports, "comports", lambda: [port])
+    [found] = await PrintingBoardDriver.scan(0, network=False)
+    assert found.address == "serial:///no/ttyACM0"
+    assert "an Arduino" in found.description
+
+
+@given(st.binary(max_size=60), st.integers(1, 50))
+def test_neither_noise_nor_the_size_of_reads_changes_the_samples(noise, size):
+    data = b"\xff" + noise.replace(b"=", b"") + b"\n" + "".join(lines("r={r}")[:40]).encode()
+    reader = LineReader()
+    rows = [row for at in range(0, len(data), size) for row in reader.feed(data[at : at + size], 0)]
+    assert [row.values[0] for row in rows] == RED[:40]
