@@ -16,6 +16,7 @@ from glucopulse.sdk.values.events import Status, StatusKind
 _SHORT_STEP, _LONG_STEP = 0.6, 1.5
 _LONGEST_STEP_OVER_A_WRAP = 16
 _WRAPS = (*(2.0**n for n in (8, 16, 24, 32)), *(10.0**n for n in range(2, 7)), 2**32 / 1e6)
+_CLOCK_ERROR = 0.005
 _FIFO_DEPTH = 32
 _CATCH_UP_S = 0.75
 _SHORTEST_HOLE_S = 1.0
@@ -174,7 +175,9 @@ class Numbering:
         pairs = pairwise(self._ahead(self._window))
         later = (self._step(a, b) for a, b in pairs if not self._is_repeat(a, b, ticks))
         steps = np.array([1, *self._steps, step, *(s for s in later if s >= -self._jitter)])
-        if steps.min() > _SHORT_STEP:
+        # Milliseconds at 900 Hz also step by one or two, but not by whole periods.
+        off_grid = abs((steps - steps.round()).sum()) - _CLOCK_ERROR * len(steps)
+        if steps.min() > _SHORT_STEP and off_grid < 0.5:
             return _Loss(round(step) - 1)
         delay, now = np.cumsum(steps - 1), len(self._steps) + 1
         unevenness = (np.maximum.accumulate(delay) - delay).max()

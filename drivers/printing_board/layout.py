@@ -137,8 +137,8 @@ def _sound_steps(column: Floats) -> Floats:
     steps = steps[np.convolve(~(steps >= 0), np.ones(3), "same") == 0]
     if not steps.any():
         return steps
-    steps = steps[steps <= 20 * np.median(steps[steps > 0])]
-    return steps
+    short: Floats = steps[steps <= 20 * np.median(steps[steps > 0])]
+    return short
 
 
 def _is_counter(name: str, column: Floats, stated_hz: float | None) -> bool:

@@ -55,7 +55,8 @@ def no_samples(port: str, heard: bytes, last_line: str) -> DeviceError:
         )
     shown = last_line or heard.decode(errors="replace")
     return DeviceError(
-        f"The board on {port} prints no steady stream of numbers. Its last line was {shown[:80]!r}. "
-        "Check the sensor's wiring, and that the sketch prints every raw sample with println().",
+        f"The board on {port} prints no steady stream of numbers. Its last line was "
+        f"{shown[:80]!r}. Check the sensor's wiring, and that the sketch prints every raw sample "
+        "with println().",
         reason="no-samples",
     )
