@@ -1,5 +1,6 @@
 """Profiles and estimates, for people and as JSON."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from glucopulse.app import output
@@ -29,6 +30,8 @@ def profile_json(name: str, profile: "Profile") -> dict[str, Any]:
         "population": profile.population,
         "expires": profile.expires,
         "emulated": profile.emulated,
+        "notes": profile.notes,
+        "paused": profile.paused,
     }
 
 
@@ -42,7 +45,9 @@ def print_profile(name: str, profile: "Profile", unit: GlucoseUnit) -> None:
         f"Held out: {verdict.error_pct:.1f}% {error}. Best guess without the sensor "
         f"({verdict.baseline}): {verdict.baseline_error_pct:.1f}%."
     )
-    for reason in profile.reasons:
+    if profile.paused:
+        output.say(f"Paused. {profile.paused}", style="bold")
+    for reason in dict.fromkeys((*profile.reasons, *profile.notes)):
         output.say(f"- {reason}")
     if not profile.verified:
         output.say("It gives no numbers unless you ask with --allow-unverified.")
@@ -55,6 +60,13 @@ def print_profile(name: str, profile: "Profile", unit: GlucoseUnit) -> None:
     output.say(output.RESEARCH_ONLY)
 
 
+def small_print(profile: "Profile", unit: GlucoseUnit) -> str:
+    """What goes with any estimates of this profile."""
+    from glucopulse.calibration.routine import NOT_AN_ALARM
+
+    return " ".join([*profile.limits(unit), *profile.notes, NOT_AN_ALARM, output.RESEARCH_ONLY])
+
+
 def estimate_json(estimate: Estimate) -> dict[str, Any]:
     """An estimate, with its label under the name that a study gives it."""
     fields = dict(vars(estimate))
@@ -62,8 +74,19 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
     return fields
 
 
-def estimate_text(estimate: Estimate, unit: GlucoseUnit) -> str:
-    """One line: the value with its interval, the class with its edges, or why there is neither."""
+def print_estimate(lead: str, estimate: Estimate, unit: GlucoseUnit) -> None:
+    """One line, with any warning first and then no trend to calm it."""
+    from glucopulse.calibration.routine import warning_of
+
+    if warning := warning_of(estimate):
+        text = _estimate_text(replace(estimate, trend_mg_dl_min=None), unit)
+        output.say(f"{lead}{warning}. {text}", style="bold reverse red")
+    else:
+        output.say(lead + _estimate_text(estimate, unit))
+
+
+def _estimate_text(estimate: Estimate, unit: GlucoseUnit) -> str:
+    """The value with its interval, the class with its edges, or why there is neither."""
     low, high = (edge and unit.digits(edge) for edge in (estimate.low_mg_dl, estimate.high_mg_dl))
     if estimate.glucose_mg_dl is not None:
         text = f"{unit.digits(estimate.glucose_mg_dl)} {unit} (90% interval {low} to {high})"
@@ -76,5 +99,6 @@ def estimate_text(estimate: Estimate, unit: GlucoseUnit) -> str:
     else:
         text = "no value"
     if estimate.status is not EstimateStatus.OK:
-        text += f" [{estimate.status.upper()}] {' '.join(estimate.reasons)}"
+        text += f" [{estimate.status.upper()}]"
+    text = " ".join([text, *estimate.reasons])
     return text + (" [EMULATED]" if estimate.emulated else "")

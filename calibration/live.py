@@ -1,26 +1,43 @@
-"""Day 1 with a live sensor and a source of references."""
+"""Measuring by a schedule beside a source of references: on day 1, and in daily use."""
 
-import asyncio
 from collections.abc import Callable
+from contextlib import aclosing, nullcontext
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
+from glucopulse.calibration.fetching import Feed, Tell, fetch_references, say_nothing
 from glucopulse.calibration.pairing import CGM_LAG, WAIT_FOR_REFERENCE
-from glucopulse.calibration.planner import plan_day, usual_meals
-from glucopulse.calibration.routine import Routine
+from glucopulse.calibration.planner import AFTER_ACTIVITY, plan_day, usual_meals
+from glucopulse.calibration.routine import NOT_AN_ALARM, Routine, warning_of
 from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
-from glucopulse.sdk import Device, InputError, LinkLostError, ReferenceDriver, ReferenceKind
-from glucopulse.sdk.devices.measuring import next_turn
+from glucopulse.sdk import (
+    Device,
+    Estimate,
+    InputError,
+    LinkLostError,
+    ReferenceKind,
+)
+from glucopulse.sdk.devices.measuring import Reading, next_turn, recordings
 from glucopulse.sdk.support.progress import Progress, no_progress
+
+__all__ = [
+    "Schedule",
+    "collect",
+    "day_schedule",
+    "fetch_if_reachable",
+    "fetch_references",
+    "monitor",
+    "run_day",
+]
 
 _TRIES_PER_SLOT = 2
 _MOST_FAILED_SLOTS = 4
 _CGM_STEP_S = 300
+_FOLLOW_EVERY_S = 150.0
 _WAKING_DAY_S = 14 * 3600
 _FINGER_STICKS = 18
-_SENSOR = ReferenceKind.SENSOR
-Tell = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -48,31 +65,13 @@ def day_schedule(
     return Schedule(count, _WAKING_DAY_S / max(count, 1), around_meals=around_meals)
 
 
-async def fetch_references(calibration: Calibration, source: Device, tell: Tell) -> int:
-    """Ask a source for the readings that are missing, keep them, and count the new ones."""
-    since = None if source.finite else _first_needed(calibration, source.clock.now())
-    log = await source.references(since)
-    for note in log.notes:
-        tell(note)
-    return await asyncio.to_thread(calibration.add_references, log.readings)
-
-
 async def fetch_if_reachable(calibration: Calibration, source: Device, tell: Tell) -> None:
-    """As `fetch_references`, but an outage is only reported: a later call fills it in."""
-    try:
-        await fetch_references(calibration, source, tell)
-    except LinkLostError as error:
-        tell(f"{error} Its readings will be fetched later.")
+    """As `fetch_references`, but a failure is only told: a later call fills it in."""
+    await _feed(calibration, source, tell).try_fetch()
 
 
-def _first_needed(calibration: Calibration, now: datetime) -> datetime:
-    """A little before the newest CGM reading or, with none, before the first measurement."""
-    readings = (stored.reading for stored in calibration.references())
-    if sensed := [r.time for r in readings if r.kind is _SENSOR]:
-        known_to = max(sensed)
-    else:
-        known_to = min((m.time for m in calibration.measurements() if m.time), default=now)
-    return min(known_to, now) - ReferenceDriver.late_upload
+def _feed(calibration: Calibration, source: Device, tell: Tell) -> Feed:
+    return Feed(calibration, lambda: nullcontext(source), source.clock, tell)
 
 
 async def collect(
@@ -80,21 +79,37 @@ async def collect(
     device: Device,
     source: Device,
     schedule: Schedule,
-    tell: Tell = lambda text: None,
+    tell: Tell = say_nothing,
     progress: Progress = no_progress,
 ) -> None:
-    """Take the measurements of a schedule with their references. Each is stored as it comes."""
-    clock, routine, failed = device.clock, Routine(calibration), 0
+    """Take the measurements of a schedule with their references. Each is stored as it comes.
+
+    The meter's button brings the next one forward. `tell` gets sentences for the person. A failure
+    of `source` is only told; it is raised at the end if no reference has come at all.
+    """
+    await run_day(calibration, device, _feed(calibration, source, tell), schedule, tell, progress)
+
+
+async def run_day(
+    calibration: Calibration,
+    device: Device,
+    feed: Feed,
+    schedule: Schedule,
+    tell: Tell,
+    progress: Progress = no_progress,
+) -> None:
+    """As `collect`, with a source that may not have been reached yet."""
+
+    def warn(news: Estimate, displayed: bool) -> None:
+        if warning := warning_of(news):
+            tell(f"{warning}. The calibration can wait. {NOT_AN_ALARM}")
+
+    clock, routine, failed = device.clock, Routine(calibration, on_news=warn), 0
     began: list[datetime] = []
     for slot in range(schedule.measurements):
-        if schedule.around_meals:
-            meals, few = usual_meals(calibration), schedule.measurements <= _FINGER_STICKS
-            plan = plan_day(meals, began, clock.now(), finger_sticks=few, fitted_on=slot)
-            due = plan.upcoming[0].time
-        else:
-            due = began[-1] + timedelta(seconds=schedule.every_s) if began else clock.now()
+        due, why = _next_time(calibration, schedule, began, clock.now())
         if (wait_s := (due - clock.now()).total_seconds()) > 0:
-            tell(f"Next measurement at {due.astimezone():%H:%M}.")
+            tell(f"Next measurement at {due.astimezone():%H:%M}{why}")
             await next_turn(device, clock.sleep(wait_s))
         began.append(clock.now())
         tell(f"Measurement {slot + 1} of {schedule.measurements}: keep your finger still.")
@@ -107,29 +122,84 @@ async def collect(
             if (failed := failed + 1) >= _MOST_FAILED_SLOTS:
                 raise
             tell(f"{error} This measurement is skipped.")
-        await fetch_if_reachable(calibration, source, tell)
+        await feed.try_fetch()
+        await routine.update(device)
         progress("Calibration measurements", slot + 1, schedule.measurements)
-    await _wait_for_cgm(calibration, device, source, tell)
+    if not schedule.measurements:
+        await feed.try_fetch()
+    await _wait_for_cgm(calibration, device, feed, tell)
+    if feed.trouble and not calibration.pairs():
+        raise feed.trouble
+
+
+async def monitor(
+    routine: Routine,
+    device: Device,
+    feed: Feed | None,
+    schedule: Schedule,
+    on_reading: Callable[[Reading], None],
+    on_absence: Callable[[LinkLostError], None] | None,
+    **asked: Any,
+) -> None:
+    """Estimate at intervals and at the button, and follow the references in between.
+
+    A schedule of no measurements never ends. `asked` is as for `Calibration.estimate`.
+    """
+    clock, done = device.clock, 0
+
+    async def follow(*, measured: bool = False) -> None:
+        if feed and (measured or not feed.finger_sticks):
+            await feed.try_fetch(0 if feed.finger_sticks else _FOLLOW_EVERY_S)
+
+    async def rest(began: float) -> None:
+        while clock.elapsed() < (due := began + schedule.every_s):
+            await clock.sleep_until(min(due, clock.elapsed() + _FOLLOW_EVERY_S))
+            await follow()
+            await routine.update(device)
+
+    await follow()
+    turns = recordings(device, schedule.seconds, rest, on_absence, routine.record)
+    async with aclosing(turns):
+        async for recording in turns:
+            on_reading(await routine.answer(device, recording, **asked))
+            await follow(measured=True)
+            if device.driver.live:
+                await routine.update(device)
+            if (done := done + 1) == schedule.measurements:
+                return
+
+
+def _next_time(
+    calibration: Calibration, schedule: Schedule, began: list[datetime], now: datetime
+) -> tuple[datetime, str]:
+    if not schedule.around_meals:
+        return began[-1] + timedelta(seconds=schedule.every_s) if began else now, "."
+    few = schedule.measurements <= _FINGER_STICKS
+    meals, eaten = usual_meals(calibration), calibration.meals(now - timedelta(days=2))
+    plan = plan_day(meals, began, now, finger_sticks=few, fitted_on=len(began), eaten=eaten)
+    moment = plan.upcoming[0]
+    return moment.time, f", {moment.label}" + (f". {AFTER_ACTIVITY}" if moment.active else ".")
 
 
 async def _measure(routine: Routine, device: Device, seconds: float, tell: Tell) -> Measurement:
     for _ in range(_TRIES_PER_SLOT):
         measurement = await routine.keep(await routine.record(device, seconds))
+        if routine.rhythm:
+            tell(routine.rhythm)
         if measurement.problem is None:
             break
         tell(measurement.problem)
     return measurement
 
 
-async def _wait_for_cgm(
-    calibration: Calibration, device: Device, source: Device, tell: Tell
-) -> None:
+async def _wait_for_cgm(calibration: Calibration, device: Device, feed: Feed, tell: Tell) -> None:
     """A CGM shows the last measurement's glucose only some minutes later."""
     last = max((m.time for m in calibration.measurements() if m.time), default=None)
-    while last and not source.finite and last <= device.clock.now() < last + WAIT_FOR_REFERENCE:
+    live = feed.source and not feed.source.finite
+    while last and live and last <= device.clock.now() < last + WAIT_FOR_REFERENCE:
         newest = next((stored.reading for stored in reversed(calibration.references())), None)
-        if newest is None or newest.kind is not _SENSOR or newest.time >= last + CGM_LAG:
+        if not newest or newest.kind is ReferenceKind.BLOOD or newest.time >= last + CGM_LAG:
             return
         tell("Waiting for the CGM, which lags behind the blood.")
         await device.clock.sleep(_CGM_STEP_S)
-        await fetch_if_reachable(calibration, source, tell)
+        await feed.try_fetch()

@@ -3,26 +3,67 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
-from glucopulse.calibration.daily import standing_refusal
 from glucopulse.calibration.estimator import Estimator
 from glucopulse.calibration.gain import set_gain_automatically
 from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
-from glucopulse.sdk import Device, Estimate, EstimateStatus, Event, GlucoseUnit, Recording
-from glucopulse.sdk.devices.measuring import Reading, answer, show
-from glucopulse.sdk.errors import LinkLostError
+from glucopulse.sdk import (
+    ChannelKind,
+    Device,
+    Estimate,
+    EstimateStatus,
+    Event,
+    GlucoseUnit,
+    Recording,
+)
+from glucopulse.sdk.devices.abilities import Display
+from glucopulse.sdk.devices.measuring import SHOW_FOR_S, Reading, answer
+from glucopulse.sdk.errors import DeviceError
+from glucopulse.sdk.signal.stretch import channel_quality
+
+NOT_AN_ALARM = "This is not an alarm: it can miss a low or a high."
+
+_IRREGULAR = (
+    "The pulse was irregular, so its shape is less sure than usual. This is no diagnosis; if it is "
+    "new to you, tell your doctor."
+)
+_LASTS = timedelta(seconds=SHOW_FOR_S)
+_LEAST_GOOD_SHARE = 0.7
+_CLEAR_WITHIN_S = 3.0
 
 
 class Routine:
-    """Sets the gain when needed, and keeps the meter's display true. `displayed` is what it has."""
+    """Sets the gain when needed, and keeps what the person was last told true.
 
-    def __init__(self, estimator: Calibration | Estimator) -> None:
+    `displayed` is what the meter last acknowledged, and `rhythm` any note on the last pulse.
+    `on_news` hears of each change that comes without a measurement, and whether the meter took it.
+    """
+
+    def __init__(
+        self,
+        estimator: Calibration | Estimator,
+        unit: GlucoseUnit | None = None,
+        on_news: Callable[[Estimate, bool], None] = lambda estimate, displayed: None,
+    ) -> None:
         self.gain_is_set = False
         self.displayed: Estimate | None = None
+        self.rhythm: str | None = None
         self._estimator = estimator
+        self._calibration = estimator if isinstance(estimator, Calibration) else None
+        self._unit = unit
+        self._on_news = on_news
+        self._told: Estimate | None = None
+        self._told_until: datetime | None = None
+
+    @property
+    def unit(self) -> GlucoseUnit:
+        """The one asked for, or else the person's."""
+        return self._unit or (self._calibration.unit if self._calibration else GlucoseUnit.MG_DL)
 
     async def record(
         self, device: Device, seconds: float, on_event: Callable[[Event], None] | None = None
@@ -33,37 +74,89 @@ class Routine:
 
     async def keep(self, recording: Recording) -> Measurement:
         """Store a calibration measurement."""
-        assert isinstance(self._estimator, Calibration)
-        measurement = await asyncio.to_thread(self._estimator.add_measurement, recording)
+        assert self._calibration is not None
+        measurement = await asyncio.to_thread(self._calibration.add_measurement, recording)
         self.gain_is_set &= measurement.problem is None
+        self.rhythm = await asyncio.to_thread(rhythm_note, recording)
         return measurement
 
-    async def answer(
-        self, device: Device, recording: Recording, unit: GlucoseUnit, **asked: Any
-    ) -> Reading:
-        """Estimate as `Calibration.estimate` would, and show what the references leave of that."""
-
-        def estimate(recording: Recording) -> Estimate:
-            made = self._estimator.estimate(recording, **asked)
-            if isinstance(self._estimator, Calibration):
-                self._estimator.review()  # A spot check's reference comes before its measurement.
-            return (made.time and self.correction(made, device, made.time)) or made
-
-        reading = await answer(device, recording, estimate, unit)
+    async def answer(self, device: Device, recording: Recording, **asked: Any) -> Reading:
+        """Estimate and show. `asked` is as for `Calibration.estimate`."""
+        estimate = partial(self._estimator.estimate, **asked)
+        reading = await answer(device, recording, estimate, self.unit)
         self.gain_is_set &= reading.estimate.status is not EstimateStatus.POOR_SIGNAL
+        self._told = reading.estimate
+        self._told_until = device.clock.now() + _LASTS
         self.displayed = reading.estimate if reading.displayed else None
+        self.rhythm = await asyncio.to_thread(rhythm_note, recording)
         return reading
 
-    async def correct(self, device: Device, unit: GlucoseUnit) -> None:
-        """Take a discredited value off the display. Out of reach, it expires in its own time."""
-        if correction := self.correction(self.displayed, device, device.clock.now()):
-            self.displayed = None
-            with suppress(LinkLostError):
-                await show(device, correction, unit)
-                self.displayed = correction
+    async def update(self, device: Device, *, reconnect: bool = True) -> None:
+        """Pass on what the references have changed: a value withdrawn, a warning begun or ended."""
+        if self._calibration is None:
+            return
+        now, before = device.clock.now(), self._told
+        current = await asyncio.to_thread(self._calibration.showing, now, device.identity)
+        if before is not self._told:
+            return  # A measurement has ended meanwhile, and knows better.
+        told = before if self._told_until and now < self._told_until else None
+        if current and told and told.has_result and told.status is not EstimateStatus.OK:
+            # A flagged number that was asked for stays.
+            current = replace(told, may_be_low=current.may_be_low, may_be_high=current.may_be_high)
+        is_news = _gist(current) != _gist(told)
+        if current is None:
+            if told and warning_of(told):
+                await self.clear(device)
+            return
+        if is_news:
+            self._told, self.displayed = current, None
+            since = current.time if current.has_result and current.time else now
+            self._told_until = since + _LASTS
+        display = device.ability(Display)
+        if display and self._told_until and self.displayed is None and (is_news or told):
+            show = partial(
+                display.show, current, self.unit, (self._told_until - now).total_seconds()
+            )
+            with suppress(DeviceError):  # The next update tries again.
+                await (device.call(show) if reconnect else show())
+                self.displayed = current
+        if is_news:
+            self._on_news(current, self.displayed is not None)
 
-    def correction(self, shown: Estimate | None, device: Device, at: datetime) -> Estimate | None:
-        """What must take an estimate's place, if it has been discredited."""
-        if not (shown and shown.status is EstimateStatus.OK):
-            return None
-        return standing_refusal(self._estimator.profile, at, device.identity)
+    async def clear(self, device: Device) -> None:
+        """Have what is on the meter expire now. Out of reach, it does so in its own time."""
+        shown, self.displayed, self._told = self.displayed, None, None
+        if shown and (display := device.ability(Display)):
+            with suppress(DeviceError, TimeoutError):
+                async with asyncio.timeout(_CLEAR_WITHIN_S):
+                    await display.show(shown, self.unit, valid_for_s=0)
+
+
+def warning_of(estimate: Estimate | None) -> str | None:
+    """The words that warn of a possible low or very high, if the estimate calls for them."""
+    if estimate and estimate.may_be_low:
+        return "May be low: test now"
+    return "May be very high: test now" if estimate and estimate.may_be_high else None
+
+
+def rhythm_note(recording: Recording) -> str | None:
+    """Words for an irregular rhythm, judged on the first pulse that is clear enough to tell."""
+    for column in recording.columns(ChannelKind.PPG):
+        quality = channel_quality(recording, column)
+        if quality.good_share >= _LEAST_GOOD_SHARE and not quality.beats.faint:
+            return _IRREGULAR if quality.irregular else None
+    return None
+
+
+def stick_wanted(calibration: Calibration, now: datetime) -> str | None:
+    """The invitation to correct this day with a finger stick, until one has."""
+    profile = calibration.profile
+    if not profile or profile.method.classifies or profile.doubts(now):
+        return None
+    if calibration.review().offset_mg_dl(now) is not None:
+        return None
+    return "No finger stick has corrected today yet. One, beside a measurement, does that."
+
+
+def _gist(estimate: Estimate | None) -> tuple[bool, str | None]:
+    return bool(estimate and estimate.has_result), warning_of(estimate)

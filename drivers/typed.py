@@ -1,8 +1,8 @@
 """Finger-stick values that someone types."""
 
 import re
-from collections.abc import AsyncGenerator
-from dataclasses import dataclass
+from collections.abc import AsyncGenerator, Callable
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 
 from glucopulse.drivers import terminal
@@ -22,7 +22,7 @@ from glucopulse.sdk.values.events import (
 )
 from glucopulse.sdk.values.units import LARGEST_MMOL_L, LOW_MG_DL, GlucoseUnit, checked_mg_dl
 
-__all__ = ["TypedDriver", "TypedValue", "parse_typed_value"]
+__all__ = ["TypedDriver", "TypedValue", "parse_time_of_day", "parse_typed_value"]
 
 _TIME = re.compile(
     r"(?<![\d:])(?:(?P<date>2\d{3}-\d\d-\d\d)[t ]+)?"
@@ -86,6 +86,12 @@ def parse_typed_value(
     return TypedValue(reading, bool(clock), _low_warning(glucose, meant))
 
 
+def parse_time_of_day(text: str, now: datetime, tz: str | tzinfo | None) -> datetime | None:
+    """The latest `08:15` or `8:15 pm` that is not yet to come. None for any other kind of text."""
+    clock = _TIME.fullmatch(text.strip().lower())
+    return _moment(clock, now, parse_zone(tz)) if clock and not clock["date"] else None
+
+
 def _check_unit(number: float, unit: GlucoseUnit) -> None:
     """Ask about a number that no meter would show in this unit, but one would in the other."""
     fits_mg_dl = number > LARGEST_MMOL_L or (number >= _LOWEST_SHOWN_MG_DL and number.is_integer())
@@ -141,9 +147,13 @@ def _moment(clock: re.Match[str], now: datetime, zone: tzinfo) -> datetime:
 
 
 class TypedDriver(ReferenceDriver):
-    """Opens `typed://`, which asks on standard error and reads standard input."""
+    """Opens `typed://`, which asks on standard error and reads standard input.
+
+    `question` can be set to query a value that looks mistyped. A piped one is kept, with a note.
+    """
 
     options = frozenset({"unit", "tz"})
+    question: Callable[[Reference], str | None] | None = None
 
     def __init__(
         self,
@@ -218,6 +228,23 @@ class TypedDriver(ReferenceDriver):
                 if not terminal.is_interactive():
                     return error
                 terminal.tell(str(error))
-            else:
-                self._readings.append(value.reading)
-                return value
+                continue
+            question = self.question and self.question(value.reading)
+            if question and not terminal.is_interactive():
+                kept = f"{question} It is kept; `glucopulse profiles sticks` can correct it."
+                value = replace(value, warning=" ".join(filter(None, [value.warning, kept])))
+            elif question and not await _confirmed(value, question):
+                continue
+            self._readings.append(value.reading)
+            return value
+
+
+async def _confirmed(value: TypedValue, question: str) -> bool:
+    """Only a plain no discards it. A low is warned of first, since the answer may be slow."""
+    if value.warning:
+        terminal.tell(value.warning)
+    while True:
+        terminal.tell(f"{question} Keep it? (y, or n to type it again): ", end="")
+        answer = await terminal.read_line()
+        if (word := "y" if answer is None else answer.strip().lower()) in ("y", "yes", "n", "no"):
+            return word.startswith("y")

@@ -2,12 +2,13 @@
 
 import asyncio
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from glucopulse.app import options, output
+from glucopulse.app import meals, options, output
 from glucopulse.app.profile_output import print_profile, profile_json
 from glucopulse.app.sources import (
     ReadOptions,
@@ -16,7 +17,7 @@ from glucopulse.app.sources import (
     open_references,
     open_sensor,
 )
-from glucopulse.sdk import Address, Device, GlucoseUnit, InputError, Reference
+from glucopulse.sdk import Device, GlucoseUnit, InputError, Reference
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 
 app = typer.Typer()
@@ -39,7 +40,8 @@ def calibrate(
         int | None, typer.Option(min=0, help="Live: how many. 48, or 18 with finger sticks.")
     ] = None,
     every: Annotated[
-        float | None, typer.Option(min=0, metavar="MINUTES", help="Spread over 14 h by default.")
+        float | None,
+        typer.Option(min=0, metavar="MINUTES", help="By default around --meals, or over 14 h."),
     ] = None,
     seconds: Annotated[float, typer.Option(min=1, help="Length of a measurement.")] = 60,
     time: options.Time = None,
@@ -51,11 +53,19 @@ def calibrate(
     jobs: options.Jobs = 1,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    usual_meals: meals.Usual = None,
+    meal_times: meals.Eaten = None,
+    channel: options.Channels = None,
+    time_column: options.TimeColumn = None,
+    glucose_column: options.GlucoseColumn = None,
+    kind: options.Kind = None,
 ) -> None:
     """Day-1 calibration, from files or live. An interrupted live one goes on where it stopped."""
-    from glucopulse.calibration import Calibration, Profile, collect
+    from glucopulse.app.live_references import open_feed
+    from glucopulse.calibration import Calibration, Profile
     from glucopulse.calibration.from_files import WINDOW_EVERY_S, add_continuous, add_study
-    from glucopulse.calibration.live import day_schedule
+    from glucopulse.calibration.live import day_schedule, run_day
+    from glucopulse.calibration.planner import record_meal
 
     calibration = Calibration(name)
     population = Profile.load(start_from) if start_from else None
@@ -66,15 +76,24 @@ def calibrate(
         method = calibration.current_run.method
     elif population and method in (get_method(), get_method(population.method.name)):
         method = population.method
-    read_as = ReadOptions(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None)
+    own_unit, channels = (
+        GlucoseUnit.parse(unit) if unit else None,
+        options.parse_assignments(channel),
+    )
+    read_as = ReadOptions(
+        rate, tz, date_order, own_unit, channels, time_column, glucose_column, kind
+    )
+    choices = {"unit": own_unit, "meals": usual_meals and meals.parse_usual(usual_meals)}
     every_s, start = None if every is None else 60 * every, options.parse_time(time, tz, date_order)
 
-    def begin(readings: tuple[Reference, ...] = (), *, resume: bool = False) -> None:
+    def begin(now: datetime, readings: tuple[Reference, ...] = (), *, resume: bool = False) -> None:
         """Called only once the sources have opened, so that a failure to open stores nothing."""
+        eaten = meals.parse_eaten(meal_times, now, read_as)
         if not (extend or resume):
             calibration.begin(method, valid_days=valid_days, start_from=population)
-        if read_as.unit:
-            calibration.set_preferences(unit=read_as.unit)
+        calibration.set_preferences(**{key: value for key, value in choices.items() if value})
+        for meal in eaten:
+            record_meal(calibration, meal, now)
         calibration.add_references(readings)
 
     async def from_sensor() -> None:
@@ -89,23 +108,25 @@ def calibrate(
                 await live(device, references or "typed://")
                 return
             recording = await device.record()
-        begin(await _all_readings(references, read_as))
+        begin(datetime.now(UTC), await _all_readings(references, read_as))
         recording = replace(recording, start=start or recording.start)
         apart_s = WINDOW_EVERY_S if every_s is None else every_s
         add_continuous(calibration, recording, seconds=seconds, every_s=apart_s)
 
     async def live(device: Device, references: str) -> None:
-        address = Address.parse(references)
-        sticks = bool({address.scheme, address.target} & {"typed", "glucometer"})
-        typed_as = replace(read_as, unit=read_as.unit or calibration.unit) if sticks else read_as
-        day = day_schedule(calibration, measurements, every_s, finger_sticks=sticks)
-        async with open_references(references, typed_as, device) as feed:
+        async with (
+            open_feed(calibration, references, read_as, device) as feed,
+            meals.taking_meals(calibration, device.clock, read_as),
+        ):
             if done := 0 if extend else calibration.interrupted(method, device):
                 output.warn(f"Going on after the {done} measurements already taken.")
-            begin(resume=done > 0)
+            begin(device.clock.now(), resume=done > 0)
+            day = day_schedule(calibration, measurements, every_s, finger_sticks=feed.finger_sticks)
+            if every_s is None and not day.around_meals:
+                output.warn("Measuring at even intervals. With --meals they follow your meals.")
             left = replace(day, measurements=max(day.measurements - done, 0), seconds=seconds)
             try:
-                await collect(calibration, device, feed, left, output.warn)
+                await run_day(calibration, device, feed, left, output.warn)
             except BaseException:
                 output.warn("Measurements so far are kept. Run the same command to go on.")
                 raise
@@ -114,7 +135,8 @@ def calibrate(
         study = extracted_study(
             Path(source), method, read_as, jobs=jobs, needs_references=not references
         )
-        begin(asyncio.run(_all_readings(references, read_as)) if references else ())
+        readings = asyncio.run(_all_readings(references, read_as)) if references else ()
+        begin(datetime.now(UTC), readings)
         with output.progress_bars() as progress:
             add_study(calibration, study, progress)
     else:

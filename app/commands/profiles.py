@@ -2,21 +2,23 @@
 
 import asyncio
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from glucopulse.app import options, output
+from glucopulse.app import meals, options, output
 from glucopulse.app.profile_output import print_profile, profile_json
 from glucopulse.app.sources import ReadOptions, extracted_study, names_a_study, open_references
-from glucopulse.sdk import GlucoseUnit, InputError
+from glucopulse.sdk import GlucoseUnit, InputError, ReferenceKind
 
 app = typer.Typer()
-profiles = typer.Typer(help="List, check, refit, export and delete calibrations.")
+profiles = typer.Typer(help="List, check, mend, refit, export and delete calibrations.")
 app.add_typer(profiles, name="profiles")
 
 Name = Annotated[str, typer.Argument(help="The profile's name.")]
+_REFIT = "For the verdict to take this in, run `glucopulse profiles refit`."
 
 
 @profiles.command("list")
@@ -67,14 +69,24 @@ def check(
     date_order: options.DateOrder = None,
     unit: options.Unit = None,
     as_json: options.AsJson = False,
+    channel: options.Channels = None,
+    time_column: options.TimeColumn = None,
+    glucose_column: options.GlucoseColumn = None,
+    kind: options.Kind = None,
 ) -> None:
-    """Check a profile's estimates against later references. Exit 1 if that withdraws it."""
+    """Check a profile's estimates against later references. Exit 1 if paused or withdrawn."""
     from glucopulse.app.chosen_profile import choose_profile, stored_calibration
+    from glucopulse.calibration.fetching import fetch_references
     from glucopulse.calibration.from_files import check_study
-    from glucopulse.calibration.live import fetch_references
 
     calibration, method = stored_calibration(name), choose_profile(name).profile.method
-    read_as = ReadOptions(rate, tz, date_order, GlucoseUnit.parse(unit) if unit else None)
+    own_unit, channels = (
+        GlucoseUnit.parse(unit) if unit else None,
+        options.parse_assignments(channel),
+    )
+    read_as = ReadOptions(
+        rate, tz, date_order, own_unit, channels, time_column, glucose_column, kind
+    )
 
     async def fetch() -> None:
         async with open_references(source, read_as) as feed:
@@ -92,8 +104,86 @@ def check(
     else:
         output.say(f"{len(review.checks)} estimates have a reference; {missed} missed it widely.")
         print_profile(name, chosen.profile, chosen.unit)
-    if review.withdrawn:
+    if review.withdrawn or review.paused:
         raise typer.Exit(1)
+
+
+@profiles.command("meals")
+def list_meals(
+    name: Name,
+    add: Annotated[
+        list[str] | None, typer.Option(metavar="TIME", help="A meal's start, or now. Repeatable.")
+    ] = None,
+    remove: Annotated[list[str] | None, typer.Option(metavar="TIME", help="Repeatable.")] = None,
+    tz: options.Zone = None,
+    date_order: options.DateOrder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """List, add or remove the times at which meals began. Works while a calibration runs."""
+    from glucopulse.app.chosen_profile import stored_calibration
+    from glucopulse.calibration.planner import record_meal
+
+    calibration, now = stored_calibration(name), datetime.now(UTC)
+    read_as = ReadOptions(tz=tz, date_order=date_order)
+    added, removed = (meals.parse_eaten(times, now, read_as) for times in (add, remove))
+    for time in removed:
+        minute = [meal for meal in calibration.meals() if 0 <= (meal - time).total_seconds() < 60]
+        if not minute:
+            raise InputError(f"No meal is recorded at {time:%Y-%m-%d %H:%M}. List them first.")
+        for meal in minute:
+            calibration.remove_meal(meal)
+    for time in added:
+        record_meal(calibration, time, now)
+    if (added or removed) and calibration.profile:
+        output.warn(_REFIT)
+    if as_json:
+        output.print_json({"meals": calibration.meals()})
+    else:
+        rows = [[f"{meal.astimezone():%Y-%m-%d %H:%M}"] for meal in calibration.meals()]
+        output.print_table(["Meal began"], rows)
+
+
+@profiles.command()
+def sticks(
+    name: Name,
+    correct: Annotated[
+        tuple[int, str] | None, typer.Option(metavar="NUMBER VALUE", help="Mend a mistyped one.")
+    ] = None,
+    exclude: Annotated[int | None, typer.Option(metavar="NUMBER", help="Leave one out.")] = None,
+    include: Annotated[int | None, typer.Option(metavar="NUMBER", help="Take it back in.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """List the present calibration's finger sticks, or correct or exclude one."""
+    from glucopulse.app.chosen_profile import stored_calibration
+    from glucopulse.drivers.typed import parse_typed_value
+
+    calibration = stored_calibration(name)
+    unit = calibration.unit
+    if correct:
+        value = parse_typed_value(correct[1], now=datetime.now(UTC), unit=unit).reading
+        if value.glucose_mg_dl is None:
+            raise InputError("A reading out of range has no number. Exclude it instead.")
+        calibration.correct_reference(correct[0], value.glucose_mg_dl, GlucoseUnit.MG_DL)
+    for number, excluded in ((exclude, True), (include, False)):
+        if number is not None:
+            calibration.exclude_reference(number, excluded)
+    if (correct or exclude or include) and calibration.profile:
+        output.warn(_REFIT)
+    stored = [s for s in calibration.references() if s.reading.kind is ReferenceKind.BLOOD]
+    if as_json:
+        listed = [{"number": s.id, "excluded": s.excluded} | vars(s.reading) for s in stored]
+        output.print_json({"sticks": listed})
+        return
+    rows = [
+        [
+            stick.id,
+            f"{stick.reading.time.astimezone():%Y-%m-%d %H:%M}",
+            unit.digits(mg_dl) if (mg_dl := stick.reading.glucose_mg_dl) else stick.reading.range,
+            "excluded" if stick.excluded else "",
+        ]
+        for stick in stored
+    ]
+    output.print_table(["Number", "Time", unit, ""], rows)
 
 
 @profiles.command()

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from glucopulse.app import options, output
+from glucopulse.app.commands.demo import DEMO_PERSON, DEMO_SCATTER, Person, Scatter
 from glucopulse.sdk import Clock, InputError
 
 app = typer.Typer()
@@ -34,17 +35,23 @@ def wizard(
         float, typer.Option(min=0, max=3, help="Demo: how strongly glucose shows. Try 0.")
     ] = 1,
     as_json: options.AsJson = False,
+    person: Person = DEMO_PERSON,
+    scatter: Scatter = DEMO_SCATTER,
 ) -> None:
     """The calibration wizard and daily display, in a browser. Prints the link to open."""
-    if not demo and (seed, effect) != (0, 1):
-        raise InputError("--seed and --effect set up the demo's virtual person. Add --demo.")
+    if not demo and (seed, effect, person, scatter) != (0, 1, DEMO_PERSON, DEMO_SCATTER):
+        raise InputError("--seed, --effect, --person and --scatter set up the demo. Add --demo.")
     from glucopulse.app.wizard.demo import DemoEnvironment
     from glucopulse.app.wizard.environment import Environment
     from glucopulse.app.wizard.household import Household
     from glucopulse.app.wizard.server import Server
     from glucopulse.calibration import Store
 
-    environment = DemoEnvironment(seed, effect) if demo else Environment(Store(), Clock())
+    environment = (
+        DemoEnvironment(seed, effect, person.lower(), scatter)
+        if demo
+        else Environment(Store(), Clock())
+    )
     server = Server(Household(environment, profile), port)
     if as_json:
         output.print_json({"address": server.address, "port": server.port, "demo": demo})

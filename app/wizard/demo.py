@@ -5,12 +5,13 @@ import json
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from glucopulse.app.demo_person import DemoPerson
 from glucopulse.app.wizard.environment import Environment
 from glucopulse.calibration import Store
-from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import Address, Clock, Found, InputError
 from glucopulse.sdk.devices.scanning import Scan
 from glucopulse.sdk.support.home import data_folder
@@ -35,10 +36,13 @@ class DemoEnvironment(Environment):
     measurement_s = 30.0
     knows_logins = True
 
-    def __init__(self, seed: int, effect: float) -> None:
-        folder = data_folder() / "demo" / f"seed-{seed}-effect-{effect:g}"
+    def __init__(self, *chosen: Any, **named: Any) -> None:
+        """Takes the fields of `DemoPerson`."""
+        who = self.who = DemoPerson(*chosen, **named)
+        self.person = who.create()
+        suffix = "" if who.kind == "ideal" else f"-{who.kind}-scatter-{who.scatter:g}"
+        folder = data_folder() / "demo" / f"seed-{who.seed}-effect-{who.effect:g}{suffix}"
         folder.mkdir(parents=True, exist_ok=True)
-        self.seed, self.effect = seed, effect
         self._clock_file = folder / "clock.json"
         self._activity: str | None = None
         super().__init__(Store(folder / "store.sqlite"), _resumed_clock(self._clock_file))
@@ -49,7 +53,7 @@ class DemoEnvironment(Environment):
 
     def locate(self, address: Address) -> Address:
         kind = address.target if address.scheme == "emu" else address.scheme.partition("+")[0]
-        return Address("emu", kind).with_options(seed=self.seed, effect=self.effect)
+        return Address("emu", kind).with_options(**self.who.options)
 
     def keep_login(self, address: str, login: Mapping[str, str] | None) -> None:
         """The keyring holds real logins, so the demo leaves it alone."""
@@ -76,7 +80,7 @@ class DemoEnvironment(Environment):
     def finger_stick(self, time: datetime) -> float:
         """What the virtual person's finger-stick meter reads, in mg/dL."""
         second = (time - self.clock.started).total_seconds() // 60 * 60  # Steady while it is read.
-        return float(VirtualPerson(self.seed).finger_stick(np.array([second]))[0])
+        return float(self.person.finger_stick(np.array([second]))[0])
 
     def _save(self) -> None:
         self._saved_s = self.clock.elapsed()

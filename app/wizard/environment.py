@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractAsyncContextManager
+from typing import Any
 
 from glucopulse.calibration import Schedule, Store
 from glucopulse.drivers.feeds import save_login
@@ -27,14 +28,12 @@ class Environment:
         """The devices in reach."""
         return await scan_devices(_SCAN_S)
 
-    def open(
-        self, text: str, login: Mapping[str, str] | None = None
-    ) -> AbstractAsyncContextManager[Device]:
+    def open(self, text: str, **arguments: Any) -> AbstractAsyncContextManager[Device]:
         """Open the device or feed at an address that the page gave."""
         address = Address.parse(text)
         if address.scheme in _NOT_DEVICES:
             raise InputError("That is not a device's address. Write it like meter://NAME.")
-        return open_device(self.locate(address), clock=self.clock, **login or {})
+        return open_device(self.locate(address), clock=self.clock, **arguments)
 
     def locate(self, address: Address) -> Address:
         """What to open for an address."""

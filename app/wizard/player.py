@@ -15,6 +15,8 @@ from glucopulse.sdk import InputError, Reference, ReferenceKind
 from glucopulse.sdk.files import write_table
 
 _CGM_CAUGHT_UP = CGM_LAG + timedelta(minutes=6)
+_MOMENT = timedelta(seconds=1)
+_SAME_MEAL = timedelta(minutes=30)
 _DAILY_STEP_S = 900.0
 _DAILY_STEPS = 12
 
@@ -94,12 +96,26 @@ class Player:
         await references.fetch_if_wanted()
 
     async def _go_to_next_moment(self) -> None:
-        upcoming = self._session.plan().upcoming
-        await self._go_to(
-            upcoming[0].time if upcoming else self._environment.clock.now() + _CGM_CAUGHT_UP
-        )
+        """A meal on the way there moves the plan."""
+        while upcoming := self._session.plan().upcoming:
+            meals = self._meals(upcoming[0].time)
+            await self._go_to(meals[0] if meals else upcoming[0].time)
+            if not meals:
+                return
+        await self._go_to(self._environment.clock.now() + _CGM_CAUGHT_UP)
+
+    def _meals(self, until: datetime) -> list[datetime]:
+        """Those that the virtual person has begun by then, of the last day, and not recorded."""
+        clock, calibration = self._environment.clock, self._session.calibration
+        until_s = (until - clock.started).total_seconds()
+        seconds = self._environment.person.meal_times(max(until_s - DAY_S, 0), until_s)
+        starts = [clock.started + timedelta(seconds=second) for second in seconds]
+        known = calibration.meals(until - timedelta(days=2))
+        return [start for start in starts if all(abs(start - k) > _SAME_MEAL for k in known)]
 
     async def _go_to(self, time: datetime) -> None:
         self._environment.skip_to(time)
+        for start in self._meals(time + _MOMENT):
+            self._session.calibration.add_meal(start)
         await self._session.references.fetch_if_wanted()
         self._session.changed()

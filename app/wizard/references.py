@@ -2,19 +2,22 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack
+from contextlib import AbstractAsyncContextManager
 from datetime import datetime
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from glucopulse.app.wizard.environment import Environment
+from glucopulse.app.wizard.passkey import PasskeyQuestion
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.live import fetch_references
+from glucopulse.calibration.fetching import Feed, gives_finger_sticks, is_bluetooth
 from glucopulse.calibration.pairing import WAIT_FOR_REFERENCE
-from glucopulse.sdk import Address, Device, GlucopulseError, InputError, LinkLostError
+from glucopulse.sdk import Address, Device, InputError, LinkLostError
 
 _FETCH_EVERY_S = 120.0
 _FETCH_STICK_EVERY_S = 15.0
+_NOTES_KEPT = 5
 
 
 class Source(StrEnum):
@@ -34,13 +37,12 @@ class References:
     ) -> None:
         self.problem: str | None = None
         self.notes: list[str] = []
+        self.passkey = PasskeyQuestion(changed)
         self._calibration = calibration
         self._environment = environment
         self._changed = changed
-        self._device: Device | None = None
-        self._opened = AsyncExitStack()
+        self._feed: Feed | None = None
         self._turn = asyncio.Lock()
-        self._due_s = 0.0
         self._expected_until: datetime | None = None
         self.choice: dict[str, Any] = calibration.preferences.get("reference") or {}
         # A saved username keeps the driver from taking another person's login from the keyring.
@@ -56,7 +58,10 @@ class References:
     @property
     def finger_sticks(self) -> bool:
         """Whether each reference costs a finger stick."""
-        return self.source is Source.TYPED or "glucometer" in self.choice.get("address", "")
+        address = self.choice.get("address")
+        return (
+            gives_finger_sticks(Address.parse(address)) if address else self.source is Source.TYPED
+        )
 
     async def choose(
         self, source: Source, address: str, login: Mapping[str, str], *, remember: bool
@@ -69,7 +74,7 @@ class References:
             if source in (Source.ACCOUNT, Source.BLUETOOTH):
                 choice["address"] = address
                 try:
-                    await self._fetch(address, login)
+                    await self._feed_at(address, login).fetch()
                 except BaseException:
                     await self.close()
                     raise
@@ -82,27 +87,26 @@ class References:
     def expect_reading(self) -> None:
         """Listen for a finger-stick meter, whose radio is on only for a moment after a test."""
         if self.finger_sticks:
-            self._due_s, self._expected_until = (
-                0.0,
-                self._environment.clock.now() + WAIT_FOR_REFERENCE,
-            )
+            self._expected_until = self._environment.clock.now() + WAIT_FOR_REFERENCE
 
     async def fetch_if_wanted(self, *, at_once: bool = False) -> None:
         """Fetch new readings if it is time to. A failure is only reported."""
         async with self._turn:
             if not self._wanted(at_once):
                 return
-            try:
-                await self._fetch(self.choice["address"], self._login)
-                self.problem = None
-            except LinkLostError as error:
-                self.problem = str(error) if at_once or not self.finger_sticks else None
-                self._due_s += error.retry_after_s
-            except GlucopulseError as error:
-                self.problem = str(error)
-                await self.close()
+            feed = self._feed_at(self.choice["address"], self._login)
+            every_s = _FETCH_STICK_EVERY_S if self.finger_sticks else _FETCH_EVERY_S
+            if (added := await feed.try_fetch(0 if at_once else every_s)) is None:
+                return
+            if added:
+                self._expected_until = None
+            passing = isinstance(feed.trouble, LinkLostError)
+            expected = passing and self.finger_sticks and not at_once  # Its radio is mostly off.
+            self.problem = str(feed.trouble) if feed.trouble and not expected else None
+            if feed.trouble and not passing:
+                await feed.aclose()
                 # Repeating a refused login would only bring a lockout nearer.
-                self.needs_login = self.source is Source.ACCOUNT
+                self.needs_login, self._expected_until = self.source is Source.ACCOUNT, None
         self._changed()
 
     async def forget_login(self) -> None:
@@ -115,32 +119,32 @@ class References:
 
     async def close(self) -> None:
         """Release the feed or meter."""
-        self._device = None
-        await self._opened.aclose()
+        feed, self._feed = self._feed, None
+        if feed:
+            await feed.aclose()
 
     def _wanted(self, at_once: bool) -> bool:
-        now = self._environment.clock.now()
         if "address" not in self.choice or self.needs_login:
             return False
-        if at_once:
-            return True
-        if self.finger_sticks and not (self._expected_until and now < self._expected_until):
-            return False
-        return self._environment.clock.elapsed() >= self._due_s
+        until = self._expected_until
+        expected = until is not None and self._environment.clock.now() < until
+        return at_once or expected or not self.finger_sticks
 
-    async def _fetch(self, address: str, login: Mapping[str, str] | None) -> None:
-        pause_s = _FETCH_STICK_EVERY_S if self.finger_sticks else _FETCH_EVERY_S
-        self._due_s = self._environment.clock.elapsed() + pause_s
-        sensor = self._calibration.preferences.get("sensor", "")
-        if Address.parse(address).scheme == "emu" != Address.parse(sensor).scheme:
+    def _feed_at(self, address: str, login: Mapping[str, str] | None) -> Feed:
+        opening, clock = partial(self._open, address, login or {}), self._environment.clock
+        self._feed = self._feed or Feed(self._calibration, opening, clock, self._note)
+        return self._feed
+
+    def _open(self, text: str, login: Mapping[str, str]) -> AbstractAsyncContextManager[Device]:
+        address, sensor = Address.parse(text), self._calibration.preferences.get("sensor", "")
+        if address.scheme == "emu" != Address.parse(sensor).scheme:
             raise InputError("An emulated reference cannot calibrate a real sensor. Try --demo.")
-        if self._device is None:
-            opening = self._environment.open(address, login)
-            self._device = await self._opened.enter_async_context(opening)
-        notes: list[str] = []
-        if await fetch_references(self._calibration, self._device, notes.append):
-            self._expected_until = None
-        self.notes = notes
+        if is_bluetooth(address):
+            return self._environment.open(text, ask_passkey=self.passkey.ask)
+        return self._environment.open(text, **login)
+
+    def _note(self, text: str) -> None:
+        self.notes = [*self.notes, text][-_NOTES_KEPT:]
 
     async def _kept(self, address: str, login: Mapping[str, str], remember: bool) -> dict[str, Any]:
         """What to store so that the feed reopens after a restart: never the secret itself."""

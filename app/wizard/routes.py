@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
 from fastapi import APIRouter, Body, Depends, Request, Response
+from pydantic import AwareDatetime
 
 from glucopulse.app.wizard.household import Household
 from glucopulse.app.wizard.player import Player
@@ -19,7 +20,8 @@ from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.views import scan_view, state_view
 from glucopulse.calibration import export_data
-from glucopulse.calibration.journal import set_finger_stick
+from glucopulse.calibration.journal import set_finger_stick, stick_question
+from glucopulse.calibration.planner import record_meal
 from glucopulse.calibration.uploads import read_export
 from glucopulse.drivers.typed import TypedValue, parse_typed_value
 from glucopulse.sdk import Address, GlucoseUnit, InputError
@@ -117,6 +119,12 @@ async def reference(
     await session.references.choose(source, address, secrets, remember=remember)
 
 
+@router.post("/passkey")
+async def passkey(session: Person, passkey: Annotated[str | None, Field] = None) -> None:
+    """Answer a meter that is pairing. Without a passkey, decline."""
+    session.references.passkey.answer(passkey)
+
+
 @router.post("/fetch")
 async def fetch(session: Person) -> None:
     """Ask the reference for new readings now."""
@@ -141,7 +149,7 @@ async def upload(
             async for chunk in request.stream():
                 file.write(chunk)
         log = await asyncio.to_thread(read_export, path, tz=tz, date_order=date_order, unit=unit)
-    added = await asyncio.to_thread(session.calibration.add_references, log.readings)
+    added = await asyncio.to_thread(session.calibration.add_references, log)
     notes = [note.replace(str(path), path.name) for note in log.notes]
     return {"readings": len(log.readings), "added": added, "notes": notes}
 
@@ -171,22 +179,43 @@ async def stop(session: Person) -> None:
     session.worker.stop()
 
 
+@router.post("/meal")
+async def meal(
+    session: Person, time: Annotated[AwareDatetime | None, Field] = None, eaten: Flag = True
+) -> None:
+    """Record that a meal began, by default now, or take that back."""
+    now = session.environment.clock.now()
+    if eaten:
+        record_meal(session.calibration, time or now, now)
+    elif time:
+        session.calibration.remove_meal(time)
+
+
 @router.post("/finger-stick")
-async def finger_stick(session: Person, text: Text, measurement: Number) -> dict[str, Any]:
-    """Give a measurement its typed reference, or correct that."""
-    typed = _typed(session, text)
-    await asyncio.to_thread(set_finger_stick, session.calibration, measurement, typed.reading)
-    return {"warning": typed.warning}
+async def finger_stick(
+    session: Person, text: Text, measurement: Number, ask_first: Flag = False
+) -> dict[str, Any]:
+    """Give a measurement its typed reference, or correct that.
+
+    With `ask_first`, a value that raises a `question` is not kept until it is sent without.
+    """
+    typed, calibration = _typed(session, text), session.calibration
+    question = await asyncio.to_thread(stick_question, calibration, measurement, typed.reading)
+    if not (question and ask_first):
+        await asyncio.to_thread(set_finger_stick, calibration, measurement, typed.reading)
+    return {"warning": typed.warning, "question": question}
 
 
 @router.post("/spot-check")
-async def spot_check(session: Person, text: Text) -> dict[str, Any]:
-    """Keep a finger stick taken just now, and measure beside it."""
+async def spot_check(session: Person, text: Text, ask_first: Flag = False) -> dict[str, Any]:
+    """Keep a finger stick taken just now, and measure beside it. `ask_first` is as above."""
     typed = _typed(session, text)
-    await asyncio.to_thread(session.calibration.add_references, [typed.reading])
-    if not session.worker.activity:
-        session.start_measuring()
-    return {"warning": typed.warning}
+    question = await asyncio.to_thread(session.calibration.question, typed.reading)
+    if not (question and ask_first):
+        await asyncio.to_thread(session.calibration.add_references, [typed.reading])
+        if not session.worker.activity:
+            session.start_measuring()
+    return {"warning": typed.warning, "question": question}
 
 
 @router.post("/exclude")

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 
 from glucopulse.app.wizard.environment import Environment
 from glucopulse.calibration import Calibration
@@ -12,8 +12,6 @@ from glucopulse.sdk import (
     Button,
     ChannelKind,
     Device,
-    DeviceError,
-    Display,
     Event,
     GlucopulseError,
     InputError,
@@ -25,7 +23,6 @@ from glucopulse.sdk import (
 from glucopulse.sdk.signal import placement_advice
 
 _WATCH_S = 30.0
-_CLEAR_WITHIN_S = 3.0
 _LIGHT_IS_WRONG = ("too-bright", "no-finger")
 
 
@@ -38,7 +35,7 @@ class Sensor:
         self.problem: str | None = None
         self.preview: Preview | None = None
         self.device: Device | None = None
-        self.routine = Routine(calibration)
+        self.routine = Routine(calibration, on_news=lambda *news: changed())
         self._calibration = calibration
         self._environment = environment
         self._changed = changed
@@ -90,14 +87,6 @@ class Sensor:
         recording = await self.record(_WATCH_S, lambda share: None)
         if (await asyncio.to_thread(placement_advice, recording)).code in _LIGHT_IS_WRONG:
             self.routine.gain_is_set = False
-
-    async def clear(self) -> None:
-        """Have what is on the meter expire now. Out of reach, it does so in its own time."""
-        shown = self.routine.displayed
-        if shown and self.device and (display := self.device.ability(Display)):
-            with suppress(DeviceError, TimeoutError):
-                async with asyncio.timeout(_CLEAR_WITHIN_S):
-                    await display.show(shown, self._calibration.unit, valid_for_s=0)
 
     async def wait_for_press(self) -> None:
         """Stay connected until the meter's button is pressed, which may be never."""

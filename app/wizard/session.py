@@ -12,7 +12,7 @@ from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.worker import Work, Worker
 from glucopulse.calibration import Calibration
 from glucopulse.calibration.planner import Plan, plan_for
-from glucopulse.sdk import DeviceError, InputError
+from glucopulse.sdk import DeviceError, Estimate, InputError
 
 _MEASURE_EVERY = timedelta(minutes=5)
 _TEND_EVERY_S = 1.0
@@ -48,8 +48,8 @@ class Session:
         for task in self._tasks:
             task.cancel()
         await asyncio.wait(self._tasks)
-        if clear_meter:
-            await self.sensor.clear()
+        if clear_meter and self.sensor.device:
+            await self.sensor.routine.clear(self.sensor.device)
         await self.sensor.close()
         await self.references.close()
 
@@ -57,6 +57,13 @@ class Session:
         """The calibration day so far, and what is left of it."""
         now = self.environment.clock.now()
         return plan_for(self.calibration, now, finger_sticks=self.references.finger_sticks)
+
+    def showing(self) -> Estimate | None:
+        """What the page may show now: a recent value, why there is none, and any warning."""
+        meter = self.sensor.device
+        return self.calibration.showing(
+            self.environment.clock.now(), meter.identity if meter else None
+        )
 
     def go(self, step: Step) -> None:
         """Move to a step, abandoning any job."""
@@ -91,7 +98,7 @@ class Session:
             raise DeviceError("The sensor was lost during that measurement. Try again.") from error
         if daily:
             async with self.sensor.reached() as device:
-                await self.sensor.routine.answer(device, recording, self.calibration.unit)
+                await self.sensor.routine.answer(device, recording)
             return
         problem = (await self.sensor.routine.keep(recording)).problem
         if problem is None:
@@ -129,17 +136,16 @@ class Session:
             self.start_measuring()
 
     async def _keep_measuring(self) -> None:
-        """Measure at intervals if asked to, and clear the meter of a discredited value."""
+        """Measure at intervals if asked to, and keep the meter's display true."""
         while True:
             await asyncio.sleep(_TEND_EVERY_S)
+            if self.sensor.device and not self.sensor.problem:
+                await self.sensor.routine.update(self.sensor.device, reconnect=False)
             if self.step is not Step.DAILY or self.worker.activity:
                 continue
             now = self.environment.clock.now()
             due = self._measured is None or abs(now - self._measured) >= _MEASURE_EVERY
-            routine, device = self.sensor.routine, self.sensor.device
-            if device and routine.correction(routine.displayed, device, now):
-                self.start("updating", partial(routine.correct, device, self.calibration.unit))
-            elif due and self.calibration.preferences.get("continuous"):
+            if due and self.calibration.preferences.get("continuous"):
                 self.start_measuring()
 
     async def _keep_fetching(self) -> None:

@@ -7,18 +7,16 @@ from typing import Any, TypeAlias
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
-from glucopulse.calibration.daily import recent_estimate, standing_refusal, without_overrides
 from glucopulse.calibration.journal import Entry, entries
-from glucopulse.calibration.planner import usual_meals
-from glucopulse.calibration.review import Check
-from glucopulse.sdk import Estimate, GlucoseUnit
+from glucopulse.calibration.planner import AFTER_ACTIVITY, usual_meals
+from glucopulse.calibration.routine import stick_wanted
+from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
 from glucopulse.sdk.devices.measuring import SHOW_FOR_S
 from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
 
 View: TypeAlias = dict[str, Any]
 
-_VALUE_LASTS = timedelta(seconds=SHOW_FOR_S)
 _MOMENTS_SHOWN = 5
 _HISTORY_SHOWN = 300
 _CHECK_SHOWN_FOR = timedelta(hours=12)
@@ -33,9 +31,15 @@ def _day(session: Session) -> View:
         "goal": plan.goal,
         "due": plan.due,
         "upcoming": [
-            {"time": moment.time, "label": moment.label, "adds_most": moment.adds_most}
+            {
+                "time": moment.time,
+                "label": moment.label,
+                "adds_most": moment.adds_most,
+                "advice": AFTER_ACTIVITY if moment.active else None,
+            }
             for moment in plan.upcoming[:_MOMENTS_SHOWN]
         ],
+        "unrecorded_meal": plan.unrecorded_meal,
         "meals": {meal: f"{at:%H:%M}" for meal, at in usual_meals(calibration).items()},
         "seconds": session.environment.measurement_s,
         "pairs": len(pairs),
@@ -49,7 +53,7 @@ def _day(session: Session) -> View:
 def _verdict(session: Session) -> View | None:
     if (profile := session.calibration.profile) is None:
         return None
-    return {
+    return vars(profile.verdict) | {
         "verified": profile.verified,
         "withdrawn": profile.withdrawn,
         "classifies": profile.method.classifies,
@@ -57,28 +61,25 @@ def _verdict(session: Session) -> View | None:
         "expires": profile.expires,
         "limits": profile.limits(session.calibration.unit),
         "held_out": profile.held_out,
-    } | vars(profile.verdict)
+        "notes": profile.notes,
+        "paused": profile.paused,
+        "reasons": profile.reasons,
+    }
 
 
 def _daily(session: Session) -> View | None:
     calibration, now = session.calibration, session.environment.clock.now()
     if (profile := calibration.profile) is None:
         return None
-    measured, unit, meter = calibration.history(), calibration.unit, session.sensor.device
+    measured, unit = calibration.history(), calibration.unit
     first_round = calibration.store.runs(calibration.name)[0]
-    refusal = standing_refusal(profile, now, meter.identity if meter else None)
-    current = refusal or recent_estimate(profile, measured, now, _VALUE_LASTS)
+    current, review = session.showing(), calibration.review()
     history = [
-        (entry, without_overrides(shown) if profile.verified else None)
+        (entry, _vouched_for(shown) if profile.verified else None)
         for entry in entries(calibration, measured[-_HISTORY_SHOWN:], since=first_round)
         if (shown := entry.measurement.shown)
     ]
-    checks = [
-        Check(entry.time, shown, entry.reference_mg_dl)
-        for entry, shown in history
-        if entry.typed and entry.reference_mg_dl and shown and shown.has_result
-        if now - entry.time < _CHECK_SHOWN_FOR
-    ]
+    checks = [c for c in [review.latest] if c and now - c.time < _CHECK_SHOWN_FOR]
     expires = profile.expires if profile.verified else None
     return {
         "current": current and _estimate(current, unit),
@@ -86,11 +87,19 @@ def _daily(session: Session) -> View | None:
         "on_meter": current is not None and current == session.sensor.routine.displayed,
         "days_left": expires and max((expires - now) / timedelta(days=1), 0),
         "limits": profile.limits(unit),
+        "notes": profile.notes,
+        "paused": profile.paused,
+        "stick_wanted": stick_wanted(calibration, now),
+        "offset_mg_dl": review.offset_mg_dl(now),
         "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),
         "continuous": bool(calibration.preferences.get("continuous")),
         "history": [_entry(e) | {"estimate": s and _estimate(s, unit)} for e, s in history],
-        "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks[-1:]],
+        "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks],
     }
+
+
+def _vouched_for(estimate: Estimate) -> Estimate:
+    return estimate if estimate.status is EstimateStatus.OK else estimate.withheld()
 
 
 def _entry(entry: Entry) -> View:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from datetime import datetime, timedelta
 
 from glucopulse.app.output import jsonable
 from glucopulse.app.wizard.demo import DemoEnvironment
@@ -10,13 +11,16 @@ from glucopulse.app.wizard.player import Player
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.step_views import STEP_VIEWS, View
 from glucopulse.app.wizard.steps import Step
+from glucopulse.calibration.fetching import is_bluetooth
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
+from glucopulse.calibration.routine import NOT_AN_ALARM, warning_of
 from glucopulse.drivers.feeds.libre import LibreDriver
-from glucopulse.sdk import Address, Gain
+from glucopulse.sdk import Address, Estimate, Gain
+from glucopulse.sdk.devices.measuring import SHOW_FOR_S
 from glucopulse.sdk.devices.scanning import Scan
 from glucopulse.sdk.support import registry
 
-_REFERENCE_METERS = {"glucometer", "cgm"}
+_MEALS_SHOWN_FOR = timedelta(days=2)
 _SERVICES = ("dexcom", "libre", "nightscout")
 
 
@@ -57,12 +61,12 @@ def scan_view(scan: Scan, *, references: bool) -> View:
         "devices": [
             jsonable(found)
             for found in scan.devices
-            if (Address.parse(found.address).scheme in _REFERENCE_METERS) == references
+            if is_bluetooth(Address.parse(found.address)) == references
         ],
         "problems": [
             problem.message
             for problem in scan.problems
-            if any((driver in _REFERENCE_METERS) == references for driver in problem.drivers)
+            if any(is_bluetooth(Address(driver, "")) == references for driver in problem.drivers)
         ],
     }
 
@@ -71,7 +75,10 @@ def _stored(session: Session, demo: bool) -> View:
     calibration, device = session.calibration, session.sensor.device
     profile, run, unit = calibration.profile, calibration.current_run, calibration.unit
     readings = calibration.references() if session.step is Step.REFERENCE else []
+    now = session.environment.clock.now()
     return {
+        "glucose_warning": _warning(session.showing(), now),
+        "meals": calibration.meals(now - _MEALS_SHOWN_FOR),
         "name": calibration.name,
         "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
         "has_profile": profile is not None,
@@ -81,9 +88,23 @@ def _stored(session: Session, demo: bool) -> View:
     }
 
 
+def _warning(current: Estimate | None, now: datetime) -> View | None:
+    if current is None or (text := warning_of(current)) is None:
+        return None
+    return {
+        "text": text,
+        "advice": f"Use a finger-stick meter, and follow your care plan. {NOT_AN_ALARM}",
+        "until": now + timedelta(seconds=SHOW_FOR_S),
+    }
+
+
 def _sensor(session: Session) -> View:
     sensor, device = session.sensor, session.sensor.device
-    view: View = {"address": sensor.address, "problem": sensor.problem}
+    view: View = {
+        "address": sensor.address,
+        "problem": sensor.problem,
+        "rhythm": sensor.routine.rhythm,
+    }
     if device:
         view |= {
             "connected": sensor.problem is None,
@@ -105,6 +126,7 @@ def _reference(session: Session) -> View:
         "problem": references.problem,
         "needs_login": references.needs_login,
         "notes": references.notes,
+        "passkey_for": references.passkey.device_name,
         "libre_regions": list(LibreDriver.regions),
     }
 
@@ -112,9 +134,11 @@ def _reference(session: Session) -> View:
 def _demo(environment: DemoEnvironment, session: Session | None) -> View:
     meter = Player(session).meter if session else None
     return {
-        "effect": environment.effect,
+        "effect": environment.who.effect,
+        "about": str(environment.who),
         "started": environment.clock.started,
         "screen": meter and meter.display.text,
+        "lines": meter and meter.display.lines,
         "away": bool(meter and meter.faults.active("out-of-range", meter.signal_s)),
         "finger_stick_mg_dl": environment.finger_stick(environment.clock.now()),
         "logins": {service: registry.load("emulators", service).login for service in _SERVICES},

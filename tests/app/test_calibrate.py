@@ -123,11 +123,12 @@ def test_any_sensor_calibrates_against_any_reference(cli, sensor, references):
     address, source = f"emu://{sensor}?seed=3&speed=0", f"emu://{references}"
     result = cli("calibrate", address, "--references", source, "--profile", "me", *QUICK)
     assert (result.status, result.json["pairs"], result.json["emulated"]) == (0, 24, True)
-    assert result.json["status"] == "verified"
-    shown = cli("monitor", address, "--profile", "me", "--count", 2, "--json").lines
-    assert [(line["status"], line["displayed"]) for line in shown] == [
-        ("ok", sensor == "meter")
-    ] * 2
+    status = "ok" if sensor == "meter" else "unverified"  # One channel's shape follows meals too.
+    assert (result.json["status"] == "verified") == (sensor == "meter")
+    assert all("knows anything beyond" in reason for reason in result.json["reasons"])
+    monitor = ("monitor", address, "--profile", "me", "--count", 2, "--allow-unverified", "--json")
+    shown = [(line["status"], line["displayed"]) for line in cli(*monitor).lines]
+    assert shown == [(status, sensor == "meter")] * 2
 
     other = cli("monitor", f"{METER}&serial=EMU-OTHER", "--profile", "me", "--count", 1, "--json")
     assert (other.status, other.json["status"]) == (4, "wrong-meter")

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glucopulse.calibration.coverage import bands, lacking
-from glucopulse.calibration.daily import recent_estimate
 from glucopulse.calibration.planner import USUAL_MEALS, Phase, plan_day
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
 from glucopulse.calibration.uploads import read_export
@@ -29,7 +28,18 @@ def test_a_moment_comes_due_and_is_used_up_by_a_measurement():
     assert (plan(at(7)).upcoming[0].label, plan(at(7)).due) == ("10 min before breakfast", False)
     assert plan(at(7, 50)).due
     after = plan(at(7, 51), at(7, 50))
-    assert (after.upcoming[0].time, after.due, len(after.upcoming)) == (at(8, 30), False, 17)
+    assert (after.upcoming[0].time, after.due, len(after.upcoming)) == (at(8, 45), False, 17)
+
+
+def test_a_meal_takes_its_moments_with_it_and_is_asked_for_until_recorded():
+    assert plan(at(13)).unrecorded_meal.meal == "lunch"
+    late_lunch = plan(at(13, 40), eaten=[at(13, 20)])
+    assert (late_lunch.upcoming[0].time, late_lunch.unrecorded_meal) == (at(14, 5), None)
+    assert plan(at(16)).unrecorded_meal is None
+
+
+def test_activity_is_planned_for_only_once_a_meal_has_settled():
+    assert [m.minutes for m in plan(at(7)).upcoming if m.active] == [190] * 3
 
 
 def test_a_late_start_goes_on_the_next_morning():
@@ -38,12 +48,12 @@ def test_a_late_start_goes_on_the_next_morning():
     assert upcoming[-1].time.date() > at(15).date()
 
 
-def test_the_least_measured_phases_add_most():
+def test_the_least_measured_phase_adds_most():
     def adding_most(*taken):
         return {m.phase for m in plan(at(12), *taken).upcoming if m.adds_most}
 
-    assert adding_most() == {Phase.BEFORE, Phase.PEAK}
-    assert adding_most(at(7, 50), at(9)) == {Phase.RISING, Phase.FALLING}
+    assert adding_most() == {Phase.PEAK}
+    assert adding_most(at(8, 45), at(9, 15)) == {Phase.FALLING}
 
 
 def test_after_a_fit_the_goal_is_another_day():
@@ -101,7 +111,6 @@ def test_an_export_is_asked_about_and_never_guessed_at(tmp_path, row, reason, an
 
 def test_a_flagged_research_number_never_reaches_a_display(calibration):
     flagged = calibration.estimate(measured(30, firmware="2.0"), allow_unverified=True)
-    lasts, history = timedelta(minutes=10), calibration.history()
-    shown = recent_estimate(calibration.profile, history, flagged.time, lasts)
+    shown = calibration.showing(flagged.time)
     assert (flagged.has_result, shown.has_result, shown.reasons) == (True, False, flagged.reasons)
-    assert recent_estimate(calibration.profile, history, flagged.time - lasts, lasts) is None
+    assert calibration.showing(flagged.time - timedelta(minutes=10)) is None

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from glucopulse.drivers import terminal
 from glucopulse.drivers.typed import parse_typed_value
 from glucopulse.sdk import Clock, InputError, open_device
 
@@ -147,3 +148,37 @@ async def test_a_terminal_is_asked_until_one_value_is_good(monkeypatch, capsys):
     assert printed.out == ""
     assert printed.err.count("Finger-stick value in mg/dL") == 3
     assert "Is the unit mmol/L?" in printed.err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(("answers", "kept"), [(b"\nn\n94\n", [94]), (b"y\n", [274])])
+async def test_a_doubtful_value_goes_only_on_a_plain_no(monkeypatch, capsys, answers, kept):
+    keyboard, line = os.openpty()
+    with open(keyboard, "wb", buffering=0) as keys, open(line) as stdin:  # noqa: PTH123
+        monkeypatch.setattr("sys.stdin", stdin)
+        async with open_device("typed://") as device:
+            device.driver.question = lambda r: "Really?" if r.glucose_mg_dl > 200 else None
+            keys.write(b"274\n" + answers)
+            assert [r.glucose_mg_dl for r in (await device.references()).readings] == kept
+    assert "Really?" in capsys.readouterr().err
+
+
+async def test_piped_values_are_kept_whether_doubtful_or_in_one_minute(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("274 09:00\n94 09:00\n"))
+    async with open_device("typed://?tz=UTC", clock=Clock(NOW, 0)) as device:
+        device.driver.question = lambda r: "Really?" if r.glucose_mg_dl > 200 else None
+        log = await device.references()
+    assert [reading.glucose_mg_dl for reading in log.readings] == [274, 94]
+    assert "Really? It is kept" in log.notes[0]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+async def test_a_listener_hears_at_once_and_leaves_the_other_lines(monkeypatch):
+    keyboard, line = os.openpty()
+    heard = asyncio.Event()
+    with open(keyboard, "wb", buffering=0) as keys, open(line) as stdin:  # noqa: PTH123
+        monkeypatch.setattr("sys.stdin", stdin)
+        async with terminal.listening(lambda text: text == "meal" and not heard.set()):
+            keys.write(b"104\nmeal\n")
+            await asyncio.wait_for(heard.wait(), 60)
+            assert await terminal.read_line() == "104"

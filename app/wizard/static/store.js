@@ -60,5 +60,5 @@ export async function attempt(work) {
 
 export const act = (path, body) => attempt(() => post(path, body));
 export const go = (step) => act("step", { step });
-export const openDialog = (dialog) => change({ dialog, error: null });
+export const openDialog = (dialog) => change({ dialog, error: null, question: null });
 export const closeDialog = () => document.querySelector("dialog")?.close();

@@ -6,7 +6,8 @@ from dataclasses import replace
 from playwright.sync_api import expect
 
 from glucopulse.app.wizard.demo import DemoEnvironment
-from glucopulse.calibration import Estimator
+from glucopulse.calibration import Calibration, Estimator
+from glucopulse.sdk import Address, Estimate, EstimateStatus, Reference, ReferenceKind
 from tests.app.wizard.client import launched
 
 
@@ -74,7 +75,7 @@ def test_with_no_glucose_effect_it_ends_unverified_with_no_number(page, host):
     sees(page, "What to do next")
     press(page, "Go to the daily display")
     press(page, "Skip to next measurement")
-    expect(meter(page)).to_have_text("No value: unverified")
+    expect(meter(page)).to_contain_text("No value")
     expect(reading(page)).to_contain_text("No value")
     assert "mg/dL" not in reading(page).inner_text()
 
@@ -177,3 +178,86 @@ def test_an_upload_asks_what_it_cannot_know_and_data_can_be_taken_and_deleted(pa
     press(page, "Delete everything")
     sees(page, "Welcome")
     assert wizard.state["people"] == []
+
+
+def test_a_low_reference_warns_on_page_and_meter_with_no_measurement(page, daily, host):
+    page.goto(daily.address)
+    sees(page, "Nothing has been measured yet")
+    low = Reference(host.clock.now(), 53.0, ReferenceKind.SENSOR)
+    host.household.session.calibration.add_references([low])
+    expect(page.get_by_role("alert")).to_contain_text("May be low: test now")
+    expect(page.get_by_role("alert")).to_contain_text("not an alarm")
+    expect(page).to_have_title(re.compile("May be low"))
+    daily.until(lambda state: "May be low" in host.meter.display.text)
+
+
+def test_a_value_with_a_warning_has_no_trend(page, daily, host, monkeypatch):
+    def near_low(self, *arguments, **options):
+        now = host.clock.now()
+        return Estimate(EstimateStatus.OK, now, 71, 62, 81, trend_mg_dl_min=0, may_be_low=True)
+
+    monkeypatch.setattr(Calibration, "showing", near_low)
+    page.goto(daily.address)
+    expect(reading(page)).to_contain_text("71 mg/dL")
+    expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+    assert "Steady" not in reading(page).inner_text()
+
+
+def test_a_mistyped_stick_is_queried_and_a_meal_is_recorded(page, daily, host):
+    calibration = host.household.session.calibration
+    value, before = daily.run("measure")["daily"]["current"]["digits"], calibration.references()
+    page.goto(daily.address)
+    press(page, "Spot check")
+    page.get_by_label("Finger-stick value").fill(str(int(value) + 300))
+    press(page, "Save and measure")
+    sees(page, "Correct it above, or keep it")
+    assert len(calibration.references()) == len(before)
+    press(page, "Yes, that is what my meter shows")
+    sees(page, "May be very high: test now")
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    assert calibration.references()[-1].reading.glucose_mg_dl == int(value) + 300
+
+    press(page, "Meals")
+    press(page, "I am eating now")
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    press(page, "Meals")
+    press(page, "Remove")
+    sees(page, "No meal has been recorded")
+
+
+def test_a_meters_passkey_is_asked_for(page, host):
+    page.goto(host.start().set_up(step="reference").address)
+    page.get_by_label("Bluetooth meter").check()
+    page.get_by_text("Enter an address instead").click()
+    page.get_by_label("Address").fill("emu://glucometer?pairing=passkey")
+    press(page, "Test connection")
+    page.get_by_label("Passkey").fill("1234")
+    press(page, "Pair")
+    sees(page, "has six digits")
+    page.get_by_label("Passkey").fill("123 456")
+    press(page, "Pair")
+    sees(page, "Connected")
+
+
+def test_each_kind_of_sensor_makes_its_address(page, host):
+    def asked_for(kind, **fields):
+        page.get_by_label(kind).check()
+        for label, value in fields.items():
+            page.get_by_label(label).fill(value)
+        with page.expect_request("**/api/sensor") as sent:
+            press(page, "Connect")
+        return Address.parse(sent.value.post_data_json["address"])
+
+    page.route("**/api/sensor", lambda route: route.fulfill(json={}))
+    page.goto(host.start().set_up(step="sensor").address)
+    press(page, "Use another sensor")
+    board = asked_for("USB board", Port="COM3", Samples="100", Channel="660nm, 880nm")
+    options = {"baud": "115200", "rate": "100", "channels": "660nm,880nm"}
+    assert board == Address("serial", "COM3", options)
+    press(page, "Use another sensor")
+    page.get_by_label("The board runs").select_option("meter+serial")
+    assert asked_for("USB board", Port="COM3") == Address("meter+serial", "COM3")
+    press(page, "Use another sensor")
+    assert asked_for("Polar", ID="A1B2C3D4") == Address("polar", "A1B2C3D4")
+    press(page, "Use another sensor")
+    assert asked_for("LSL stream", name="PPG? 50%") == Address("lsl", "PPG? 50%")

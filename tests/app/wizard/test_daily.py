@@ -41,9 +41,9 @@ def test_a_spot_check_that_agrees_is_reported(daily):
 
 def test_a_dangerous_spot_check_takes_the_number_from_page_and_meter(daily, host):
     state = daily.run("spot-check", text="45")
-    assert state["daily"]["current"]["status"] == "unverified"
-    assert numbers(state) == []
-    assert host.meter.display.text == "No value: unverified"
+    assert (state["daily"]["current"]["status"], numbers(state)) == ("needs-check", [])
+    assert state["daily"]["paused"]
+    assert host.meter.display.text == "No value: needs-check. May be low: test now"
 
     daily.post("finger-stick", text="130", measurement=state["daily"]["history"][0]["id"])
     assert daily.run("measure")["daily"]["current"]["status"] == "ok"

@@ -35,4 +35,8 @@ function jobAlert({ notice, sensor }) {
   return notice?.problem && !sensor.problem && callout("warning", notice.text);
 }
 
-export const allAlerts = (state) => [sensorAlert(state), referenceAlert(state), jobAlert(state)];
+const rhythmAlert = ({ sensor, activity }) =>
+  sensor.rhythm && !activity && callout("info", sensor.rhythm);
+
+export const allAlerts = (state) =>
+  [sensorAlert, referenceAlert, jobAlert, rhythmAlert].map((alert) => alert(state));

@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { change, closeDialog, keep, store, ui } from "../store.js";
 import { icon } from "./icons.js";
+import { warningBanner } from "./warning.js";
 
 /** With no `onclick` it submits its form. */
 export function button(label, onclick, { kind, disabled } = {}) {
@@ -116,6 +117,7 @@ export function dialog({ title, onSubmit, actions, cancel = "Cancel" }, ...conte
       h(
         "div.content",
         h("div.heading", h("h2", { id: "dialog-title" }, title), emulationBadge()),
+        warningBanner(),
         ownAlerts(),
         content,
       ),

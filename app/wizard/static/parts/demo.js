@@ -22,26 +22,22 @@ export function demoPanel(state) {
       state.reference.source === "typed" &&
       h("p.hint.wide", `The emulated finger stick reads ${glucose(demo.finger_stick_mg_dl)}.`),
     measuring && h("div.demo-buttons.wide", skips(state)),
-    h(
-      "p.hint.wide.about",
-      demo.effect
-        ? "A virtual person whose pulse shows glucose."
-        : "A virtual person whose pulse shows no glucose.",
-      " This tests the software, not accuracy in people.",
-    ),
+    h("p.hint.wide.about", demo.about, " This tests the software, not accuracy in people."),
   );
 }
 
 function meterScreen(state) {
-  const { screen } = state.demo;
+  const { lines } = state.demo;
   // The real meter blanks itself. This picture of it must not outlive the server's last word.
-  const text = now() - Date.parse(state.now) < SILENT_MS ? screen : "";
-  const [, value, rest] = text?.match(/^([\d.]+)( .*)/) ?? [];
-  const blank = h("span.blank", screen === null ? "Not connected" : "– – –");
+  const shown = now() - Date.parse(state.now) < SILENT_MS ? lines : null;
+  const line = (text) => {
+    const [, value, rest] = text.match(/^([\d.]+)( .*)/) ?? [];
+    return h("div", value ? [h("b", value), h("span", rest)] : text);
+  };
   return h(
     "div.lcd",
-    { role: "group", "aria-label": "Emulated meter display" },
-    value ? [h("b", value), h("span", rest)] : text || blank,
+    { role: "group", "aria-label": "Emulated meter display", class: shown?.length > 1 && "full" },
+    shown?.length ? shown.map(line) : h("span.blank", lines ? "– – –" : "Not connected"),
   );
 }
 

@@ -14,6 +14,8 @@ import { emulationBadge } from "./controls.js";
 import { demoPanel } from "./demo.js";
 import { icon } from "./icons.js";
 import { menu } from "./menu.js";
+import { passkeyDialog } from "./passkey.js";
+import { warningBanner } from "./warning.js";
 
 const STEPS = { welcome, person, sensor, reference, placement, day, verdict, daily };
 const NAMES = ["Welcome", "You", "Sensor", "Reference", "Finger", "Calibrate", "Verdict"];
@@ -44,14 +46,20 @@ export function frame() {
       step && stepper(Object.keys(STEPS).indexOf(step)),
       step && state.name && menuButton(state.name),
     ),
+    warningBanner() || "",
     h(
       "div.stage",
       h("main", step ? STEPS[step](state) : absent(lost)),
       step && state.demo && demoPanel(state),
     ),
-    h("footer", "Research software. Not for dosing or any treatment decision."),
-    (step && ui.dialog?.(state)) || "",
+    h("footer", "Research software. Not for dosing or any treatment decision, and not an alarm."),
+    (step && openDialogOf(state)) || "",
   ];
+}
+
+function openDialogOf(state) {
+  const pairing = state.reference?.passkey_for;
+  return typeof pairing === "string" ? passkeyDialog(pairing) : ui.dialog?.(state);
 }
 
 function absent(why) {

@@ -12,6 +12,7 @@ const PATHS = {
   cloud: "M7 18.5a4.5 4.5 0 0 1-.5-9 6 6 0 0 1 11.5 1.5 3.8 3.8 0 0 1-.5 7.5z",
   bluetooth: "M7 7.5l10 9-5 4.5V3l5 4.5-10 9",
   drop: "M12 3.5c3 4 6 7 6 11a6 6 0 0 1-12 0c0-4 3-7 6-11z",
+  board: "M7 7h10v10H7zM10 3v4M14 3v4M10 17v4M14 17v4M3 10h4M3 14h4M17 10h4M17 14h4",
   file: "M6 3h8l4 4v14H6zM14 3v4h4M9 13h6M9 17h6",
   rising: "M6 18L18 6M9 6h9v9",
   steady: "M4 12h16M14 6l6 6-6 6",

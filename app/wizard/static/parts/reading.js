@@ -4,6 +4,7 @@ import { h } from "../dom.js";
 import { age, range, unit } from "../format.js";
 import { now } from "../store.js";
 import { icon } from "./icons.js";
+import { glucoseWarning } from "./warning.js";
 
 const STEADY_MG_DL_MIN = 0.5;
 const REFUSALS = {
@@ -11,13 +12,13 @@ const REFUSALS = {
   expired: "The calibration has expired",
   "wrong-meter": "This is another meter",
   "not-calibrated": "Not calibrated yet",
-  "needs-check": "The meter needs a check",
+  "needs-check": "A check is needed",
   "poor-signal": "The signal was too poor",
   "unfamiliar-input": "Outside what it knows",
   "rate-mismatch": "The sensor's timing is off",
 };
 
-export function reading({ current, lasts_s, on_meter, usual_mg_dl, history }) {
+export function reading({ current, lasts_s, on_meter, usual_mg_dl, history, paused }) {
   const fresh = current && now() - Date.parse(current.time) < 1000 * lasts_s;
   const region = (...content) =>
     h("div.reading", { role: "group", "aria-label": "Current glucose" }, content);
@@ -31,12 +32,13 @@ export function reading({ current, lasts_s, on_meter, usual_mg_dl, history }) {
   if (current.status !== "ok") {
     return region(
       none(),
-      h("h2", REFUSALS[current.status]),
+      h("h2", paused ? "Paused for a second reference" : REFUSALS[current.status]),
       h("p.hint", current.reasons.join(" ")),
     );
   }
   return region(
     current.digits ? value(current, usual_mg_dl) : band(current),
+    current.reasons.length > 0 && h("p.hint", current.reasons.join(" ")),
     h("p.hint", `Measured ${age(current.time)}`, on_meter && ", and shown on the meter"),
     current.emulated && h("span.badge", "Emulated value"),
   );
@@ -50,7 +52,7 @@ function value({ digits, glucose_mg_dl, low_mg_dl, high_mg_dl, trend_mg_dl_min }
     h("p.value", { "aria-live": "polite" }, h("b", digits), " ", h("span", unit())),
     h("p.interval", h("b", range(low_mg_dl, high_mg_dl)), " (90% interval)"),
     side && h("p.trend.outside", icon("warning"), `${side}: check with your meter`),
-    trend(trend_mg_dl_min),
+    !glucoseWarning() && trend(trend_mg_dl_min),
   ];
 }
 

@@ -2,6 +2,7 @@
 
 import { change, store } from "../store.js";
 import { link } from "./controls.js";
+import { glucoseWarning } from "./warning.js";
 
 let announced = null;
 let audio = null;
@@ -9,7 +10,8 @@ let audio = null;
 export function remind() {
   const { day, activity } = (!store.lost && store.state) || {};
   const due = day?.due && !activity ? day.upcoming[0] : null;
-  const title = due ? "Time to measure · glucopulse" : "glucopulse";
+  const news = glucoseWarning()?.text ?? (due && "Time to measure");
+  const title = news ? `${news} · glucopulse` : "glucopulse";
   if (document.title !== title) document.title = title;
   if (!due || due.time === announced) return;
   announced = due.time;

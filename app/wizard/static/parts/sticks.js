@@ -4,10 +4,10 @@ import { h } from "../dom.js";
 import { clock, digits, otherUnit, unit } from "../format.js";
 import { post } from "../server.js";
 import { attempt, change, closeDialog, keep, openDialog, ui } from "../store.js";
-import { button, dialog, field, primary } from "./controls.js";
+import { button, callout, dialog, field, primary } from "./controls.js";
 
 export function stickField(hint, value) {
-  const oninput = () => ui.error && change({ error: null });
+  const oninput = () => (ui.error || ui.question) && change({ error: null, question: null });
   const props = {
     name: "text",
     required: true,
@@ -20,7 +20,16 @@ export function stickField(hint, value) {
     field(`Finger-stick value (${unit()})`, props, hint),
     ui.error?.reason === "wrong-unit" &&
       h("div", button(`Yes, it is ${otherUnit()}`, sendInOtherUnit)),
+    ui.question && [
+      callout("warning", `${ui.question} Correct it above, or keep it.`),
+      h("div", button("Yes, that is what my meter shows", confirm)),
+    ],
   ];
+}
+
+function confirm({ target: { form } }) {
+  ui.confirmed = true;
+  form.requestSubmit();
 }
 
 // A number pad cannot type the unit.
@@ -30,10 +39,13 @@ function sendInOtherUnit({ target: { form } }) {
 }
 
 export function sendStick(path, body, after = closeDialog) {
+  const ask_first = !ui.confirmed;
+  ui.confirmed = false;
   return attempt(async () => {
-    const { warning } = await post(path, body);
+    const { warning, question } = await post(path, { ...body, ask_first });
     keep({ warning });
-    after();
+    change({ question: ask_first && question });
+    if (!ui.question) after();
   });
 }
 
@@ -53,7 +65,7 @@ export function spotCheckDialog() {
   return dialog(
     { title: "Spot check", onSubmit, actions: primary("Save and measure") },
     stickField(
-      "Test now, type the result, then rest your finger on the sensor. If the two disagree badly, values stop.",
+      "Test now, type the result, then rest your finger on the sensor. It corrects today's values, or pauses them if the two disagree badly.",
     ),
   );
 }

@@ -1,12 +1,14 @@
 import { h } from "../dom.js";
-import { clock, count, span } from "../format.js";
+import { clock, count, glucose, span } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
 import { chart } from "../parts/chart.js";
-import { button, link, screen, tick } from "../parts/controls.js";
+import { button, callout, dialog, link, screen, tick } from "../parts/controls.js";
 import { historyDialog } from "../parts/entries.js";
+import { openMeals } from "../parts/meals.js";
 import { deleteDialog, exportData, recalibrateDialog } from "../parts/menu.js";
 import { reading } from "../parts/reading.js";
 import { spotCheckDialog } from "../parts/sticks.js";
+import { glucoseWarning } from "../parts/warning.js";
 import { measuring } from "../parts/waves.js";
 import { act, go, now, openDialog } from "../store.js";
 
@@ -15,6 +17,7 @@ const DAY_MS = 86_400_000;
 export function daily(state) {
   const { daily, activity } = state;
   const disabled = Boolean(activity);
+  const wantsTest = Boolean(daily.paused || glucoseWarning());
   const main = activity === "measuring" ? measuring(state) : reading(daily);
   return screen(
     {
@@ -23,14 +26,18 @@ export function daily(state) {
       alerts: allAlerts(state),
       actions: [
         button("History", () => openDialog(historyDialog)),
-        button("Spot check", () => openDialog(spotCheckDialog), { disabled }),
-        activity ? button("Stop", () => act("stop")) : mainActions(daily.current?.status),
+        button("Meals", () => openMeals()),
+        button("Spot check", () => openDialog(spotCheckDialog), {
+          disabled,
+          kind: wantsTest && "primary",
+        }),
+        activity ? button("Stop", () => act("stop")) : mainActions(daily.current?.status, wantsTest),
       ],
     },
     h(
       "div.columns",
       h("section.panel", main),
-      h("section.panel", h("h2", "Last 24 hours"), recent(daily), daily.checks.map(checkOutcome)),
+      h("section.panel", h("h2", "Last 24 hours"), recent(daily), today(daily)),
     ),
     h("p.hint", daily.limits.join(" ").replace(/^It /, "The calibration ")),
     h(
@@ -40,15 +47,16 @@ export function daily(state) {
         onchange: (event) =>
           act("preferences", { continuous: (daily.continuous = event.target.checked) }),
       }),
+      link("What it relies on", () => openDialog(notesDialog)),
       link("Export my data", exportData),
       link("Delete my data", () => openDialog(deleteDialog)),
     ),
   );
 }
 
-function mainActions(status) {
+function mainActions(status, wantsTest) {
   const measure = (kind) => button("Measure now", () => act("measure"), { kind });
-  const kind = "primary";
+  const kind = !wantsTest && "primary";
   if (status === "unverified")
     return [measure(), button("What to do", () => go("verdict"), { kind })];
   if (status !== "expired" && status !== "wrong-meter") return measure(kind);
@@ -72,9 +80,24 @@ function recent({ history }) {
   ]);
 }
 
-function checkOutcome(check) {
-  const outcome = check.agreed
-    ? "agreed with the estimate"
-    : "disagreed with the estimate. Trust your meter";
-  return h("p.hint", { role: "status" }, `The spot check at ${clock(check.time)} ${outcome}.`);
+function today({ checks, stick_wanted, offset_mg_dl: offset }) {
+  const outcome = ({ time, agreed }) =>
+    `The reference at ${clock(time)} ` +
+    (agreed ? "agreed with the estimate." : "disagreed with the estimate. Trust your meter.");
+  const correction =
+    offset !== null &&
+    `Today's finger stick moves values ${offset < 0 ? "down" : "up"} by ${glucose(Math.abs(offset))}.`;
+  const sentences = [...checks.map(outcome), stick_wanted || correction].filter(Boolean);
+  return h("p.hint", { role: "status" }, sentences.join(" "));
+}
+
+function notesDialog({ daily }) {
+  return dialog(
+    { title: "What this calibration relies on", cancel: "Close" },
+    h(
+      "ul.next",
+      [...daily.notes, ...daily.limits].map((note) => h("li", note)),
+    ),
+    callout("info", "This is not an alarm. It knows nothing between measurements, and can miss a low."),
+  );
 }

@@ -1,24 +1,15 @@
 import { h } from "../dom.js";
-import { capital, clock, count, moment, span } from "../format.js";
+import { clock, count, moment, span } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
-import {
-  button,
-  callout,
-  dialog,
-  field,
-  link,
-  primary,
-  screen,
-  waiting,
-} from "../parts/controls.js";
+import { button, callout, link, primary, screen, waiting } from "../parts/controls.js";
 import { coverage } from "../parts/coverage.js";
 import { measurementsDialog } from "../parts/entries.js";
+import { mealAlert, openMeals, usualMealsDialog } from "../parts/meals.js";
 import { reminderSwitch } from "../parts/reminders.js";
 import { sendStick, stickField } from "../parts/sticks.js";
 import { uploadDialog } from "../parts/upload.js";
 import { measuring } from "../parts/waves.js";
-import { post } from "../server.js";
-import { act, attempt, change, closeDialog, now, openDialog, ui } from "../store.js";
+import { act, change, now, openDialog, ui } from "../store.js";
 
 export function day(state) {
   const { taken, goal } = state.day;
@@ -32,8 +23,13 @@ export function day(state) {
         h("progress", { "aria-labelledby": "tally", max: goal, value: taken }),
       ),
       onSubmit,
-      alerts: allAlerts(state),
-      actions: [button("Measurements", () => openDialog(measurementsDialog)), other, action],
+      alerts: [allAlerts(state), !state.activity && !onSubmit && mealAlert(state)],
+      actions: [
+        button("Measurements", () => openDialog(measurementsDialog)),
+        button("Meals", () => openMeals()),
+        other,
+        action,
+      ],
     },
     h("div.columns", h("section.panel", panel), h("section.panel", coverage(state.day))),
   );
@@ -81,7 +77,7 @@ function askForStick(entry) {
   return {
     panel: [h("h2", "Now a finger stick"), stickField(hint)],
     onSubmit: ({ text }) => sendStick("finger-stick", { text, measurement: entry.id }),
-    other: button("Not now", () => change({ skipped: entry.id, error: null })),
+    other: button("Not now", () => change({ skipped: entry.id, error: null, question: null })),
     action: primary("Save value"),
   };
 }
@@ -101,15 +97,16 @@ function nextMoment({ day, notice, reference }) {
     ),
     h("p.big", day.due ? "Now" : moment(next.time), next.adds_most && h("span.tag", "Adds most")),
     h("p", next.label),
+    next.advice && h("p.hint", next.advice),
     fetches
       ? [
           callout("info", "Do a finger-stick test now."),
           link("Fetch it from the meter", () => act("fetch")),
         ]
-      : h("ul.later", { "aria-label": "Later" }, later.map(row)),
+      : h("ul.later", { "aria-label": "Later" }, later.slice(0, next.advice || day.unrecorded_meal ? 2 : 4).map(row)),
     h(
       "div.links",
-      link("Meal times", () => openDialog(mealsDialog)),
+      link("Meal times", () => openDialog(usualMealsDialog)),
       reminderSwitch(),
     ),
   ];
@@ -130,15 +127,4 @@ function complete({ entries, pairs, lacking }) {
         `Still waiting for ${count(awaited, "reference")}. A CGM runs some minutes behind.`,
       ),
   ];
-}
-
-function mealsDialog({ day }) {
-  const onSubmit = (meals) => attempt(() => post("preferences", { meals }).then(closeDialog));
-  const meal = ([name, value]) =>
-    field(capital(name), { name, value, type: "time", required: true });
-  return dialog(
-    { title: "When do you eat?", onSubmit, actions: primary("Save times") },
-    h("p", "Measurements are planned around these times. Eat as you always do."),
-    h("div.fields", Object.entries(day.meals).map(meal)),
-  );
 }

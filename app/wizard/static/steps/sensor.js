@@ -1,19 +1,13 @@
 import { h } from "../dom.js";
-import { button, callout, field, link, primary, screen, waiting } from "../parts/controls.js";
-import { chosenDevice, devicePicker } from "../parts/devices.js";
+import { button, callout, choices, link, primary, screen, waiting } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
+import { KINDS } from "../parts/sensors.js";
 import { post } from "../server.js";
 import { act, attempt, change, go, keep, ui } from "../store.js";
 
-const MODELS = [
-  ["hkg-07c-plus", "HKG-07C+"],
-  ["hkg-07c", "HKG-07C"],
-  ["hk-2000c", "HK-2000C"],
-];
-const NO_SENSOR = "No sensor was found. Bring it close, switch it on and search again.";
 const HEADING = {
   title: "Connect your sensor",
-  lead: "Switch the meter on, or plug the pulse sensor in.",
+  lead: "Switch it on, or plug it in.",
 };
 
 function back() {
@@ -21,11 +15,9 @@ function back() {
   act("leave");
 }
 
-function connect({ address, device, model }) {
+function connect(kind, form) {
   return attempt(async () => {
-    const chosen = address || (device && model ? `${device}?model=${model}` : device);
-    if (!chosen) throw { message: "No sensor is chosen. Search again, or enter its address." };
-    await post("sensor", { address: chosen });
+    await post("sensor", { address: kind.address(form) });
     ui.choosing = false;
   });
 }
@@ -35,25 +27,21 @@ export function sensor(state) {
   if (state.sensor.connected && !connecting && !ui.choosing && !state.notice)
     return connected(state);
   const problem = state.notice?.text ?? state.sensor.problem;
-  const picker = devicePicker({ references: false, none: NO_SENSOR, example: "meter://NAME" });
+  const kind = KINDS.find(({ value }) => value === ui.kind) ?? KINDS[0];
+  const fields = kind.fields();
   return screen(
     {
       ...HEADING,
-      onSubmit: connect,
+      onSubmit: (form) => connect(kind, form),
       alerts: problem && callout("warning", problem),
       actions: [
         connecting ? button("Stop", () => act("stop")) : button("Back", back),
-        primary("Connect", null, { disabled: connecting || ui.scan.busy }),
+        primary("Connect", null, { disabled: connecting || (kind === KINDS[0] && ui.scan.busy) }),
       ],
     },
     connecting && waiting("Connecting. If this computer asks to pair, accept."),
-    h(
-      "div.stack.narrow",
-      picker,
-      !state.demo && h("p.hint", "No sensor yet? Try everything with glucopulse wizard --demo."),
-      chosenDevice()?.startsWith("ips:") &&
-        field("Sensor model", { name: "model", options: MODELS }),
-    ),
+    choices("Kind of sensor", "kind", kind.value, KINDS, { hideLegend: true, kind: "tabs" }),
+    h("div.stack", { key: kind.value }, fields),
   );
 }
 

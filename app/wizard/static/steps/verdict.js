@@ -29,6 +29,7 @@ export function verdict({ verdict }) {
         { class: verified ? "good" : "warning" },
         icon(verified ? "good" : "warning"),
       ),
+      alerts: verdict.paused && callout("warning", `Values are paused. ${verdict.paused}`),
       actions: verified
         ? [button("Back to the day", () => go("day")), daily("primary")]
         : [daily(), withdrawn ? again("primary") : more],
@@ -38,6 +39,15 @@ export function verdict({ verdict }) {
       h("section.stack", scores(verdict), verified ? limits(verdict) : nextSteps(verdict)),
       points.length > 0 && points.every((point) => point.time) && h("section.panel", plot(points)),
     ),
+    verdict.notes.length > 0 &&
+      h(
+        "section.stack",
+        h("h2", "What it relies on"),
+        h(
+          "ul.next",
+          verdict.notes.map((note) => h("li", note)),
+        ),
+      ),
   );
 }
 
@@ -64,14 +74,16 @@ function limits({ limits, expires, pairs }) {
   ];
 }
 
-function nextSteps({ withdrawn, shortfalls }) {
+function nextSteps({ withdrawn, shortfalls, reasons, notes }) {
   const advice = [...new Set(shortfalls.map((shortfall) => shortfall.advice))];
+  const told = [withdrawn, ...notes, ...shortfalls.map((shortfall) => shortfall.problem)];
+  const others = reasons.filter((reason) => !told.some((text) => text && reason.includes(text)));
   return [
     h("p.hint", shortfalls.map((shortfall) => shortfall.problem).join(" ")),
     h("h2", "What to do next"),
     h(
       "ul.next",
-      [withdrawn, ...advice].filter(Boolean).map((text) => h("li", text)),
+      [withdrawn, ...others, ...advice].filter(Boolean).map((text) => h("li", text)),
     ),
   ];
 }

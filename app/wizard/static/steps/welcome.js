@@ -7,7 +7,7 @@ const POINTS = [
   [
     "warning",
     "Research software, not a medical device",
-    "Reading glucose from the pulse is unproven. Never dose insulin or change treatment by it. Keep using your own meter or CGM.",
+    "Reading glucose from the pulse is unproven. Never dose insulin or change treatment by it. It is not an alarm and can miss a low. Keep using your own meter or CGM.",
   ],
   [
     "clock",
