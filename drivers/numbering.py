@@ -124,9 +124,11 @@ class Numbering:
             return None
         step = self._step(last, row)
         loss = _Loss(0)
-        if not -self._jitter <= step <= _LONG_STEP:
-            if self._is_stray(last, row):
-                return None
+        in_step = -self._jitter <= step <= _LONG_STEP
+        wraps = row.tick < last.tick and step > 0
+        if (wraps or not in_step) and self._is_stray(last, row):
+            return None
+        if not in_step:
             if not 0 < step < _LONGEST_JUMP_S * self._rate_hz:
                 return _Loss(max(self._hole(last, row), 1), exact=False, restarted=True)
             loss = _Loss(round(step) - 1) if ticks.is_counter else self._lasting_delay(step, ticks)
@@ -135,7 +137,7 @@ class Numbering:
             hole = self._hole(last, row)
             if hole > loss.samples + _SHORTEST_HOLE_S * self._rate_hz:
                 return _Loss(hole, exact=False)
-        self._has_wrapped |= row.tick < last.tick and step > 0
+        self._has_wrapped |= wraps
         self._steps.append(step - loss.samples)
         return loss
 
@@ -144,7 +146,7 @@ class Numbering:
         per_sample, change = self._ticks.per_sample, after.tick - before.tick
         if change >= -self._jitter * per_sample:
             return change / per_sample
-        wrapped = min(change + wrap for wrap in (*_WRAPS, math.inf) if change + wrap > 0)
+        wrapped = change + min(w for w in (*_WRAPS, math.inf) if w > max(before.tick, -change))
         paused = after.arrived - before.arrived > _SHORTEST_HOLE_S
         may_be_restart = not self._has_wrapped and (after.after_message or paused)
         is_wrap = wrapped <= _LONGEST_STEP_OVER_A_WRAP * per_sample and not may_be_restart

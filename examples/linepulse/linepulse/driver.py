@@ -29,6 +29,8 @@ class LinePulseDriver(SerialDriver):
         rest = b""
         while arrival := await self.receive(5):
             *lines, rest = (rest + arrival.data).split(b"\n")
+            # The answer to a question that was cancelled may come late.
+            lines = [line for line in lines if not line.startswith(b"#")]
             try:
                 values = np.array(lines, dtype=float)[:, None]
             except ValueError:

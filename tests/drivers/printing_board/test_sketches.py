@@ -123,6 +123,12 @@ async def test_milliseconds_at_800_hz_are_no_counter():
     assert (recording.rate_hz, recording.lost_samples) == (800, 0)
 
 
+@pytest.mark.parametrize(("first", "cut"), [(850, "000"), (13310, "3460"), (13310, "113460")])
+async def test_a_tick_that_lost_or_gained_its_first_digit_is_no_wrap(first, cut):
+    printed = [f"{cut if n == 150 else first + n},{RED[n]}\n" for n in range(200)]
+    assert np.flatnonzero(np.isnan((await record(printed)).values)).tolist() == [150]
+
+
 async def test_a_counter_of_one_byte():
     printed = [f"{(n + 100) % 256},{RED[n]}\n" for n in range(200) if n not in (155, 156)]
     assert np.flatnonzero(np.isnan((await record(printed)).values)).tolist() == [155, 156]
