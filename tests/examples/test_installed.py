@@ -17,6 +17,7 @@ from xml.etree import ElementTree
 from tests.conftest import ROOT
 
 FOLDERS = ["sdk", "protocols", "drivers", "calibration", "firmware_bridge", "emulators", "app"]
+PACKAGES = ["linepulse", "blepulse"]
 BUILD = "from setuptools.build_meta import build_wheel; import sys; build_wheel(sys.argv[1])"
 
 
@@ -52,7 +53,7 @@ def build_wheels(source, wheels):
     for name in tracked_files():
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, source / name)
-    for project in (source, source / "examples" / "linepulse"):
+    for project in (source, *(source / "examples" / name for name in PACKAGES)):
         run(sys.executable, "-c", BUILD, wheels, cwd=project)
     return sorted(wheels.glob("*.whl"))
 
@@ -70,7 +71,9 @@ def install(wheels, folder):
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
         points = entry / "entry_points.txt"
         is_plugin = points.is_file() and "[pytest11]" in points.read_text()
-        if not (is_plugin or re.search(r"glucopulse|linepulse|__pycache__|\.pth$", entry.name)):
+        if not (
+            is_plugin or re.search(r"glucopulse|linepulse|blepulse|__pycache__|\.pth$", entry.name)
+        ):
             (packages / entry.name).symlink_to(entry)
     return scripts
 
@@ -81,14 +84,16 @@ def test_the_examples_work_beside_the_wheel(tmp_path):
     folder = tmp_path / "environment"
     project = shutil.move(tmp_path / "source" / "examples", tmp_path / "project")
     shutil.rmtree(tmp_path / "source")
-    for built in ("build", "glucopulse_linepulse.egg-info"):
-        shutil.rmtree(project / "linepulse" / built)
+    for name in PACKAGES:
+        for built in ("build", f"glucopulse_{name}.egg-info"):
+            shutil.rmtree(project / name / built)
     environment = Environment(folder, install(wheels, folder), project)
 
     check_contents(wheels[0])
     check_imports(environment)
     check_opens_by_address(environment)
     check_workflow(environment)
+    assert "11 passed" in environment.run("python", "-m", "pytest", "blepulse")
 
 
 def check_contents(wheel):
