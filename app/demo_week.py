@@ -18,6 +18,7 @@ from glucopulse.emulators.study import FIRST_MORNING, WAKING_S
 from glucopulse.firmware_bridge.companion import measure
 from glucopulse.sdk import Clock, Estimate, GlucoseUnit, UnusableSignalError, open_device
 from glucopulse.sdk.accuracy.evaluation import Evaluation, evaluate_estimates
+from glucopulse.sdk.methods.pulse_rate import pulse_rate_of
 from glucopulse.sdk.support.progress import Progress
 
 _DAY_ONE = Schedule(measurements=40, every_s=WAKING_S / 39, seconds=30)
@@ -73,7 +74,11 @@ def _record_meals(calibration: Calibration, person: VirtualPerson, clock: Clock)
 def _scored(calibration: Calibration, profile: Profile, estimates: list[Estimate]) -> Evaluation:
     pairing, meals = calibration.pairing(), calibration.meals()
     examples = {
-        m.time: replace(with_meal(m.about, meals), glucose_mg_dl=pairing.at(m.time))
+        m.time: replace(
+            with_meal(m.about, meals),
+            glucose_mg_dl=pairing.at(m.time),
+            pulse_rate_bpm=pulse_rate_of(m.about),
+        )
         for m in calibration.measurements()
         if m.time
     }

@@ -21,6 +21,7 @@ _WITH_CGM = (-10, 30, 45, 60, 75, 100, 125, 155, 190)
 _WITH_FINGER_STICKS = (-10, 45, 75, 110, 150, 190)
 # By then glucose has settled, so a pulse quickened by a walk cannot pass for a meal's.
 _ACTIVE_MINUTES = 190
+_FASTING = timedelta(minutes=90)
 _SAME_MEAL = timedelta(hours=2)
 _PEAK_ENDS_MINUTES = 90
 _APART = timedelta(minutes=10)
@@ -47,7 +48,7 @@ class Moment:
     @property
     def phase(self) -> Phase:
         """What glucose is usually doing then."""
-        if self.minutes < 0:
+        if self.minutes <= 0:
             return Phase.BEFORE
         return Phase.PEAK if self.minutes <= _PEAK_ENDS_MINUTES else Phase.FALLING
 
@@ -59,6 +60,8 @@ class Moment:
     @property
     def label(self) -> str:
         """Such as "1 h 25 min after lunch"."""
+        if not self.minutes:
+            return f"as {self.meal} begins"
         hours, minutes = divmod(abs(self.minutes), 60)
         span = " ".join(f"{n} {unit}" for n, unit in ((hours, "h"), (minutes, "min")) if n)
         return f"{span} {'before' if self.minutes < 0 else 'after'} {self.meal}"
@@ -131,7 +134,7 @@ def plan_day(
         replace(moment, adds_most=moment.phase is scarce)
         for moment in moments
         if moment.time >= free_from
-        if moment.minutes >= 0 or not any(moment.time <= start <= now for start in eaten)
+        if moment.minutes or not any(timedelta() < moment.time - t < _FASTING for t in taken)
     ][: max(goal - len(taken), 0)]
     due = bool(upcoming) and upcoming[0].time - _EARLY <= now
     passed = (m for m in _moments(meals, eaten, [0], now) if now - _SAME_MEAL < m.time <= now)
@@ -149,7 +152,8 @@ def _moments(
         for day in range(-2, 3)
         for meal, at in meals.items()
         for start in [_as_eaten(datetime.combine(today + timedelta(day), at).astimezone(), eaten)]
-        for minutes in offsets
+        # Glucose takes some minutes to rise, so an early meal need not cost its fasting point.
+        for minutes in (max(offset, 0) if start in eaten else offset for offset in offsets)
     ]
     kept: list[Moment] = []
     for moment in sorted(every, key=lambda moment: moment.time):

@@ -155,7 +155,7 @@ def stick_wanted(calibration: Calibration, now: datetime) -> str | None:
         return None
     if calibration.review().offset_mg_dl(now) is not None:
         return None
-    return "No finger stick has corrected today yet. One, beside a measurement, does that."
+    return "One finger stick beside a measurement would correct today's values."
 
 
 def _gist(estimate: Estimate | None) -> tuple[bool, str | None]:

@@ -93,7 +93,7 @@ def _warning(current: Estimate | None, now: datetime) -> View | None:
         return None
     return {
         "text": text,
-        "advice": f"Use a finger-stick meter, and follow your care plan. {NOT_AN_ALARM}",
+        "advice": f"Use a finger stick; follow your care plan. {NOT_AN_ALARM}",
         "until": now + timedelta(seconds=SHOW_FOR_S),
     }
 

@@ -38,6 +38,11 @@ def test_a_meal_takes_its_moments_with_it_and_is_asked_for_until_recorded():
     assert plan(at(16)).unrecorded_meal is None
 
 
+def test_an_early_meal_keeps_its_fasting_point_unless_that_was_just_taken():
+    assert plan(at(12), eaten=[at(12)]).upcoming[0].label == "as lunch begins"
+    assert plan(at(12), at(11, 40), eaten=[at(12)]).upcoming[0].label == "45 min after lunch"
+
+
 def test_activity_is_planned_for_only_once_a_meal_has_settled():
     assert [m.minutes for m in plan(at(7)).upcoming if m.active] == [190] * 3
 
