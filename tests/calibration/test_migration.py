@@ -10,11 +10,16 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from glucopulse.calibration import Calibration, Store
+from glucopulse.calibration import Calibration, Estimator, Profile, Store
+from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import Reference, ReferenceKind
-from tests.calibration.day_one import at
+from glucopulse.sdk.accuracy.verdict import Verdict
+from glucopulse.sdk.files import read_recording
+from glucopulse.sdk.methods import Example
+from tests.calibration.day_one import at, measured
 from tests.conftest import ROOT
 
 FORMAT_1 = ROOT / "tests" / "compatibility" / "0.1.0" / "store.sqlite"
@@ -137,3 +142,26 @@ def test_an_old_withdrawal_stands_until_a_mistake_is_mended(path):
     assert calibration.profile.light is not None
     calibration.exclude_reference(calibration.references()[-1].id)
     assert calibration.profile.verified
+
+
+def test_a_profile_that_only_felt_meals_loses_its_old_verdict_but_not_its_numbers():
+    me, person = Calibration("me"), VirtualPerson(2, effect=0, confounders="rate,shape")
+    for hours in np.linspace(0, 14, 20):
+        glucose = person.glucose(np.array([hours * 3600])).item()
+        me.add_measurement(measured(hours, person), Example({}, glucose_mg_dl=glucose))
+    fitted, later = me.fit(), measured(25, person)
+    passed = replace(fitted, verdict=Verdict(8.0, "median", 16.0, ()), light=None)
+    me.store.amend_profile(me.current_run, passed)
+    again = Calibration("me")
+    assert again.estimate(later).status == "unverified"
+    assert not me.store.profile(me.current_run).verdict.outdated
+    was = Estimator(passed).estimate(later, allow_unverified=True).glucose_mg_dl
+    assert again.estimate(later, allow_unverified=True).glucose_mg_dl == was is not None
+
+
+def test_a_model_file_says_that_it_was_not_judged_anew():
+    profile = Profile.load(FORMAT_1.with_name("aot-vmd-fuzzy.model"))
+    estimate = Estimator(profile).estimate(read_recording(FORMAT_1.with_name("recording.csv")))
+    assert estimate.status == "ok"
+    assert "older rules" in estimate.reasons[0]
+    assert estimate.reasons[0] in profile.notes
