@@ -133,12 +133,11 @@ def _rises_steadily(column: Floats) -> bool:
 
 def _sound_steps(column: Floats) -> Floats:
     """The steps, less those into and out of a fall, and those across a long hole."""
-    steps: Floats = np.diff(column)
-    steps = steps[np.convolve(~(steps >= 0), np.ones(3), "same") == 0]
-    if not steps.any():
-        return steps
-    short: Floats = steps[steps <= 20 * np.median(steps[steps > 0])]
-    return short
+    steps = np.diff(column)
+    sound: Floats = steps[np.convolve(~(steps >= 0), np.ones(3), "same") == 0]
+    if sound.any():
+        sound = sound[sound <= 20 * np.median(sound[sound > 0])]
+    return np.asarray(sound, np.float64)
 
 
 def _is_counter(name: str, column: Floats, stated_hz: float | None) -> bool:

@@ -67,7 +67,7 @@ def install(wheels, folder):
     paths = sysconfig.get_paths("venv", vars={"base": folder, "platbase": folder})
     scripts, packages = Path(paths["scripts"]), Path(paths["purelib"])
     pip = [sys.executable, "-m", "pip", "--python", shutil.which("python", path=scripts)]
-    run(*pip, "install", "--no-deps", "--no-index", "--no-compile", *wheels, cwd=folder)
+    run(*pip, "install", "-I", "--no-deps", "--no-index", "--no-compile", *wheels, cwd=folder)
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
         points = entry / "entry_points.txt"
         is_plugin = points.is_file() and "[pytest11]" in points.read_text()
