@@ -111,7 +111,7 @@ class Beats:
 
 
 def is_irregular(beats: Beats, trusted: Mask) -> bool:
-    """Whether the interval between trusted beats often changes suddenly: twice, and one time in ten."""
+    """Whether the interval between trusted beats changes suddenly twice, and one time in ten."""
     changes = np.abs(np.diff(np.log(np.diff(beats.times_s))))
     sudden = changes[trusted[2:] & trusted[1:-1] & trusted[:-2]] > _SUDDEN_CHANGE
     return not beats.faint and bool(sudden.sum() >= max(2, 0.1 * len(sudden)))
