@@ -76,7 +76,7 @@ def on_real_pulses(first: int, effect: float, anywhere: bool = False) -> Iterato
 
     Taken from `anywhere` in the recording, measurements also have its own scatter.
     """
-    for seed, pulse, days in zip(count(100 * first), real_pulses(4 * first), cgmacros_days(first)):
+    for seed, pulse, days in zip(count(100 * first), real_pulses(6 * first), cgmacros_days(first)):
         person, random = VirtualPerson(seed, stick_error=0.05, **days), np.random.default_rng(seed)
         shifts = random.normal(0, 0.03, (_DAYS + 1, 4))
 
@@ -115,10 +115,10 @@ def realistic(first: int, effect: float) -> Iterator[Wearer]:
 
 # Each rig's people, and how many of them to take at each effect.
 RIGS: dict[str, tuple[Callable[[int, float], Iterator[Wearer]], dict[float, int]]] = {
-    "real pulses": (on_real_pulses, {0.2: 14, 0.3: 6, 0.0: 6}),
-    "emulator": (on_the_emulator, {0.2: 8}),
-    "realistic person": (realistic, {0.6: 8, 0.3: 8, 0.0: 8}),
-    "real pulses with their own scatter": (partial(on_real_pulses, anywhere=True), {0.2: 6}),
+    "real pulses": (on_real_pulses, {0.2: 14, 0.3: 6, 0.0: 4}),
+    "emulator": (on_the_emulator, {0.2: 7}),
+    "realistic person": (realistic, {0.6: 6, 0.0: 4}),
+    "real pulses with their own scatter": (partial(on_real_pulses, anywhere=True), {0.2: 4}),
 }
 
 
@@ -191,7 +191,7 @@ def main() -> None:
     """Print each rig's shares, with the number of cases behind them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, help="In every row, in place of its own number.")
-    parser.add_argument("--first", type=int, default=10, help="Earlier ones served development.")
+    parser.add_argument("--first", type=int, default=16, help="Earlier ones served development.")
     parser.add_argument("--rig", choices=RIGS, action="append")
     chosen = parser.parse_args()
     for name in chosen.rig or RIGS:

@@ -22,7 +22,9 @@ _DAYS_KEPT = 30
 _MOST_INDEPENDENT = 8
 # The spreads that are weighed, as multiples of the assumed one, and their prior in logarithms.
 _SPREADS = np.geomspace(1 / 8, 16, 29)
-_PRIOR = -0.5 * np.log(_SPREADS) ** 2
+_PRIOR = -0.5 * np.log(_SPREADS / 2) ** 2
+# The interval's error is a cautious one, and holds the fit's own error, which a gap should remove.
+_NOISE_IN_A_GAP = 0.5
 
 
 def day_of(time: datetime) -> int:
@@ -112,7 +114,7 @@ class DayShift:
             gap, noise = self._mean(len(today), sum(today))
             logs -= 0.5 * (np.log(unknown + noise) + (gap - means) ** 2 / (unknown + noise))
             trust = unknown / (unknown + noise)
-            means, unknown = means + trust * (gap - means), trust * noise
+            means, unknown = means + trust * (gap - means), trust * noise / _NOISE_IN_A_GAP
         weights = np.exp(logs - logs.max())
         weights /= weights.sum()
         offset = float(weights @ means) if today else 0.0
@@ -128,5 +130,5 @@ class DayShift:
         return [self._mean(*own) for day, own in sums.items() if day < before_day]
 
     def _mean(self, count: int, total: float) -> tuple[float, float]:
-        variance = (self.within_sd * self.usual_mg_dl) ** 2
+        variance = _NOISE_IN_A_GAP * (self.within_sd * self.usual_mg_dl) ** 2
         return total / count, variance / min(count, _MOST_INDEPENDENT)

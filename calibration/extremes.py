@@ -19,7 +19,7 @@ _CLOCKS_APART = timedelta(minutes=2)
 _QUICK = 1.03
 _MEAL_QUICKENS_FOR = timedelta(hours=2.5)
 _A_LOW_MG_DL = 55.0
-_SDS_TO_RULE_OUT = 2.5
+_SDS_TO_RULE_OUT = 3.0
 _QUICK_PULSE = "The pulse is quicker than at rest, as in a low, and the sensor cannot rule one out."
 
 
