@@ -20,7 +20,10 @@ def scan(
         float, typer.Option("--seconds", min=0, max=300, help="How long to listen.")
     ] = 5.0,
     network: Annotated[
-        bool, typer.Option("--network", help="Also broadcast for BIOPAC's AcqKnowledge.")
+        bool,
+        typer.Option(
+            "--network", help="Also search the network, for BIOPAC's AcqKnowledge and LSL streams."
+        ),
     ] = False,
     as_json: AsJson = False,
 ) -> None:

@@ -81,7 +81,7 @@ def test_a_failing_transport_is_reported_once_and_hides_nothing(cli, computer):
     assert found == computer.serial
     assert (problem["reason"], problem["drivers"]) == (
         "bluetooth-off",
-        ["cgm", "glucometer", "meter"],
+        ["cgm", "glucometer", "meter", "polar"],
     )
 
 
