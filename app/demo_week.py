@@ -18,7 +18,6 @@ from glucopulse.emulators.study import FIRST_MORNING, WAKING_S
 from glucopulse.firmware_bridge.companion import measure
 from glucopulse.sdk import Clock, Estimate, GlucoseUnit, UnusableSignalError, open_device
 from glucopulse.sdk.accuracy.evaluation import Evaluation, evaluate_estimates
-from glucopulse.sdk.methods.pulse_rate import pulse_rate_of
 from glucopulse.sdk.support.progress import Progress
 
 _DAY_ONE = Schedule(measurements=40, every_s=WAKING_S / 39, seconds=30)
@@ -77,7 +76,7 @@ def _scored(calibration: Calibration, profile: Profile, estimates: list[Estimate
         m.time: replace(
             with_meal(m.about, meals),
             glucose_mg_dl=pairing.at(m.time),
-            pulse_rate_bpm=pulse_rate_of(m.about),
+            features=calibration.store.features(m, profile.method) or {},
         )
         for m in calibration.measurements()
         if m.time

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -12,7 +13,7 @@ from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.worker import Work, Worker
 from glucopulse.calibration import Calibration
 from glucopulse.calibration.planner import Plan, plan_for
-from glucopulse.sdk import DeviceError, Estimate, InputError
+from glucopulse.sdk import DeviceError, Estimate, GlucopulseError, InputError
 
 _MEASURE_EVERY = timedelta(minutes=5)
 _TEND_EVERY_S = 1.0
@@ -140,7 +141,8 @@ class Session:
         while True:
             await asyncio.sleep(_TEND_EVERY_S)
             if self.sensor.device and not self.sensor.problem:
-                await self.sensor.routine.update(self.sensor.device, reconnect=False)
+                with suppress(GlucopulseError):  # A busy store must not end this task.
+                    await self.sensor.routine.update(self.sensor.device, reconnect=False)
             if self.step is not Step.DAILY or self.worker.activity:
                 continue
             now = self.environment.clock.now()

@@ -148,6 +148,7 @@ def test_a_wrong_password_and_doubtful_finger_sticks_are_explained(page, host):
     press(page, "Correct")
     page.get_by_label("Finger-stick value").fill("33")
     press(page, "Save value")
+    press(page, "Yes, that is what my meter shows")
     expect(page.get_by_role("cell", name="33")).to_be_visible()
     expect(page.get_by_role("dialog")).to_contain_text("33 mg/dL is low glucose")
 
