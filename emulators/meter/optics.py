@@ -41,12 +41,12 @@ class Optics:
         settings: Address,
         person: VirtualPerson,
         replay: Recording | None,
-        faults: FaultScript | None = None,
+        faults: FaultScript,
     ) -> None:
         self._sensor = SENSORS[settings.choice("preset", ("meter", "nir-meter"), "meter")]
         self._person = person
         self._replay = replay
-        self._faults = faults or FaultScript(())
+        self._faults = faults
         self._stream: FaultyStream | None = None
         if replay is None:
             channels, packing = self._sensor.channels, (SampleFormat.UNSIGNED, 3)
@@ -103,7 +103,7 @@ class Optics:
         channels = (self._replay or self._sensor).channels
         self._stream = FaultyStream(waveform, channels, true_rate_hz, self._faults, self._person)
 
-    def measure(self, first: int, stop: int, *, finger_on: bool, second: float = 0) -> bytes:
+    def measure(self, first: int, stop: int, *, finger_on: bool, second: float) -> bytes:
         """The stream's samples from `first` up to `stop`, packed. `second` times its faults."""
         assert self._stream is not None
         values = self._stream.rows(first, stop, second)
