@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from glucopulse.drivers.capture import read_capture
+from glucopulse.drivers.capture import Entry, read_capture
 from glucopulse.protocols.meter import (
     COMMAND_UUID,
     DATA_UUID,
@@ -22,9 +22,11 @@ from glucopulse.protocols.meter import (
     decode_command,
     decode_packet,
 )
+from glucopulse.protocols.meter.serial_frames import Deframer
 from glucopulse.sdk.errors import ProtocolError
 
 _VALUES_SHOWN = 8
+_SERIAL_CHANNELS = {"sent": COMMAND_UUID, "received": DATA_UUID}
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,21 @@ class Decoded:
 def decode_capture(path: Path) -> Iterator[Decoded]:
     """Every entry of a capture, in order."""
     conversations: defaultdict[str, _Conversation] = defaultdict(_Conversation)
-    for entry in read_capture(path):
+    for entry in _as_packets(read_capture(path)):
         meaning, values = conversations[entry.link].explain(entry.channel, entry.data)
         data = entry.data.hex(" ")
         yield Decoded(entry.time, entry.link, entry.happening, entry.channel, data, meaning, values)
+
+
+def _as_packets(entries: Iterator[Entry]) -> Iterator[Entry]:
+    """A meter's serial line is captured as it was read. Make it one entry a packet, as in GATT."""
+    lines: defaultdict[tuple[str, str], Deframer] = defaultdict(Deframer)
+    for entry in entries:
+        if entry.link.startswith("meter+serial:") and entry.happening in _SERIAL_CHANNELS:
+            for packet in lines[entry.link, entry.happening].feed(entry.data):
+                yield replace(entry, channel=_SERIAL_CHANNELS[entry.happening], data=packet)
+        else:
+            yield entry
 
 
 class _Conversation:

@@ -18,7 +18,7 @@ app = typer.Typer()
 
 @app.command()
 def conformance(
-    address: Annotated[str, typer.Argument(help="meter://ID or emu://meter.")],
+    address: Annotated[str, typer.Argument(help="meter://ID, meter+serial://PORT or emu://meter.")],
     seconds: Annotated[float, typer.Option(help="How much of the stream to watch.")] = 10,
     junit: Annotated[
         Path | None, typer.Option(metavar="OUT.xml", help="Also write a JUnit report.")

@@ -1,12 +1,15 @@
 """The meter as a `Driver`, with its display, gain and button."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
+from pathlib import Path
 from typing import Any
 
 from glucopulse.drivers.ble import BleDriver
+from glucopulse.drivers.capture import Capture
 from glucopulse.drivers.meter.display import display_commands
+from glucopulse.drivers.meter.links import GattPackets, PacketLink, SerialPackets
 from glucopulse.drivers.meter.session import Session
 from glucopulse.drivers.meter.stream import Stream
 from glucopulse.protocols.meter import (
@@ -23,9 +26,10 @@ from glucopulse.protocols.meter import (
     Stop,
 )
 from glucopulse.protocols.meter.description import CHANNEL_KINDS
+from glucopulse.protocols.meter.serial_frames import BAUD
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
-from glucopulse.sdk.devices.driver import DeviceInfo, DriverEvent
+from glucopulse.sdk.devices.driver import DeviceInfo, Driver, DriverEvent
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.values.channels import Channel, ChannelKind
 from glucopulse.sdk.values.estimate import Estimate
@@ -37,16 +41,14 @@ _CLOCK_EVERY_S = 3600.0
 _KINDS = dict(enumerate(map(ChannelKind, CHANNEL_KINDS)))
 
 
-class MeterDriver(BleDriver):
-    """`meter://ID`. Other GATT clients may share `link`."""
+class LinkedMeter(Driver):
+    """All that a meter does, on whichever link a subclass hands to `_use`."""
 
-    scheme = "meter"
-    service = SERVICE_UUID
     description: Description
 
-    def __init__(self, address: Address, clock: Clock, **arguments: Any) -> None:
-        super().__init__(address, clock, **arguments)
-        self.session = Session(self.link, self._on_packet)
+    def _use(self, packets: PacketLink) -> None:
+        self.packets = packets
+        self.session = Session(packets, self._on_packet)
         self._stream: Stream | None = None
         self._state: State | None = None
         self._finger_on = True
@@ -56,8 +58,8 @@ class MeterDriver(BleDriver):
         self._clock_set_at = 0.0
 
     async def connect(self) -> DeviceInfo:
-        """Pair, read the description, and restore what a restart would have cleared."""
-        await self.link.connect()
+        """Connect, read the description, and restore what a restart would have cleared."""
+        await self.packets.connect()
         self._state = None
         if self._stream:
             self._stream.on_new_link()
@@ -67,9 +69,7 @@ class MeterDriver(BleDriver):
         if hasattr(self, "description") and description.serial != self.description.serial:
             self._settings.clear()
         self.description = description
-        for setting in self._settings.values():
-            await self.session.request(setting)
-        await self._set_clock()
+        await self._restore()
         await self._poll()
         if self._stream is None and self._state and self._state.streaming:
             await self.session.request(Stop())
@@ -85,6 +85,10 @@ class MeterDriver(BleDriver):
     async def stream(self, resume_at: int | None) -> AsyncGenerator[DriverEvent, None]:
         """Yield every sample once, in order. What the meter no longer holds is skipped."""
         if resume_at is None or self._stream is None:
+            if self._settings:
+                # On a serial port, only a poll shows that a restart has cleared them.
+                self._stream = None
+                await self._poll()
             self._stream = Stream(self.session, self.description, self.clock)
             self._report(None, self._state)
         async with aclosing(self._stream.events(self._poll)) as events:
@@ -95,6 +99,10 @@ class MeterDriver(BleDriver):
         """Have the meter stop measuring."""
         self._stream = None
         await self.session.request(Stop())
+
+    async def disconnect(self) -> None:
+        """Close the link."""
+        await self.packets.disconnect()
 
     async def show(self, estimate: Estimate, unit: GlucoseUnit, valid_for_s: float) -> None:
         """Show the estimate until it expires, 18 hours at most. Returns once acknowledged."""
@@ -137,7 +145,10 @@ class MeterDriver(BleDriver):
         await self.session.request(setting)
         self._settings[type(setting), setting.channel] = setting
 
-    async def _set_clock(self) -> None:
+    async def _restore(self) -> None:
+        """The clock goes last, so that its flag vouches for the settings."""
+        for setting in list(self._settings.values()):
+            await self.session.request(setting)
         await self.session.request(SetClock.at(self.clock.now()))
         self._clock_set_at = self.clock.elapsed()
 
@@ -145,7 +156,7 @@ class MeterDriver(BleDriver):
         await self.session.request(self._stream.poll() if self._stream else Poll(0), self._on_poll)
         drifted = self.clock.elapsed() - self._clock_set_at > _CLOCK_EVERY_S
         if drifted or (self._state and not self._state.clock_set):
-            await self._set_clock()
+            await self._restore()
 
     def _on_poll(self, reply: Reply) -> None:
         progress = reply.progress()
@@ -170,7 +181,8 @@ class MeterDriver(BleDriver):
             kind = StatusKind.FINGER_ON if state.finger_on else StatusKind.FINGER_OFF
             statuses.append(Status(kind, "" if state.finger_on else "Put a finger on the sensor."))
         self._finger_on = state.finger_on
-        if before and state.presses != before.presses:
+        restarted = before and before.clock_set and not (state.clock_set or state.presses)
+        if before and state.presses != before.presses and not restarted:
             statuses.append(Status(StatusKind.BUTTON))
             self._pressed.set()
             self._pressed = asyncio.Event()
@@ -186,3 +198,38 @@ class MeterDriver(BleDriver):
             channel.wavelength_pm / 1000 or None,
             limits=self.description.limits,
         )
+
+
+class MeterDriver(LinkedMeter, BleDriver):
+    """`meter://ID`. Other GATT clients may share `link`."""
+
+    scheme = "meter"
+    service = SERVICE_UUID
+
+    def __init__(self, address: Address, clock: Clock, **arguments: Any) -> None:
+        super().__init__(address, clock, **arguments)
+        self._use(GattPackets(self.link))
+
+
+class SerialMeterDriver(LinkedMeter):
+    """`meter+serial://PORT?baud=N`."""
+
+    scheme = "meter+serial"
+    options = frozenset({"baud"})
+
+    def __init__(
+        self,
+        address: Address,
+        clock: Clock,
+        *,
+        capture: Path | None = None,
+        on_wait: Callable[[int], None] = lambda _: None,
+    ) -> None:
+        super().__init__(address, clock)
+        if not address.target:
+            raise InputError(
+                "Name the port, as in meter+serial:///dev/ttyACM0 or meter+serial://COM3."
+            )
+        baud = address.integer("baud", BAUD, at_least=9600, at_most=4_000_000)
+        record = Capture(str(address), capture)
+        self._use(SerialPackets(address.target, baud, clock, record, on_wait))

@@ -4,13 +4,10 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 
-from glucopulse.drivers.ble import BleLink
+from glucopulse.drivers.meter.links import PacketLink
 from glucopulse.protocols.meter import (
-    COMMAND_UUID,
-    DATA_UUID,
     Command,
     Describe,
     Frame,
@@ -23,7 +20,6 @@ from glucopulse.protocols.meter import (
 from glucopulse.sdk.errors import DeviceError, LinkLostError, ProtocolError
 
 _log = logging.getLogger(__name__)
-_SHORTEST_WAIT_S = 0.003
 _LONGEST_BACK_OFF_S = 0.25
 _FEWEST_TRIES = 8
 
@@ -42,7 +38,7 @@ class Session:
 
     reply_limit_s = 3.0
 
-    def __init__(self, link: BleLink, on_packet: Callable[[Frame | State | None], None]) -> None:
+    def __init__(self, link: PacketLink, on_packet: Callable[[Frame | State | None], None]) -> None:
         self._link = link
         self._on_packet = on_packet
         self._turn = asyncio.Lock()
@@ -53,11 +49,11 @@ class Session:
     @property
     def patience_s(self) -> float:
         """How long an answer may take on this link before it counts as lost."""
-        return max(3 * self._round_trip_s, _SHORTEST_WAIT_S)
+        return max(3 * self._round_trip_s, self._link.least_patience_s)
 
     async def open(self) -> None:
         """Start listening on a new connection."""
-        await self._link.subscribe(DATA_UUID, self.receive)
+        await self._link.listen(self.receive)
 
     async def describe(self) -> bytes:
         """The meter's description, put together from its pages."""
@@ -104,26 +100,24 @@ class Session:
             sent = time.monotonic()
             if tries >= _FEWEST_TRIES and sent - began > self.reply_limit_s:
                 raise LinkLostError(
-                    "The meter does not answer commands. Restart it and bring it nearer.",
+                    "The meter does not answer commands. Restart it, and bring it nearer or "
+                    "check its cable.",
                     reason="silent",
                 )
-            await self._link.write(COMMAND_UUID, packet)
+            await self._link.send(packet)
             self._round_trip_s += (min(time.monotonic() - sent, 1) - self._round_trip_s) / 4
             if not answered.is_set():
-                back_off_s = min(_SHORTEST_WAIT_S * 1.5**tries, _LONGEST_BACK_OFF_S)
+                back_off_s = min(self._link.least_patience_s * 1.5**tries, _LONGEST_BACK_OFF_S)
                 await self.wait(answered, max(self.patience_s, back_off_s))
             tries += 1
 
     async def wait(self, event: asyncio.Event, seconds: float) -> bool:
         """Whether the event came in time. A dropped link raises."""
-        async with self._link.watch():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(seconds):
-                    await event.wait()
+        await self._link.wait(event, seconds)
         return event.is_set()
 
     def receive(self, data: bytes) -> None:
-        """Take one notification."""
+        """Take one packet."""
         try:
             packet = decode_packet(data)
         except ProtocolError:

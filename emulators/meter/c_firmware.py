@@ -76,6 +76,9 @@ class CFirmware:
     def link_changed(self) -> None:
         self._call(b"l")
 
+    def announce(self) -> None:
+        self._call(b"n")
+
     def tick(self, elapsed_ms: int) -> None:
         self._call(b"t", elapsed_ms)
 

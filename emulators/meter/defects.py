@@ -26,8 +26,11 @@ from glucopulse.protocols.meter import (
 )
 from glucopulse.protocols.meter.framing import CRC_BYTES
 
+# These flaws are in the link, which the emulators build.
 NO_PAIRING = "no-pairing"
 NO_WRITE = "no-write"
+NO_RECOVERY = "no-recovery"
+RARELY_SPEAKS = "rarely-speaks"
 
 
 class _Altered(PythonFirmware):
@@ -198,7 +201,4 @@ DEFECTS: dict[str, type[PythonFirmware]] = {
     "refuses-warnings": _RefusesWarnings,
     "no-clock": _NoClock,
     "forgets-stream": _ForgetsStream,
-    # These flaws are in the GATT table, which the emulator builds.
-    NO_WRITE: PythonFirmware,
-    NO_PAIRING: PythonFirmware,
 }

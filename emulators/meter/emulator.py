@@ -1,31 +1,22 @@
-"""`emu://meter`: firmware, optics and screen, behind a virtual radio."""
+"""The emulated meter on either link: firmware, optics and screen."""
 
 import asyncio
 import sys
+from abc import abstractmethod
+from collections.abc import Coroutine
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from typing import Any, ClassVar
 
-from bumble.gatt import Service
-
-from glucopulse.emulators.ble import (
-    BleEmulator,
-    Peripheral,
-    battery,
-    characteristic,
-    device_information,
-)
+from glucopulse.emulators.base import PersonEmulator
 from glucopulse.emulators.meter.c_firmware import CFirmware
-from glucopulse.emulators.meter.defects import DEFECTS, NO_PAIRING, NO_WRITE
+from glucopulse.emulators.meter.defects import DEFECTS
 from glucopulse.emulators.meter.firmware import Firmware, PythonFirmware
 from glucopulse.emulators.meter.optics import Optics
 from glucopulse.emulators.meter.screen import Screen
-from glucopulse.emulators.meter.update_service import UpdateService
 from glucopulse.emulators.signal_faults import LIGHT_FAULTS, PULSE_FAULTS
 from glucopulse.protocols.meter import (
-    COMMAND_UUID,
-    DATA_UUID,
-    SERVICE_UUID,
     Description,
     Poll,
     SetClock,
@@ -46,17 +37,15 @@ _LARGEST_TICK_MS = 2**32 - 1
 _BATTERY_PERCENT_S = 3600
 
 
-class MeterEmulator(BleEmulator):
-    """The meter. Away from speed 1 it waits for its reader, unless a fault has cut that off."""
+class EmulatedMeter(PersonEmulator):
+    """Away from speed 1 it waits for its reader, unless a fault has cut that off."""
 
-    scheme = "meter"
     options = (
-        BleEmulator.options
-        | Optics.options
-        | UpdateService.options
+        Optics.options
         | {"true_rate", "drift_ppm", "first_index", "burst", "battery", "disconnect_every"}
         | {"core", "defect"}
     )
+    link_defects: ClassVar[tuple[str, ...]]
     fault_kinds = frozenset(
         {"drop-link", "out-of-range", "finger-off", "silent", "button", "clock-reset", "restart"}
         | PULSE_FAULTS
@@ -78,47 +67,32 @@ class MeterEmulator(BleEmulator):
         self._disconnect_every_s = address.number("disconnect_every", 0)
         self._disconnects = 0
         self._core = address.choice("core", ("python", "c"), "python")
-        self._defect = address.choice("defect", ("none", *DEFECTS), "none")
+        self._defect = address.choice("defect", ("none", *DEFECTS, *self.link_defects), "none")
         if self._core == "c" and self._defect != "none":
             raise InputError("Defects are built into the Python meter. Leave out core=c.")
-        self._protected = self._defect != NO_PAIRING
-        self._data = characteristic(DATA_UUID, properties="NOTIFY", protected=self._protected)
         self._running: Firmware | None = None
         self._measuring: asyncio.Task[None] | None = None
         self._host_spoke = asyncio.Event()
 
-    def create_peripheral(self) -> Peripheral:
-        """Build the meter and boot it."""
-        self._optics = Optics(self.address, self.person, self.replayed_recording(), self.faults)
-        self.description = self._optics.description
-        self.updates = UpdateService(self, self.description.firmware, self.reboot)
-        true_rate_hz = self.address.number("true_rate", 0, at_least=1, at_most=1e5)
-        self._rate_hz = (true_rate_hz or self.description.rate_hz) * self._crystal
-        peripheral = Peripheral(self.description.serial, self.services(), self.address)
-        peripheral.on_connection = lambda connected: self._firmware.link_changed()
-        self._boot()
-        return peripheral
+    @abstractmethod
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run something until the emulator stops."""
 
-    def services(self) -> list[Service]:
-        """The GATT table. Extend it to give the meter another service."""
-        meter = self.description
-        commands = characteristic(COMMAND_UUID, write=self._on_command, protected=self._protected)
-        if self._defect == NO_WRITE:
-            commands.properties = commands.Properties.WRITE_WITHOUT_RESPONSE
-        return [
-            Service(SERVICE_UUID, [commands, self._data]),
-            device_information(meter.model, meter.serial, lambda: self.description.firmware),
-            battery(self._battery),
-            *self.updates.services(),
-        ]
+    @abstractmethod
+    def fail(self, error: BaseException) -> None:
+        """Break down with this error."""
 
-    async def stop(self) -> None:
-        """Switch the meter off."""
-        try:
-            await super().stop()
-        finally:
-            if self._running:
-                self._running.close()
+    @abstractmethod
+    def _packet_size(self) -> int: ...
+
+    @abstractmethod
+    def _send(self, packet: bytes) -> None: ...
+
+    @abstractmethod
+    def _drop_link(self) -> None: ...
+
+    @abstractmethod
+    def _set_reachable(self, reachable: bool) -> None: ...
 
     @property
     def display(self) -> Screen:
@@ -141,12 +115,11 @@ class MeterEmulator(BleEmulator):
         self._transmit()
 
     def reboot(self, firmware: str | None = None) -> None:
-        """Restart, with another firmware version if one is given. Bonds and slots survive."""
+        """Restart, with another firmware version if one is given."""
         self._firmware.close()
-        self.description = replace(self.description, firmware=self.updates.boot(firmware))
+        self.description = replace(self.description, firmware=firmware or self.description.firmware)
         self.set_sampling(False)
-        self.peripheral.drop_link()
-        self.peripheral.set_reachable(True)
+        self._set_reachable(True)
         self._boot()
 
     def set_sampling(self, on: bool) -> None:
@@ -173,6 +146,19 @@ class MeterEmulator(BleEmulator):
             raise InputError("This emulated meter is not running in this process.")
         return self._running
 
+    async def _delivered(self) -> None:
+        """Return when an emulated clock may move on without making what was sent look late."""
+
+    def _assemble(self) -> None:
+        self._optics = Optics(self.address, self.person, self.replayed_recording(), self.faults)
+        self.description = self._optics.description
+        true_rate_hz = self.address.number("true_rate", 0, at_least=1, at_most=1e5)
+        self._rate_hz = (true_rate_hz or self.description.rate_hz) * self._crystal
+
+    def _switch_off(self) -> None:
+        if self._running:
+            self._running.close()
+
     def _boot(self) -> None:
         self._optics.reset()
         self._screen = Screen()
@@ -197,11 +183,9 @@ class MeterEmulator(BleEmulator):
         self._ticked_ms = now_ms
         firmware.set_sensors(not self._suffers("finger-off"), self._battery())
 
-    def _on_command(self, packet: bytes) -> None:
+    def _on_commands(self, packets: list[bytes]) -> None:
         self._host_spoke.set()
-        if self._silent() or self.updates.bootloader.silent:
-            return
-        for arrived in self.peripheral.disturbed(packet):
+        for arrived in packets:
             self._catch_up()
             self._firmware.receive(arrived)
             self._transmit()
@@ -218,10 +202,10 @@ class MeterEmulator(BleEmulator):
             self.press_button()
 
     def _transmit(self) -> None:
-        packets = self._firmware.packets(self.peripheral.packet_size)
+        packets = self._firmware.packets(self._packet_size())
         if not self._silent():
             for packet in packets:
-                self.peripheral.notify(self._data, packet)
+                self._send(packet)
 
     def _silent(self) -> bool:
         # Only while measuring, or the time at which the fault ends could never come.
@@ -251,6 +235,7 @@ class MeterEmulator(BleEmulator):
             ):
                 self._host_spoke.clear()
                 await self._host_spoke.wait()
+            await self._delivered()
             stop = row + burst
             await self.clock.sleep_until(start_s + stop / rate_hz)
             if self.clock.speed == 1:
@@ -271,11 +256,11 @@ class MeterEmulator(BleEmulator):
 
     def _run_faults(self) -> None:
         second = round(self.signal_s, 6)
-        self.peripheral.set_reachable(not self._suffers("out-of-range"))
+        self._set_reachable(not self._suffers("out-of-range"))
         disconnects = int(second // self._disconnect_every_s) if self._disconnect_every_s else 0
         if self.faults.fires("drop-link", second) or disconnects > self._disconnects:
             self._disconnects = disconnects
-            self.peripheral.drop_link()
+            self._drop_link()
         if self.faults.fires("clock-reset", second):
             self._clock_setting = None
             self._firmware.clock_lost()

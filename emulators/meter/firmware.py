@@ -60,6 +60,7 @@ class Firmware(Protocol):
     def press_button(self) -> None: ...
     def clock_lost(self) -> None: ...
     def link_changed(self) -> None: ...
+    def announce(self) -> None: ...
     def tick(self, elapsed_ms: int) -> None: ...
     def close(self) -> None: ...
 
@@ -78,7 +79,7 @@ class PythonFirmware:
         self._buffer = bytearray()
         self._head = self._live = first_index * self._size
         self._resend = self._resend_end = 0
-        self._announced = self.state
+        self._announced: State | None = self.state
         self._unanswered: tuple[Command | None, int, Result] | None = None
         self._label = bytearray(LABEL_BYTES)
         self._remaining_ms = 0
@@ -200,6 +201,9 @@ class PythonFirmware:
     def link_changed(self) -> None:
         self._unanswered = None
         self._cancel_sending()
+
+    def announce(self) -> None:
+        self._announced = None
 
     def tick(self, elapsed_ms: int) -> None:
         if 0 < self._remaining_ms <= elapsed_ms:

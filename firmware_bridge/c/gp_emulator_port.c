@@ -172,6 +172,7 @@ static void call(int letter, const uint32_t *numbers, const uint8_t *data, size_
     case 'b': gp_meter_press_button(&meter); break;
     case 'c': gp_meter_clock_lost(&meter); break;
     case 'l': gp_meter_link_changed(&meter); break;
+    case 'n': gp_meter_announce(&meter); break;
     case 't': gp_meter_tick(&meter, numbers[0]); break;
     default: fail("A call is unknown. Build this program from the installed glucopulse's files.");
     }

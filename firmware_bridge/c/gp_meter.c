@@ -389,6 +389,61 @@ size_t gp_meter_next_packet(gp_meter *meter, uint8_t *packet, size_t capacity)
     return length + CRC_BYTES;
 }
 
+/* A serial line. In COBS each zero gives way to the distance to the next, so that zeros can part
+ * the packets. */
+
+enum { LONGEST_QUIET_MS = 250 };
+
+void gp_meter_receive_byte(gp_meter *meter, uint8_t byte)
+{
+    const size_t length = meter->line_length;
+    if (byte != 0) {
+        if (length < sizeof meter->line) {
+            meter->line[length] = byte;
+        }
+        meter->line_length = (uint8_t)(length <= sizeof meter->line ? length + 1 : length);
+        return;
+    }
+    meter->line_length = 0;
+    if (length == 0 || length > sizeof meter->line) {
+        return;
+    }
+    size_t at = 0;
+    while (at < length) {
+        const uint8_t distance = meter->line[at];
+        meter->line[at] = 0;
+        at += distance;
+    }
+    if (at == length) {
+        gp_meter_receive(meter, meter->line + 1, length - 1);
+    }
+}
+
+size_t gp_meter_next_bytes(gp_meter *meter, uint8_t *bytes, size_t capacity)
+{
+    if (capacity < GP_SMALLEST_PACKET + GP_SERIAL_OVERHEAD) {
+        return 0;
+    }
+    if (meter->quiet_ms >= LONGEST_QUIET_MS) {
+        gp_meter_announce(meter); /* U3 */
+    }
+    capacity -= GP_SERIAL_OVERHEAD;
+    capacity = capacity < GP_LARGEST_SERIAL_PACKET ? capacity : GP_LARGEST_SERIAL_PACKET;
+    const size_t length = gp_meter_next_packet(meter, bytes + 2, capacity);
+    if (length == 0) {
+        return 0;
+    }
+    meter->quiet_ms = 0;
+    bytes[0] = bytes[1] = bytes[length + 2] = 0;
+    for (size_t at = length + 1, zero = length + 2; at > 0; at--) {
+        if (bytes[at] == 0) {
+            bytes[at] = (uint8_t)(zero - at);
+            zero = at;
+        }
+    }
+    return length + GP_SERIAL_OVERHEAD;
+}
+
 /* The rest of the board */
 
 static bool is_valid(const gp_config *config)
@@ -431,6 +486,11 @@ void gp_meter_clock_lost(gp_meter *meter)
     set_flag(meter, CLOCK_SET, false);
 }
 
+void gp_meter_announce(gp_meter *meter)
+{
+    meter->announced[FLAGS] = UINT8_MAX; /* which no state equals */
+}
+
 void gp_meter_link_changed(gp_meter *meter)
 {
     meter->reply_due = false;
@@ -439,6 +499,7 @@ void gp_meter_link_changed(gp_meter *meter)
 
 void gp_meter_tick(gp_meter *meter, uint32_t elapsed_ms)
 {
+    meter->quiet_ms += (uint16_t)smaller(elapsed_ms, (uint32_t)LONGEST_QUIET_MS - meter->quiet_ms);
     if (meter->display_ms > elapsed_ms) {
         meter->display_ms -= elapsed_ms;
     } else if (meter->display_ms > 0) {

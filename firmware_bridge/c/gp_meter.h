@@ -20,6 +20,8 @@ extern "C" {
 
 #define GP_SMALLEST_PACKET 20u
 #define GP_LARGEST_PACKET 512u
+#define GP_LARGEST_SERIAL_PACKET 253u
+#define GP_SERIAL_OVERHEAD 3u
 #define GP_LABEL_BYTES 30u
 #define GP_NO_NUMBER 0xFFFFu
 #define GP_NO_TREND (-128)
@@ -104,6 +106,8 @@ typedef struct {
     bool reply_due;
     uint8_t reply_opcode, reply_token, reply_result;
     char label[GP_LABEL_BYTES];
+    uint8_t line[GP_SMALLEST_PACKET + 1], line_length; /* a command, as it came on a serial line */
+    uint16_t quiet_ms;
 } gp_meter;
 
 /* Returns false, and the meter must not be used, if the configuration breaks the protocol. */
@@ -116,6 +120,13 @@ void gp_meter_receive(gp_meter *meter, const uint8_t *packet, size_t length);
  * `capacity` is the ATT MTU less 3. Call this whenever the stack has room for a notification. */
 size_t gp_meter_next_packet(gp_meter *meter, uint8_t *packet, size_t capacity);
 
+/* On a serial line, use these two instead. Hand over each byte that arrives. */
+void gp_meter_receive_byte(gp_meter *meter, uint8_t byte);
+
+/* Fills `bytes` with the next packet, framed, and returns the count to write, or 0. It needs a
+ * `capacity` of GP_SMALLEST_PACKET + GP_SERIAL_OVERHEAD or more. */
+size_t gp_meter_next_bytes(gp_meter *meter, uint8_t *bytes, size_t capacity);
+
 /* Hand over whole samples: a little-endian value for each channel. Ignored unless streaming. */
 void gp_meter_add_samples(gp_meter *meter, const uint8_t *samples, uint32_t count);
 
@@ -126,10 +137,14 @@ void gp_meter_set_sensors(gp_meter *meter, bool finger_on, uint8_t battery_perce
 void gp_meter_press_button(gp_meter *meter);
 void gp_meter_clock_lost(gp_meter *meter);
 
+/* Has the state sent although it has not changed. gp_meter_next_bytes does so by itself. */
+void gp_meter_announce(gp_meter *meter);
+
 /* Call at each connection and disconnection. The stream goes on. */
 void gp_meter_link_changed(gp_meter *meter);
 
-/* Call about once a second, connected or not, with the time since the last call. */
+/* Call about once a second, connected or not, with the time since the last call. On a serial
+ * line, call it at least every 100 ms. */
 void gp_meter_tick(gp_meter *meter, uint32_t elapsed_ms);
 
 /* English for the screen. Each is empty for GP_OK and GP_NO_WARNING. */

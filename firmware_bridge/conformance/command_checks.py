@@ -41,9 +41,9 @@ from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
 
 async def service(probe: Probe) -> str:
     for uuid, needed in ((COMMAND_UUID, "write"), (DATA_UUID, "notify")):
-        if needed not in probe.link.properties(uuid):
+        if needed not in probe.bluetooth.properties(uuid):
             raise BrokenRuleError(f"The characteristic {uuid} is absent or lacks {needed}.")
-    if SERVICE_UUID not in probe.link.advertised:
+    if SERVICE_UUID not in probe.bluetooth.advertised:
         raise BrokenRuleError("The meter does not advertise the service, so no scan lists it.")
     return "The service is advertised and complete."
 
@@ -57,7 +57,7 @@ async def description(probe: Probe) -> str:
 
 
 async def standard_services(probe: Probe) -> str:
-    meter, link = probe.description, probe.link
+    meter, link = probe.description, probe.bluetooth
     for uuid, described in (
         ("2A24", meter.model),
         ("2A25", meter.serial),
@@ -76,16 +76,8 @@ async def standard_services(probe: Probe) -> str:
 async def damaged_command(probe: Probe) -> str:
     token = ((await probe.request(Stop())).token + 128) % 256
     packet = encode_command(Stop(), token)
-    since = len(probe.log)
-    await probe.link.write(COMMAND_UUID, probe.note_sent(packet[:-1] + bytes([packet[-1] ^ 1])))
-
-    def answered() -> bool:
-        return any(
-            isinstance(seen.packet, Reply) and seen.packet.token == token
-            for seen in probe.log[since:]
-        )
-
-    if await probe.until(answered, max(QUIET_S, probe.patience_s)):
+    damaged = packet[:-1] + bytes([packet[-1] ^ 1])
+    if await probe.answers(damaged, max(QUIET_S, probe.patience_s)):
         raise BrokenRuleError("A command with a wrong CRC was answered.")
     return "A command with a wrong CRC is ignored."
 
@@ -166,16 +158,16 @@ async def warning(probe: Probe) -> str:
 
 
 async def pairing(probe: Probe) -> str:
-    await probe.link.connect(pair=False)
+    await probe.bluetooth.connect(pair=False)
     try:
-        await probe.link.write(COMMAND_UUID, probe.note_sent(encode_command(Stop(), 0)))
+        await probe.link.send(probe.note_sent(encode_command(Stop(), 0)))
     except GattRefusedError as error:
         if error.reason != "not-paired":
             raise
         return "A command on an unpaired link is refused."
     finally:
-        await probe.link.disconnect()
-    if probe.link.system_pairs:
+        await probe.bluetooth.disconnect()
+    if probe.bluetooth.system_pairs:
         raise UndecidedError(
             "A command went through, but the system may have encrypted the link on its own. "
             "Try a write from an unpaired phone with a GATT browser."

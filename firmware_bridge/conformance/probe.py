@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from glucopulse.drivers.ble import BleLink
+from glucopulse.drivers.meter.links import GattPackets, PacketLink
 from glucopulse.drivers.meter.session import Session
 from glucopulse.protocols.meter import (
     Description,
@@ -90,7 +91,7 @@ class Probe(Session):
     reply_limit_s = 1.0
     description: Description
 
-    def __init__(self, link: BleLink, clock: Clock, seconds: float, *, timed: bool) -> None:
+    def __init__(self, link: PacketLink, clock: Clock, seconds: float, *, timed: bool) -> None:
         super().__init__(link, lambda packet: None)
         self.link = link
         self.clock = clock
@@ -101,8 +102,14 @@ class Probe(Session):
         self._long_take: Take | None = None
         self._news = asyncio.Event()
 
+    @property
+    def bluetooth(self) -> BleLink:
+        """For the checks that run over Bluetooth only."""
+        assert isinstance(self.link, GattPackets)
+        return self.link.link
+
     async def connect(self) -> None:
-        """Make a new, paired connection."""
+        """Make a new connection."""
         await self.link.connect()
         await self.open()
 
@@ -117,6 +124,17 @@ class Probe(Session):
         """As `Session.exchange`, logged."""
         return await super().exchange(lambda token: self.note_sent(packet_for(token)), on_reply)
 
+    async def answers(self, packet: bytes, seconds: float) -> bool:
+        """Whether a packet that is sent once gets a reply in this time."""
+        since = len(self.log)
+        await self.link.send(self.note_sent(packet))
+
+        def answered() -> bool:
+            packets = (seen.packet for seen in self.log[since:])
+            return any(isinstance(reply, Reply) and reply.token == packet[1] for reply in packets)
+
+        return await self.until(answered, seconds)
+
     def last_exchange(self) -> list[Seen]:
         """The last packet from the host and the first reply after it."""
         sent = [at for at, seen in enumerate(self.log) if seen.way == ">"]
@@ -124,7 +142,7 @@ class Probe(Session):
         return tail[:1] + [s for s in tail if isinstance(s.packet, Reply) or s.damaged][:1]
 
     def receive(self, data: bytes) -> None:
-        """Log a notification, and place it if it is a frame of the current stream."""
+        """Log a packet, and place it if it is a frame of the current stream."""
         try:
             seen = Seen("<", data, self.clock.elapsed(), decode_packet(data))
         except ProtocolError:

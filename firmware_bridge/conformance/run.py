@@ -5,8 +5,8 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from glucopulse.drivers.meter import MeterDriver
-from glucopulse.firmware_bridge.conformance import command_checks, stream_checks
+from glucopulse.drivers.meter import MeterDriver, SerialMeterDriver
+from glucopulse.firmware_bridge.conformance import command_checks, serial_checks, stream_checks
 from glucopulse.firmware_bridge.conformance.probe import BrokenRuleError, Probe, UndecidedError
 from glucopulse.firmware_bridge.conformance.report import CheckResult, Outcome, Report
 from glucopulse.protocols.meter import Stop
@@ -42,7 +42,14 @@ _RULES: dict[Check, str] = {
     stream_checks.stop: "S5",
     command_checks.pairing: "L2",
     stream_checks.small_mtu: "L4",
+    serial_checks.recovery: "U2",
+    serial_checks.presence: "U3",
 }
+_DRIVERS: dict[str, type[MeterDriver | SerialMeterDriver]] = {
+    "meter": MeterDriver,
+    "meter+serial": SerialMeterDriver,
+}
+_OTHER_LINKS_RULES = {"meter": "U", "meter+serial": "L"}
 _NEED_NO_DESCRIPTION = (command_checks.service, command_checks.description, command_checks.pairing)
 _SECONDS = (3, 600)
 
@@ -57,23 +64,27 @@ async def check_conformance(
     """Check a meter, watching `seconds` of samples. One out of reach raises `DeviceError`."""
     parsed = Address.parse(address)
     emulated = parsed.scheme == "emu"
-    if (parsed.target.lower() if emulated else parsed.scheme) != "meter":
-        raise InputError(f"{address} is not a meter. Give meter://ID or emu://meter.")
+    kind = parsed.target.lower() if emulated else parsed.scheme
+    if kind not in _DRIVERS:
+        raise InputError(
+            f"{address} is not a meter. Give meter://ID, meter+serial://PORT or emu://meter."
+        )
     if not _SECONDS[0] <= seconds <= _SECONDS[1]:
         raise InputError(f"Cannot watch for {seconds:g} seconds. Give 3 to 600.")
+    checks = [check for check, rule in _RULES.items() if rule[0] != _OTHER_LINKS_RULES[kind]]
     results: list[CheckResult] = []
     async with _probing(parsed, seconds, capture) as probe:
-        for check in _RULES:
-            progress("Checking the meter", len(results), len(_RULES))
+        for check in checks:
+            progress("Checking the meter", len(results), len(checks))
             if not (emulated and check is stream_checks.small_mtu):
                 results.append(await _run(check, probe))
-    if emulated:
+    if emulated and stream_checks.small_mtu in checks:
         # Only an emulated computer lets us choose the MTU.
         async with _probing(parsed.with_options(mtu=23), seconds, capture) as probe:
             await _run(command_checks.description, probe)
             results.append(await _run(stream_checks.small_mtu, probe))
-    progress("Checking the meter", len(_RULES), len(_RULES))
-    return Report(address, emulated, tuple(results))
+    progress("Checking the meter", len(checks), len(checks))
+    return Report(address, emulated or SPEED_MARK in parsed.options, tuple(results))
 
 
 @asynccontextmanager
@@ -88,7 +99,7 @@ async def _probing(address: Address, seconds: float, capture: Path | None) -> As
             stack.push_async_callback(emulator.stop)
             address, clock = await emulator.start(shared=False), emulator.clock
             arguments |= emulator.driver_arguments()
-        link = MeterDriver(address, clock, **arguments).link
+        link = _DRIVERS[address.scheme](address, clock, **arguments).packets
         stack.push_async_callback(link.disconnect)
         await link.connect()
         probe = Probe(link, clock, seconds, timed=timed)

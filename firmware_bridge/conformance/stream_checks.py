@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from glucopulse.drivers.meter.links import SerialPackets
 from glucopulse.firmware_bridge.conformance.probe import (
     QUIET_S,
     BrokenRuleError,
@@ -124,6 +125,8 @@ async def reconnect(probe: Probe) -> str:
     _frames(take)
     await probe.connect()
     progress = await probe.poll()
+    if progress.stream == 0 and isinstance(probe.link, SerialPackets):
+        raise UndecidedError("Opening the port restarts this meter, which U4 allows.")
     if progress.stream != take.stream or not progress.state.streaming:
         raise BrokenRuleError("The stream did not outlast the connection.")
     if index_distance(take.index(take.rows), progress.oldest) > 0:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from glucopulse.emulators.meter.c_firmware import PROGRAM_VARIABLE, CFirmware
 from glucopulse.emulators.meter.firmware import PythonFirmware
 from glucopulse.protocols import meter
+from glucopulse.protocols.meter.serial_frames import Deframer, enframe
 from glucopulse.sdk import (
     DeviceError,
     Display,
@@ -102,7 +103,7 @@ CALLS = st.one_of(
     st.tuples(st.just("skip_samples"), st.integers(0, 5)),
     st.tuples(st.just("set_sensors"), st.booleans(), integers(8, 2)),
     st.tuples(st.just("tick"), integers(32, 2000)),
-    st.tuples(st.sampled_from(["press_button", "clock_lost", "link_changed"])),
+    st.tuples(st.sampled_from(["press_button", "clock_lost", "link_changed", "announce"])),
 )
 # A round: samples, some calls, more samples, and then whatever waits is sent in packets of a size.
 ROUNDS = st.tuples(
@@ -257,3 +258,37 @@ def test_copying_the_library_keeps_a_makers_changes(cli, tmp_path):
     assert (folder / "gp_meter.c").read_text() == "mine"
     assert cli("firmware", "library", folder, "--force").status == 0
     assert "gp_meter_init" in (folder / "gp_meter.c").read_text()
+
+
+def test_the_arduino_library_has_the_layout_that_the_ide_wants(cli, tmp_path):
+    assert cli("firmware", "library", "--arduino", tmp_path).status == 0
+    assert "name=Glucopulse\n" in (tmp_path / "library.properties").read_text()
+    sketch = tmp_path / "examples" / "ReferenceMeter" / "ReferenceMeter.ino"
+    sources = [sketch, *(tmp_path / "src").iterdir()]
+    included = {
+        name for path in sources for name in re.findall(r'#include "(.*)"', path.read_text())
+    }
+    assert included <= {path.name for path in sources}
+    assert not list(tmp_path.rglob("gp_emulator_port.c"))
+    sketch.write_text("mine")
+    assert cli("firmware", "library", "--arduino", tmp_path).status == 2
+    assert sketch.read_text() == "mine"
+
+
+def test_c_frames_a_serial_line_as_python_does_and_recovers_from_any_noise(tmp_path):
+    compile_c(tmp_path, *SANITIZERS, "gp_meter.c", HERE / "serial_meter.c", "-o", "meter")
+    noise = np.random.default_rng(0)
+    line = b""
+    for token in range(256):
+        frame = enframe(meter.encode_command(meter.Label(0, bytes(token % 16)), token))
+        line += noise.bytes(token * 3) + frame[: token % (len(frame) - 1)] + frame
+    line += enframe(meter.encode_command(meter.Start(1), 0))
+    answer = subprocess.check_output(
+        [tmp_path / "meter"], input=line, env={"ASAN_OPTIONS": "detect_leaks=0"}
+    )
+    sent = Deframer().feed(answer)
+    assert b"".join(map(enframe, sent)) == answer
+    assert max(map(len, sent)) == 253
+    packets = [meter.decode_packet(packet) for packet in sent]
+    assert packets[:256] == [meter.Reply(token, 0) for token in range(256)]
+    assert b"".join(frame.values for frame in packets[258:]) == (bytes(range(256)) * 3)[:600]

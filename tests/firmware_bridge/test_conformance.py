@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from glucopulse.drivers import ble
+from glucopulse.drivers import ble_link
+from glucopulse.emulators.meter import MeterEmulator, SerialMeterEmulator
 from glucopulse.emulators.meter.defects import DEFECTS
 from glucopulse.firmware_bridge.conformance import Outcome, check_conformance, probe, stream_checks
 from glucopulse.protocols.meter import Poll, Resend, decode_command
@@ -31,12 +32,12 @@ def having(report, status):
 async def test_the_python_and_c_meters_pass_every_documented_check(options):
     report = await check_conformance(f"emu://meter?speed=0&{options}", seconds=3)
     assert [(c.name, c.rule, c.status) for c in report.checks] == [
-        (name, rule, Outcome.PASSED) for name, rule, _ in TABLE
+        (name, rule, Outcome.PASSED) for name, rule, _ in TABLE if rule[0] != "U"
     ]
     assert all(f"**{check.rule}**" in DOCUMENT for check in report.checks)
 
 
-@pytest.mark.parametrize("defect", DEFECTS)
+@pytest.mark.parametrize("defect", [*DEFECTS, *MeterEmulator.link_defects])
 async def test_a_broken_meter_fails_the_check_meant_for_it(defect, monkeypatch):
     if defect == "swaps-crc":
         monkeypatch.setattr(probe, "_STARVED_S", 0.1)
@@ -47,10 +48,24 @@ async def test_a_broken_meter_fails_the_check_meant_for_it(defect, monkeypatch):
     assert len(failed) == 1 or defect in FAR_REACHING
 
 
+async def test_a_serial_meter_passes_every_check_that_is_not_about_bluetooth():
+    report = await check_conformance("emu://meter+serial?speed=0", seconds=3)
+    assert [(c.name, c.rule, c.status) for c in report.checks] == [
+        (name, rule, Outcome.PASSED) for name, rule, _ in TABLE if rule[0] != "L"
+    ]
+
+
+@pytest.mark.parametrize("defect", SerialMeterEmulator.link_defects)
+async def test_a_broken_serial_meter_fails_the_check_meant_for_it(defect):
+    report = await check_conformance(f"emu://meter+serial?speed=0&defect={defect}", seconds=3)
+    assert having(report, Outcome.FAILED) == {MEANT_FOR[defect]}
+
+
 async def test_a_meter_in_another_process_that_runs_flat_out_has_no_rate_to_measure():
     async with serve_emulator(create_emulator(Address.parse("emu://meter?speed=0"))) as address:
         report = await check_conformance(address, seconds=3)
     assert report.passed
+    assert report.emulated
     assert having(report, Outcome.SKIPPED) == {"true-rate"}
 
 
@@ -71,7 +86,7 @@ def test_a_failure_comes_with_its_bytes_in_json_junit_and_a_capture(cli, tmp_pat
     assert (failure["name"], failure["rule"], len(failure["evidence"])) == ("resend", "S7", 2)
 
     suite = ElementTree.parse(junit).find("testsuite")
-    assert (suite.get("tests"), suite.get("failures")) == (str(len(TABLE)), "1")
+    assert (suite.get("tests"), suite.get("failures")) == ("22", "1")
     assert suite.find("testcase[@name='resend']/failure").text.splitlines() == failure["evidence"]
 
     entries = cli("decode", capture, "--json").json["entries"]
@@ -101,7 +116,7 @@ def test_bad_input_is_refused_at_once(cli, arguments):
 
 
 async def test_a_meter_that_goes_away_still_gets_a_report(monkeypatch):
-    monkeypatch.setattr(ble, "_SEARCH_S", 1)
+    monkeypatch.setattr(ble_link, "_SEARCH_S", 1)
     report = await check_conformance("emu://meter?speed=0&faults=out-of-range@2", seconds=3)
     assert having(report, Outcome.FAILED) >= {"checksums"}
     assert having(report, Outcome.SKIPPED) >= {"resend", "pairing"}
