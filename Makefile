@@ -17,6 +17,7 @@ test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-system: .venv/.dev
+	bash tests/system/avr/prepare.sh
 	bash tests/system/bluez/prepare.sh
 	$(BIN)/pytest tests/system --timeout 600
 

@@ -20,6 +20,11 @@ class TestMeter(SensorContract):
     failing_address = "emu://meter?speed=0&defect=no-serial"
 
 
+class TestSerialMeter(SensorContract):
+    address = "emu://meter+serial?speed=0"
+    failing_address = f"{address}&defect=no-serial"
+
+
 class TestHkg07cPlus(SensorContract):
     address = "emu://ips?speed=0&model=hkg-07c-plus"
     failing_address = "ips://no-such-port"

@@ -1,6 +1,8 @@
+import csv
 import os
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,13 @@ import pytest
 from glucopulse.app.main import run
 from glucopulse.drivers.meter import links
 from glucopulse.drivers.meter.session import Session
+from glucopulse.emulators.person import VirtualPerson
+from glucopulse.emulators.sensors import SENSORS
+from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.firmware_bridge.conformance import probe, serial_checks, stream_checks
-from tests.system.avr.rig import CORE, HERE, Board, build_sketch, light_of
+from tests.system.avr.rig import CORE, HERE, Board, build_sketch
+
+PEOPLE = 24
 
 
 @pytest.fixture(scope="session")
@@ -30,16 +37,32 @@ def build(require, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def hb_ppg(require):
-    data = os.environ.get("GLUCOPULSE_DATA", HERE.parents[3] / "shared" / "data")
-    folder = Path(data) / "hb-ppg"
-    require(folder.is_dir(), "Hb-PPG is absent; set GLUCOPULSE_DATA")
-    return folder
+def people(require):
+    """For each person, a MAX30102's counts at 100 Hz and glucose in mmol/L."""
+    named = os.environ.get("GLUCOPULSE_DATA")
+    folder = Path(named or HERE.parents[3] / "shared" / "data") / "hb-ppg"
+    if not (named or folder.is_dir()):
+        warnings.warn("No real recording is played; set GLUCOPULSE_DATA.", stacklevel=1)
+        return [(virtual_light(seed), 4.5 + seed / 10) for seed in range(PEOPLE)]
+    require(folder.is_dir(), f"{folder} is absent")
+    with (folder / "study.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["glucose_mmol_l"]][:PEOPLE]
+    return [(real_light(folder / row["recording"]), row["glucose_mmol_l"]) for row in rows]
+
+
+def real_light(path):
+    """Hb-PPG's 660 and 850 nm at half its rate, scaled up to fill 18 bits."""
+    return 4 * np.loadtxt(path, delimiter=",", skiprows=1)[::2, [0, 2]]
+
+
+def virtual_light(seed):
+    recording = SENSORS["meter"].recording(VirtualPerson(seed), 0, 15, FIRST_MORNING)
+    return recording.values[:, [0, 2]] // 2
 
 
 @pytest.fixture(scope="session")
-def light(hb_ppg):
-    return light_of(hb_ppg / "29.csv")
+def light(people):
+    return people[0][0]
 
 
 @pytest.fixture(autouse=True)

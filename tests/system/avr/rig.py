@@ -38,11 +38,6 @@ def build_sketch(library, program, chip="atmega2560", variant="mega"):
     )
 
 
-def light_of(path):
-    """An Hb-PPG recording's 660 and 850 nm as a MAX30102's counts: 18 bits, not 16, at 100 Hz."""
-    return 4 * np.loadtxt(path, delimiter=",", skiprows=1)[::2, [0, 2]]
-
-
 class Board:
     def __init__(self, process, font):
         self._process = process

@@ -1,7 +1,6 @@
 """The sketch, compiled with the Arduino core, in simavr. Its sensor plays a real recording."""
 
 import asyncio
-import csv
 import subprocess
 
 import numpy as np
@@ -21,7 +20,7 @@ from glucopulse.sdk import (
     open_device,
 )
 from glucopulse.sdk.files import read_recording
-from tests.system.avr.rig import build_sketch, light_of
+from tests.system.avr.rig import build_sketch
 
 MG_DL, MMOL_L = GlucoseUnit
 OK = EstimateStatus.OK
@@ -116,20 +115,19 @@ async def test_it_conforms(board):
         assert max(rates) == device.info.rate_hz
 
 
-def test_an_estimate_from_the_sensors_samples_reaches_the_display(board, hb_ppg, cli, tmp_path):
+def test_an_estimate_from_the_sensors_samples_reaches_the_display(board, people, cli, tmp_path):
     # One recording a person cannot be verified, so this shows the path and no accuracy.
-    with (hb_ppg / "study.csv").open() as file:
-        people = [row for row in csv.DictReader(file) if row["glucose_mmol_l"]][:24]
     study = ["recording,subject,glucose_mmol_l,rate_hz"]
-    for row in people:
-        light = light_of(hb_ppg / row["recording"])[:1200]
-        np.savetxt(tmp_path / row["recording"], light, "%d", ",", header="660nm,880nm", comments="")
-        study.append(f"{row['recording']},{row['subject']},{row['glucose_mmol_l']},100")
+    for n, (light, glucose) in enumerate(people):
+        np.savetxt(
+            tmp_path / f"{n}.csv", light[:1200], "%d", ",", header="660nm,880nm", comments=""
+        )
+        study.append(f"{n}.csv,{n},{glucose},100")
     (tmp_path / "study.csv").write_text("\n".join(study))
     assert cli("calibrate", tmp_path / "study.csv", "--profile", "bench").status == 0
 
     options = ["--profile", "bench", "--allow-unverified", "--json"]
-    (offline,) = cli("estimate", tmp_path / "29.csv", "--rate", 100, *options).json["estimates"]
+    (offline,) = cli("estimate", tmp_path / "0.csv", "--rate", 100, *options).json["estimates"]
     (live,) = cli("monitor", board.address, "--count", 1, "--seconds", 12, *options).lines
     assert live["displayed"]
     value, low, high = (round(live[f"{key}_mg_dl"]) for key in ("glucose", "low", "high"))
