@@ -25,7 +25,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))], ids=name)
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if BLOCK.search(text(page))], ids=name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
@@ -44,3 +44,9 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_example_ends_verified_with_a_value(capsys):
+    ((_, code),) = BLOCK.findall(text(ROOT / "README.md"))
+    exec(code, {"__name__": "__main__"})
+    assert re.match(r"Verified: True\nEmulated screen: \d+ mg/dL", capsys.readouterr().out)

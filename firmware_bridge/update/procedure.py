@@ -46,7 +46,9 @@ async def update_firmware(
     An image that does not fit raises `InputError`, and a meter that stays away `DeviceError`.
     """
     if not isinstance(device.driver, MeterDriver):
-        raise InputError(f"{device.info.model} is not a meter. Give meter://ID or emu://meter.")
+        raise InputError(
+            f"{device.info.model} is not a meter on Bluetooth. Give meter://ID or emu://meter."
+        )
     if is_sample(image) and not device.emulated:
         raise InputError("A sample image holds no program. Use it with emu://meter only.")
     manager = Manager(device.driver.link)
