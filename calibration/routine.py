@@ -57,6 +57,7 @@ class Routine:
         self._calibration = estimator if isinstance(estimator, Calibration) else None
         self._unit = unit
         self._on_news = on_news
+        self._measured: Estimate | None = None
         self._told: Estimate | None = None
         self._told_until: datetime | None = None
 
@@ -85,8 +86,8 @@ class Routine:
         estimate = partial(self._estimator.estimate, **asked)
         reading = await answer(device, recording, estimate, self.unit)
         self.gain_is_set &= reading.estimate.status is not EstimateStatus.POOR_SIGNAL
-        self._told = reading.estimate
-        self._told_until = device.clock.now() + _LASTS
+        self._measured = self._told = reading.estimate
+        self._told_until = (reading.estimate.time or device.clock.now()) + _LASTS
         self.displayed = reading.estimate if reading.displayed else None
         self.rhythm = await asyncio.to_thread(rhythm_note, recording)
         return reading
@@ -95,8 +96,9 @@ class Routine:
         """Pass on what the references have changed: a value withdrawn, a warning begun or ended."""
         if self._calibration is None:
             return
-        now, before = device.clock.now(), self._told
-        current = await asyncio.to_thread(self._calibration.showing, now, device.identity)
+        now, before, last = device.clock.now(), self._told, self._measured
+        last = last if last and last.time and now - last.time < _LASTS else None
+        current = await asyncio.to_thread(self._calibration.showing, now, device.identity, last)
         if before is not self._told:
             return  # A measurement has ended meanwhile, and knows better.
         told = before if self._told_until and now < self._told_until else None
