@@ -162,3 +162,8 @@ def test_people_share_a_host_but_not_their_data(host, home):
     wizard.post("delete", name=name)
     assert wizard.state["people"] == ["Bo"]
     assert name.encode() not in stored_bytes(home)
+
+
+@pytest.mark.parametrize("kind", ["serial", "meter+serial", "polar"])
+def test_boards_and_polar_sensors_connect(host, kind):
+    assert host.start().set_up(sensor=f"emu://{kind}").state["sensor"]["channels"]
