@@ -1,4 +1,4 @@
-"""`serial://PORT?rate=HZ&baud=N`: listens to a board, and never writes to it."""
+"""`serial://PORT?rate=HZ&baud=N`: listens to a board, and writes only the key it asks for."""
 
 import time
 from collections.abc import AsyncGenerator, Callable, Iterator
@@ -17,7 +17,7 @@ from glucopulse.drivers.printing_board.layout import (
     too_slow,
 )
 from glucopulse.drivers.printing_board.lines import DigitCheck, LineReader
-from glucopulse.drivers.serial_link import SerialDriver
+from glucopulse.drivers.serial_link import Arrival, SerialDriver
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.driver import Block, DeviceInfo, DriverEvent, Found
@@ -114,7 +114,7 @@ class PrintingBoardDriver(SerialDriver):
             last_row = time.monotonic() if rows else last_row
             try:
                 arrival = await self.receive(_QUIET_S)
-                rows = self._lines.feed(*arrival) if arrival else []
+                rows = self._rows_in(arrival) if arrival else []
                 if not rows and time.monotonic() - last_row > _PATIENCE_S:
                     raise self._fell_silent()
             except LinkLostError:
@@ -123,15 +123,22 @@ class PrintingBoardDriver(SerialDriver):
                 raise
             final = arrival is None
 
+    def _rows_in(self, arrival: Arrival) -> list[Row]:
+        rows = self._lines.feed(*arrival)
+        if self._lines.wants_key:  # As the SpO2 examples of Maxim and SparkFun do.
+            self._lines.wants_key = False
+            self.link.write(b"\n")
+        return rows
+
     async def _listen(self) -> list[Row]:
         """The first second of samples from after the reset that opening the port may cause."""
         rows: list[Row] = []
-        heard, began, may_reset = b"", time.monotonic(), True
+        heard, began, may_reset, arrival = b"", time.monotonic(), True, None
         while len(rows) < _FEWEST_ROWS or (
             rows[-1].arrived - rows[0].arrived < _LISTEN_S and len(rows) < _MOST_ROWS
         ):
             waited_s = max(time.monotonic() - began, self.clock.elapsed() - self._opened)
-            garbled = len(heard) == _RECENT_BYTES and no_samples.is_garbled(heard)
+            garbled = arrival and len(heard) == _RECENT_BYTES and no_samples.is_garbled(heard)
             if waited_s > (_BOOT_NOISE_S if garbled or len(rows) >= _FEWEST_ROWS else _PATIENCE_S):
                 break
             try:
@@ -143,7 +150,7 @@ class PrintingBoardDriver(SerialDriver):
             if arrival is None:
                 continue
             heard = (heard + arrival.data)[-_RECENT_BYTES:]
-            for row in self._lines.feed(*arrival):
+            for row in self._rows_in(arrival):
                 if may_reset and rows and _follows_reset(row, rows):
                     rows, may_reset = [], False
                 rows.append(row)

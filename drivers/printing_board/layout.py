@@ -19,6 +19,7 @@ from glucopulse.sdk.values.channels import Channel, ChannelKind
 SLOWEST_HZ = 5
 _IGNORED = "-"
 _AFTER_A_TAG = re.compile(r"\w+ \d")  # The parser's names for the numbers in `PPG,1,2`.
+_MEASURED = re.compile(r"temp|hz|bpm|spo2|delta", re.IGNORECASE)
 _UNITS_PER_SECOND = (1.0, 1e3, 1e6)
 _USUAL_HZ = 150
 _SAME_RATE = 0.005
@@ -47,7 +48,8 @@ def find_layout(
     """`printed` are the board's names for its columns and `given` the user's."""
     values = np.array([row.values for row in rows])
     names = list(given if len(given) == len(printed) else printed)
-    clocks = _clock_columns(names, values)
+    arriving_hz = arrival_rate(rows)
+    clocks = _clock_columns(names, values, [stated_hz, arriving_hz] if arriving_hz else [])
     columns = [c for c, name in enumerate(names) if c not in clocks and name != _IGNORED]
     if given and len(given) != len(printed):
         if len(given) != len(columns):
@@ -60,6 +62,12 @@ def find_layout(
         columns = [c for c in columns if names[c] != _IGNORED]
     notes: list[str] = []
     channels = _channels([names[c] for c in columns], notes)
+    notes += [
+        f"channels= gives the name {names[c]} to what the board prints as {printed[c]}. Check "
+        "the order."
+        for c in columns
+        if {_light(names[c]), _light(printed[c])} == {"red", "ir"}
+    ]
     notes += [
         f"Number {c + 1} of each line only rises, so it was taken for a time or a counter."
         for c in clocks
@@ -103,7 +111,7 @@ def too_slow(rate_hz: float) -> DeviceError:
     )
 
 
-def _clock_columns(names: list[str], values: Floats) -> list[int]:
+def _clock_columns(names: list[str], values: Floats, rates_hz: list[float | None]) -> list[int]:
     # A lone T may be a temperature, and a lone S a signal.
     named = [c for c, name in enumerate(names) if len(name) > 1 and is_time_name(name)]
     rising = [
@@ -112,7 +120,9 @@ def _clock_columns(names: list[str], values: Floats) -> list[int]:
         if c not in named
         and name != _IGNORED
         and (channel_named(name).kind is ChannelKind.OTHER or _AFTER_A_TAG.fullmatch(name))
+        and not _MEASURED.search(name)
         and _rises_steadily(values[:, c])
+        and _keeps_time(values[:, c], rates_hz)
     ]
     if len(named) + len(rising) == len(names):  # One of them must be the signal.
         rising = [] if named or len(names) == 1 else rising[:1]
@@ -129,6 +139,16 @@ def _rises_steadily(column: Floats) -> bool:
         return False
     rises = [part.mean() for part in np.array_split(steps, 4)]
     return bool(min(rises) > 0.4 * max(rises))
+
+
+def _keeps_time(column: Floats, rates_hz: list[float | None]) -> bool:
+    """Light rises too while a finger settles, but neither evenly nor at the pace of the lines."""
+    steps = _sound_steps(column)
+    usual = np.median(steps)
+    if not rates_hz or np.mean(np.abs(steps - usual) <= max(0.02 * usual, usual >= 1)) > 0.7:
+        return True
+    paces = (steps.mean() * hz / n for hz in rates_hz if hz for n in _UNITS_PER_SECOND)
+    return any(0.75 < pace < 1.33 for pace in paces)
 
 
 def _sound_steps(column: Floats) -> Floats:
@@ -189,6 +209,13 @@ def _channels(names: list[str], notes: list[str]) -> tuple[Channel, ...]:
     if all(channel.kind is ChannelKind.OTHER for channel in channels):
         notes.append("No channel's name marks it as a pulse. Name one ppg with channels=.")
     return channels
+
+
+def _light(name: str) -> str:
+    channel = channel_named(name)
+    if channel.wavelength_nm:
+        return "ir" if channel.wavelength_nm > 750 else "red"
+    return "red" if channel.name == "R" else channel.name
 
 
 def arrival_rate(rows: Sequence[Row]) -> float | None:

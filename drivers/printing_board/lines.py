@@ -7,21 +7,25 @@ from collections.abc import Sequence
 from itertools import islice
 
 from glucopulse.drivers.numbering import Row
-from glucopulse.sdk.files.recordings.printed_lines import LineParser, looks_cut
+from glucopulse.sdk.files.recordings.printed_lines import LineParser, looks_cut, plain
 
 _LONGEST_LINE_BYTES = 4096
 _LINES_TO_SETTLE = 12
 _MOST_LINES_WAITING = 400
 _NEIGHBOURS = 8
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|\b(?:nan|inf|ovf|null)\b)", re.I)
+_WORD_VALUE = re.compile(r'(?<=[=:]) *"?[a-z][a-z_]*"?(?=[,; \t])', re.I)
+_REMARK = re.compile(r"(?<=#)[^#]+$")
+_KEY_PROMPT = re.compile(r"\b(press|hit|send|type) (any (key|char)|a key|enter)", re.I)
 _UNREADABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffd]")
 
 
 class LineReader:
     """Gives a row for each whole line, once it is clear what the board's lines look like.
 
-    A line's shape is its text with `#` for each number. A line with another shape, but made of
-    the same characters, is a damaged sample. Any other is a message.
+    A line's shape is its text with `#` for each number, less the words that come and go. A line
+    with another shape, but made of the same characters, is a damaged sample. Any other is a
+    message. `wants_key` is set by one that asks for a key to be pressed.
     """
 
     def __init__(self) -> None:
@@ -40,6 +44,7 @@ class LineReader:
 
     def restart(self) -> None:
         """Forget the line in progress, because the port was opened again."""
+        self.wants_key = False
         self._rest = b""
         self._damaged = 0.0
         self._after_message = False
@@ -50,7 +55,8 @@ class LineReader:
         if len(self._rest) > _LONGEST_LINE_BYTES:
             whole, self._rest = [*whole, self._rest], b"\0"
         rows = []
-        for text in filter(None, (line.decode(errors="replace").strip() for line in whole)):
+        for text in filter(None, (plain(line.decode(errors="replace")).strip() for line in whole)):
+            self.wants_key |= bool(_KEY_PROMPT.search(text))
             lines = [(text, arrived)] if self._shapes else self._settle(text, arrived)
             rows += [row for line in lines if (row := self._read(*line))]
         return rows
@@ -81,8 +87,7 @@ class LineReader:
     def _read(self, text: str, arrived: float) -> Row | None:
         shape = _shape(text)
         if shape not in self._shapes:
-            if self._is_damaged(shape):
-                lines = max(math.ceil(len(text) / self._usual_length - 0.25), 1)
+            if lines := self._lines_damaged(shape, len(text)):
                 self._damaged += lines / len(self._shapes)
                 return None
             # A sketch may add a field, such as a heart rate, to some lines only.
@@ -98,15 +103,22 @@ class LineReader:
         self._damaged, self._after_message = 0, False
         return row
 
-    def _is_damaged(self, shape: str) -> bool:
+    def _lines_damaged(self, shape: str, length: int) -> int:
         foreign = set(_UNREADABLE.sub("", shape)).difference(*self._shapes)
-        if "#" in shape:
-            return len(foreign) <= 1
-        return any(usual.startswith(shape) for usual in self._shapes)
+        if "#" not in shape:
+            return any(usual.startswith(shape) for usual in self._shapes)
+        # One changed byte is damage, but the one new letter of `T=31` or `B72` is not.
+        if len(foreign) <= (shape.count("#") > 1):
+            return max(math.ceil(length / self._usual_length - 0.25), 1)
+        # Lines with further fields may run together too.
+        later = sum(shape.partition("#")[2].count(u) for u in self._shapes if u[0].isalpha())
+        return later and later + 1
 
 
 def _shape(text: str) -> str:
-    return "".join(_NUMBER.sub("#", text).split())
+    """Of a remark after the last number, such as `No finger?`, only closing brackets count."""
+    shape = "".join(_WORD_VALUE.sub("", _NUMBER.sub("#", text)).split())
+    return _REMARK.sub(lambda rest: re.sub(r"[^][}\0-\x1f\ufffd]", "", rest[0]), shape)
 
 
 class DigitCheck:

@@ -1,5 +1,6 @@
 """Why a port gives no samples: silence, other text, or the wrong baud rate."""
 
+import re
 import time
 from collections.abc import Awaitable, Callable
 
@@ -9,13 +10,19 @@ from glucopulse.sdk.errors import DeviceError
 _COMMON_BAUDS = (9600, 115_200, 57_600, 38_400, 19_200, 230_400, 460_800, 921_600, 500_000)
 _TRIAL_S = 0.4
 _ENOUGH_BYTES = 64
+_ENDS_IN_TEXT = re.compile(r"[ -~\t\r\n]{24}$")
 
 
 def is_garbled(data: bytes) -> bool:
     """Whether bytes are no text, as those received at the wrong speed are not."""
     text = data.decode(errors="replace")
+    # An ESP8266 boots at a speed of its own, and the sketch's text follows the noise.
+    if _ENDS_IN_TEXT.search(text):
+        return False
     unreadable = sum(c == "\ufffd" or not (c.isprintable() or c in "\r\n\t") for c in text)
-    return unreadable > 0.2 * len(text)
+    # At half the right speed most bytes still look like letters, but no line ever ends.
+    has_lines = len(text) < _ENOUGH_BYTES or "\n" in text
+    return unreadable > (0.2 if has_lines else 0.05) * len(text)
 
 
 async def wrong_baud(

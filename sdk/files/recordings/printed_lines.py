@@ -25,6 +25,11 @@ _FIELD = re.compile(
     re.IGNORECASE,
 )
 _TAGGED = re.compile(rf"[$#>]?([a-z]+)[ ,]?((?:{_NUMBER})(?:[, ].*)?)", re.IGNORECASE)
+_TERMINAL_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+# One light has one value, so its commas part thousands. Those in `ppg:512,498` part channels.
+_GROUPED = re.compile(
+    r"\b(?:r|red|ir|infrared|green|\d+ ?nm) ?[:=\[] *[1-9]\d{0,2}(?:,\d{3})+(?!\d)", re.IGNORECASE
+)
 _BETWEEN_NUMBERS = re.compile(r"[\s,;|\[\]()<>{}]*")
 
 
@@ -109,6 +114,11 @@ class LineParser:
         return [PrintedSample(sum(values, ()), parts[0].clock)]
 
 
+def plain(text: str) -> str:
+    """A line without a terminal's colours and without thousands separators."""
+    return _GROUPED.sub(lambda number: number[0].replace(",", ""), _TERMINAL_CODE.sub("", text))
+
+
 def looks_cut(value: float, neighbours: Sequence[float]) -> bool:
     """Whether a number seems to have lost digits, beside those of the lines next to it."""
     sizes = [abs(other) for other in neighbours]
@@ -130,7 +140,8 @@ def is_decorated(text: str) -> bool:
 
 def _parse(text: str) -> _Line | None:
     """A line's fields, of which a banner has none. None for an empty line."""
-    text, clock = clean(re.sub("[\"']", "", text[: 2 * _LONGEST_LINE]).replace("\t", ",")), ""
+    text = plain(re.sub("[\"']", "", text[: 2 * _LONGEST_LINE]))
+    text, clock = clean(text.replace("\t", ",")), ""
     if stamp := _MONITOR_TIME.match(text):
         text, clock = text[stamp.end() :], re.sub(r"(?<=:\d\d:\d\d)[:,]", ".", stamp[1])
     if not (text := text.strip(" ,")):

@@ -9,8 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from serial.tools import list_ports
 
+from glucopulse.drivers.numbering import Row
 from glucopulse.drivers.printing_board import PrintingBoardDriver, driver
+from glucopulse.drivers.printing_board.layout import find_layout
 from glucopulse.drivers.printing_board.lines import LineReader
+from glucopulse.drivers.printing_board.no_samples import is_garbled
 from glucopulse.emulators.serial_port import Terminal
 from glucopulse.sdk import DeviceError, InputError, open_device
 
@@ -57,6 +60,8 @@ async def record(printed, options="rate=100", seconds=1.9):
         ("\xff\x00\xe0", "PPG,{ms},{r},{i}", "channels=time_ms,red,ir", "red ir"),
         ("", "PPG,{ms},{r},{i}", "", "ppg 2 ppg 3"),
         ("", '{{"t": {ms}, "red": {r}, "ir": {i}}}', "", "red ir"),
+        ("", "red={r:,}, ir={i:,}", "rate=100", "red ir"),
+        ("", "\x1b[0;32mI ({ms}) MAX30102: red={r} ir={i}\x1b[0m", "", "red ir"),
         ("", ">red:{r}\n>ir:{i}", "rate=100", "red ir"),
     ],
 )
@@ -109,6 +114,68 @@ async def test_messages_extra_fields_and_a_lifted_finger_lose_nothing():
     printed[130] = printed[130].strip() + ", BPM=72\r\n"
     printed[160:], expected[160:] = ["red=812, ir=905 No finger?\r\n"] * 40, (812, 905)
     assert (await record(printed)).values.tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        ("red={r}, ir={i} No finger?", "red={r}, ir={i}"),
+        ("R[{r}] IR[{i}] Something is there!", "R[{r}] IR[{i}]"),
+        ("red={r}, state=WAIT, ir={i}", "red={r}, state=MEASURING, ir={i}"),
+        ('{{"red": {r}, "ir": {i}, "on": false}}', '{{"red": {r}, "ir": {i}, "on": true}}'),
+        ("red={r}, ir={i}", "red={r}, ir={i}\nT=31.5"),
+    ],
+)
+async def test_words_that_come_and_go_lose_nothing(first, later):
+    recording = await record(lines(first)[:120] + lines(later)[120:])
+    assert recording.values.tolist() == BOTH[:190].tolist()
+
+
+@pytest.mark.parametrize("kept", [16, 30])
+async def test_lines_with_further_fields_that_run_together_are_both_lost(kept):
+    printed = lines("red={r}, ir={i}")[:100] + lines("red={r}, ir={i}, HR=72, HRvalid=1")[100:]
+    printed[150] = printed[150][:kept]
+    assert np.flatnonzero(np.isnan((await record(printed)).values[:, 0])).tolist() == [150, 151]
+
+
+async def test_a_sketch_that_waits_for_a_key_gets_one():
+    terminal = Terminal(
+        lambda _: terminal.send("".join(lines("red={r}, ir={i}")).encode()),
+        lambda: terminal.send(b"\x1b[2JArduino\r\nPress any key to start conversion\r\n"),
+    )
+    terminal.plug_in()
+    try:
+        async with open_device(f"serial://{terminal.path}?rate=100") as device:
+            assert (await device.record(1.9)).values.tolist() == BOTH[:190].tolist()
+    finally:
+        terminal.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "rising", "is_clock"),
+    [
+        ("", lambda n: round(91000 - 30000 * np.exp(-n / 200)), False),
+        ("Hz", lambda n: round((n + 1) / (n / 100 + 1.5), 2), False),
+        ("temp", lambda n: 25 + n / 100, False),
+        ("", lambda n: 40 * (n // 4), True),
+    ],
+)
+def test_not_all_that_rises_is_a_clock(name, rising, is_clock):
+    rows = [Row((rising(n), IR[n]), n / 100) for n in range(100)]
+    layout = find_layout([name, name and "ir"], [], rows, 100)
+    assert (layout.rate_hz, len(layout.channels)) == (100, 2 - is_clock)
+
+
+@pytest.mark.parametrize(("given", "notices"), [("660nm,880nm", 2), ("880nm,660nm", 0)])
+def test_names_that_contradict_the_boards_are_pointed_out(given, notices):
+    rows = [Row((IR[n], RED[n]), n / 100) for n in range(100)]
+    notes = find_layout(["IR", "Red"], given.split(","), rows, 100).notes
+    assert sum("Check the order" in note for note in notes) == notices
+
+
+def test_boot_noise_is_no_wrong_baud_rate_but_letters_without_lines_are():
+    assert not is_garbled(b"r\0l\x9c\x9e\xe0" * 30 + b"\r\nMAX30105 was not found.\r\n")
+    assert is_garbled(b"ZJZ\t\xfd}Zj+\xfd~ZJK" * 18)
 
 
 async def test_times_taken_when_the_fifo_is_emptied_are_no_loss():

@@ -59,6 +59,11 @@ def test_a_first_line_that_was_cut_is_no_sample(cut, form):
     assert ([s.values for s in samples], parser.skipped) == (PAIRS, 1)
 
 
+def test_thousands_separators_in_a_lights_value():
+    parser, samples = parsed(f"red={a:,.0f}, ir={b:,.0f}" for a, b in PAIRS)
+    assert (parser.names, [s.values for s in samples]) == (("red", "ir"), PAIRS)
+
+
 def test_once_settled_each_line_is_answered_at_once():
     parser, _ = parsed(printed("red:A,ir:B").split("\n"))
     assert parser.feed("red:1,ir:2,bpm:70")[0].values == (1, 2)
