@@ -1,6 +1,8 @@
 """`lsl://NAME`: a Lab Streaming Layer stream as a sensor. Needs the extra `lsl`."""
 
 import asyncio
+import math
+import re
 import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import suppress
@@ -15,15 +17,21 @@ from glucopulse.sdk.devices.driver import DeviceInfo, Driver, DriverEvent, Found
 from glucopulse.sdk.devices.lsl_scope import confine_lsl, is_lsl_confined
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
 from glucopulse.sdk.files.recordings.columns import channel_named
+from glucopulse.sdk.files.recordings.time_column import is_time_name
 from glucopulse.sdk.support import limits
 from glucopulse.sdk.support.extras import import_extra
 from glucopulse.sdk.values.channels import Channel, ChannelKind
+from glucopulse.sdk.values.events import Status, StatusKind
 
 _ANSWER_S = 5.0
 _OTHERS_ANSWER_S = 1.0
 _POLL_S = 0.01
 _QUIET_S = 0.5
 _STAMP_JITTER_S = 0.5
+_TIMING_S, _TIMING_ROWS = 4.0, 20
+_NO_SIGNAL = re.compile(
+    r"seq|count|index|packet|ambient|dark|acc|gyr|magn|batt|marker|event|status|quality", re.I
+)
 
 
 class LslDriver(Driver):
@@ -32,7 +40,7 @@ class LslDriver(Driver):
     `on_wait` is told how many samples of a stream have been taken, whenever more are wanted.
     """
 
-    options = frozenset({"source", "channels", "scope", "wait"})
+    options = frozenset({"source", "channels", "scope", "wait", "rate"})
 
     def __init__(
         self, address: Address, clock: Clock, *, on_wait: Callable[[int], None] = lambda _: None
@@ -41,6 +49,7 @@ class LslDriver(Driver):
         if not address.target:
             raise InputError("Name the stream, as in lsl://NAME. See: glucopulse scan --network")
         self._wait_s = address.number("wait", _ANSWER_S, at_least=0.1, at_most=600)
+        self._stated_hz = address.number("rate", 0, at_least=1, at_most=20_000)
         if address.choice("scope", ("machine", "network"), "network") == "machine":
             confine_lsl()
         self._lsl = import_extra("pylsl", "lsl")
@@ -74,7 +83,7 @@ class LslDriver(Driver):
                 "device's PPG or ECG stream; glucopulse scan --network lists them.",
                 reason="not-a-waveform",
             )
-        rate_hz = found.nominal_srate()
+        rate_hz = self._stated_hz or found.nominal_srate()
         limits.check_recording(0, found.channel_count(), rate_hz, "The stream")
         try:
             inlet = self._lsl.StreamInlet(found, recover=False)
@@ -88,14 +97,14 @@ class LslDriver(Driver):
     async def stream(self, resume_at: int | None) -> AsyncGenerator[DriverEvent, None]:
         if self._found is None:
             raise self._lost()
+        rate_hz = self._stated_hz or self._found.nominal_srate()
         if resume_at is None or self._numbering is None:
-            rate_hz = self._found.nominal_srate()
             self._numbering = Numbering(
                 rate_hz, Ticks(1 / rate_hz, jitter=_STAMP_JITTER_S * rate_hz)
             )
         else:
             self._numbering.interrupt()
-        numbering, taken = self._numbering, 0
+        numbering, taken, began = self._numbering, 0, math.inf
         inlet = self._lsl.StreamInlet(self._found, recover=False)
         try:
             await asyncio.to_thread(inlet.open_stream, _ANSWER_S)
@@ -104,7 +113,12 @@ class LslDriver(Driver):
                 while not (rows := await self._pull(inlet)):
                     for event in numbering.blocks([], final=True):
                         yield event
+                began = began if taken else rows[0].tick
                 taken += len(rows)
+                if (span_s := rows[-1].tick - began) > _TIMING_S and taken > _TIMING_ROWS:
+                    began = math.inf
+                    if taken / span_s < 0.7 * rate_hz:
+                        yield _too_few(taken / span_s, rate_hz)
                 for event in numbering.blocks(rows):
                     yield event
         except self._failures:
@@ -182,6 +196,16 @@ class LslDriver(Driver):
         )
 
 
+def _too_few(stamped_hz: float, rate_hz: float) -> Status:
+    """The stamps alone cannot tell a wrong nominal rate from steady loss."""
+    return Status(
+        StatusKind.NOTICE,
+        f"The stream's time stamps show about {stamped_hz:.3g} samples a second, not {rate_hz:g}, "
+        "and the rest count as lost. If the app announces a wrong rate, add ?rate= with the true "
+        "one.",
+    )
+
+
 def _refusal(lsl: Any, stream: Any) -> str | None:
     if stream.channel_format() == lsl.cf_string:
         return "holds text, such as event markers"
@@ -192,7 +216,7 @@ def _described(entry: Any, stream_type: str, number: str) -> Channel:
     """A channel by its label or, where that says nothing, by its own type or the stream's."""
     label, kind = entry.child_value("label").strip(), entry.child_value("type") or stream_type
     channel = channel_named(label or f"{kind.lower() or 'channel'}{number}")
-    if channel.kind is ChannelKind.OTHER:
+    if channel.kind is ChannelKind.OTHER and not (is_time_name(label) or _NO_SIGNAL.search(label)):
         channel = replace(channel, kind=channel_named(f"{label} {kind}").kind)
     with suppress(ValueError):
         if 0 < (wavelength_nm := float(entry.child_value("wavelen"))) < 1e5:

@@ -34,6 +34,22 @@ async def values(options=""):
         return (await device.record(6)).values
 
 
+@pytest.mark.parametrize(("options", "lost"), [("", 300), ("&rate=50", 0)])
+async def test_a_wrong_nominal_rate_and_channels_that_are_no_signal(lsl, name, options, lost):
+    stream = lsl.StreamInfo(name, "PPG", 4, 100, "int32", "band-8")
+    stream.set_channel_labels(["A13", "nSeq", "Timestamp", "Ambient"])
+    outlet, events = lsl.StreamOutlet(stream), []
+    async with open_device(f"lsl://{name}?source=band-8{options}") as device:
+        recording = asyncio.ensure_future(device.record(6, events.append))
+        assert await asyncio.to_thread(outlet.wait_for_consumers, 30)
+        for n in range(600):
+            outlet.push_sample([n] * 4, 1000 + n / 50)
+        recording = await recording
+    assert [c.kind for c in recording.channels] == ["ppg", "other", "other", "other"]
+    assert recording.lost_samples == lost
+    assert any("add ?rate=" in getattr(event, "detail", "") for event in events) == bool(lost)
+
+
 async def test_an_outlet_of_pylsl_alone(lsl, name):
     stream = lsl.StreamInfo(name, "PPG", 4, 64, "int32", "band-7")
     stream.set_channel_labels(["Red", "Ch2", "Ch2", "Temp"])
