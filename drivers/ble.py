@@ -20,7 +20,6 @@ from glucopulse.sdk.devices.driver import Driver, Found
 from glucopulse.sdk.errors import InputError
 
 __all__ = ["AskPasskey", "BleDriver", "BleLink", "GattRefusedError"]
-_SEARCH_S = 10.0  # Has moved to ble_link.
 
 
 class BleDriver(Driver):

@@ -1,6 +1,7 @@
 """One Bluetooth LE connection over bleak: finding, pairing, and errors that help."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 from typing import Any
@@ -226,7 +227,11 @@ class BleLink:
         )
 
     def _is_named(self, *names: str | None) -> bool:
-        return self.target.casefold() in (name.casefold() for name in names if name)
+        target = self.target.casefold()
+        # A Polar sensor's name ends in the ID that is printed on it.
+        is_id = re.fullmatch("[0-9a-f]{8}", target)
+        known = [name.casefold() for name in names if name]
+        return any(name == target or (is_id and name.endswith(f" {target}")) for name in known)
 
     async def _pair(self, device: BLEDevice) -> BleakClient:
         name = "".join(filter(str.isprintable, device.name or self.target))

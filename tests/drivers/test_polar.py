@@ -69,3 +69,11 @@ async def test_a_scan_finds_it_though_it_does_not_advertise_the_service():
         backend = device.emulator.driver_arguments()["scanner_backend"]
         (found,) = await PolarDriver.scan(0.3, network=False, scanner_backend=backend)
     assert found.address == str(device.driver.address)
+
+
+async def test_the_id_printed_on_the_sensor_finds_it():
+    async with open_device("emu://polar?speed=0") as device:
+        await device.driver.disconnect()
+        backends = device.emulator.driver_arguments()
+        async with open_device("polar://e0000000", clock=device.clock, **backends) as by_id:
+            assert by_id.info.serial == "E0000000"
