@@ -19,7 +19,7 @@ from glucopulse.sdk.support.limits import MAX_FILE_BYTES
 from glucopulse.sdk.values.arrays import Arrays
 
 FORMAT = "glucopulse-model"
-VERSION = 1
+VERSION = 2
 FLATBUFFER = "flatbuffer"
 """In a model's state, the name of the array that holds an exported network's TFLite bytes."""
 _HEADER = "header.json"

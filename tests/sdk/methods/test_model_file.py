@@ -109,7 +109,7 @@ def test_foreign_files_are_refused():
 @pytest.mark.parametrize(
     ("changes", "remedy"),
     [
-        ({"version": 2}, "format version 2.*Upgrade"),
+        ({"version": 3}, "format version 3.*Upgrade"),
         ({"feature_version": 99}, "Upgrade"),
         ({"feature_version": 0}, "calibrate it again"),
         ({"method": "future-net"}, "future-net.*install the package"),
