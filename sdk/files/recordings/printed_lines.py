@@ -103,7 +103,9 @@ class LineParser:
             self._parts = []
         form = self._forms[len(self._parts)]
         # A sketch may add a field, such as a heart rate, to some lines only.
-        if line.names != form and not (all(form) and line.names[: len(form)] == form):
+        # A name that comes twice is that of the next line, which ran into this one.
+        head, added = line.names[: len(form)], line.names[len(form) :]
+        if head != form or (added and (not all(form) or form[0] in added)):
             self.skipped += 1
             return []
         self._parts.append(line)

@@ -69,6 +69,7 @@ def test_once_settled_each_line_is_answered_at_once():
     assert parser.feed("red:1,ir:2,bpm:70")[0].values == (1, 2)
     assert math.isnan(parser.feed("red:ovf,ir:2")[0].values[0])
     assert parser.feed("red:1,i") == parser.feed("Battery: 80") == []
+    assert parser.feed("red:89000,ir:10 red:89001,ir:109001") == []
 
 
 def test_channels_that_take_turns_stay_in_step_after_a_lost_line():
