@@ -258,6 +258,7 @@ static uint8_t show(gp_meter *meter, const uint8_t *in, bool warns)
         return BAD_VALUE; /* V1, V6 */
     }
     if (!meter->config->show(meter->config->context, display.valid_for_s ? &display : NULL)) {
+        meter->display_ms = 1; /* Blank what is left: an outdated value, or half of this one. */
         return FAILED;
     }
     meter->display_ms = (uint32_t)display.valid_for_s * 1000u;

@@ -6,8 +6,8 @@
 
 #include "gp_meter.h"
 
-static uint32_t seed = 1, frames, shown;
-static bool sampling;
+static uint32_t seed = 1, frames, shown, draws;
+static bool sampling, half_drawn;
 
 static uint32_t below(uint32_t limit)
 {
@@ -41,7 +41,9 @@ static bool show(void *context, const gp_display *display)
     (void)context;
     assert(!display || display->label_length <= GP_LABEL_BYTES);
     shown += display != NULL;
-    return below(8);
+    half_drawn = !below(8);
+    draws++;
+    return !half_drawn;
 }
 
 static void command(gp_meter *meter, uint32_t next_index)
@@ -102,7 +104,7 @@ static void run_one_meter(void)
     uint32_t next_index = config.first_index;
     uint8_t sample[9 * 4];
     gp_meter meter;
-    sampling = false;
+    sampling = half_drawn = false;
     assert(!gp_meter_init(&meter, &config));
     config.buffer = malloc(config.buffer_samples * size);
     assert(gp_meter_init(&meter, &config));
@@ -125,7 +127,9 @@ static void run_one_meter(void)
         } else if (choice == 96) {
             gp_meter_link_changed(&meter);
         } else {
-            gp_meter_tick(&meter, below(UINT32_MAX));
+            const uint32_t least_draws = draws + half_drawn;
+            gp_meter_tick(&meter, below(2) ? 30 : 1 + below(UINT32_MAX));
+            assert(draws >= least_draws);
         }
     }
     free(config.buffer);

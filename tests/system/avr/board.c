@@ -26,7 +26,7 @@ static avr_t *avr;
 static int port;
 static const i2c_part *selected;
 static long now_ms, bootloader_until_ms, loose_until_ms, worst_lag_ms, spoke_at_ms, worst_pause_ms;
-static bool button_down;
+static bool button_down, screen_loose;
 
 static long wall_ms(void)
 {
@@ -42,7 +42,7 @@ static void on_i2c(avr_irq_t *irq, uint32_t value, void *answer)
         selected = NULL;
     }
     if (in.msg & TWI_COND_START) {
-        selected = in.addr >> 1 == ssd1306.address ? &ssd1306 : NULL;
+        selected = in.addr >> 1 == ssd1306.address && !screen_loose ? &ssd1306 : NULL;
         if (in.addr >> 1 == max30102.address && now_ms >= loose_until_ms) {
             selected = &max30102;
         }
@@ -112,6 +112,8 @@ static void obey(const char *line)
         printf("%ld", now_ms);
     } else if (!strcmp(word, "loosen")) { /* The sensor measures on, but does not answer. */
         loose_until_ms = now_ms + number;
+    } else if (!strcmp(word, "loosen-screen")) { /* It keeps its picture, but does not answer. */
+        screen_loose = number;
     } else if (!strcmp(word, "brownout")) {
         max30102_power_on();
     } else if (!strcmp(word, "finger")) {

@@ -173,6 +173,24 @@ async def test_a_reset_leaves_no_old_value_on_the_screen(board):
         assert board.lines() == ["glucopulse", "Ready"]
 
 
+async def test_a_loose_display_keeps_no_old_value_once_it_answers_again(board):
+    usual, low = Estimate(OK, glucose_mg_dl=104), Estimate(OK, glucose_mg_dl=60, may_be_low=True)
+    async with open_device(board.address) as device:
+        await device.ability(Display).show(usual, MG_DL, 600)
+        board.ask("loosen-screen 1")
+        with pytest.raises(DeviceError, match="failed"):
+            await device.ability(Display).show(low, MG_DL, 600)
+        board.ask("loosen-screen 0")
+        await board.sleep(0.5)
+        assert not board.pixels().any()
+        await device.ability(Display).show(usual, MG_DL, 600)
+    board.ask("loosen-screen 1")
+    async with open_device(board.address):  # This resets the board.
+        board.ask("loosen-screen 0")
+        await board.sleep(0.5)
+        assert board.lines() == ["glucopulse", "Ready"]
+
+
 def test_it_leaves_a_mega_room_for_its_stack_and_tells_an_uno_why_not(build, tmp_path, capfd):
     sizes = subprocess.check_output(["avr-size", build / "meter.elf"], text=True).split()
     assert int(sizes[7]) + int(sizes[8]) < 8192 - 700

@@ -28,6 +28,7 @@ gp_config config;
 gp_meter meter;
 GpMax30102 sensor;
 GpScreen screen(0x3C);  // Some displays are at 0x3D.
+bool hasSensor, hasDrawn;
 
 void describeMeter()
 {
@@ -48,8 +49,14 @@ void describeMeter()
     config.set_sampling = [](void *, bool on) { return on ? sensor.start() : sensor.stop(); };
     config.set_led = [](void *, uint8_t led, uint16_t to) { return sensor.setCurrent(led, to); };
     config.set_gain = [](void *, uint8_t led, uint8_t to) { return sensor.setGain(led, to); };
-    config.show = [](void *, const gp_display *display) { return screen.show(display); };
+    config.show = [](void *, const gp_display *shown) { return hasDrawn = screen.show(shown); };
     config.shows_warnings = true;
+}
+
+// A display that does not answer at first may be slow to start, or still hold an old value.
+void greet()
+{
+    hasDrawn = hasDrawn || screen.say("glucopulse", hasSensor ? "Ready" : "No sensor found");
 }
 
 void watchButton()
@@ -74,7 +81,8 @@ void setup()
     describeMeter();
     gp_meter_init(&meter, &config);
     // Both parts keep their power through a reset, so the LEDs and an old value may still be on.
-    screen.say("glucopulse", sensor.stop() ? "Ready" : "No sensor found");
+    hasSensor = sensor.stop();
+    greet();
 }
 
 void loop()
@@ -91,6 +99,7 @@ void loop()
         sensor.readInto(&meter);
         gp_meter_set_sensors(&meter, sensor.fingerOn(), GP_UNKNOWN_BATTERY);
         watchButton();
+        greet();
     }
     // One short packet a turn, so that commands never wait long enough to overflow the port.
     uint8_t bytes[48];
