@@ -26,6 +26,10 @@ _TREND_ERROR_MG_DL_MIN = 0.7
 _RESTING_OVER = timedelta(hours=14)
 _RATES_KEPT = 200
 _UNLIKE = "This pulse is unlike any in the calibration."
+_LEVEL_UNKNOWN = (
+    "The recording has no light level, and this older model does not say whether its own had one. "
+    "If they had, this result is wrong: give the raw recording. A newly trained one checks this."
+)
 _USE_A_METER = "Measure again, and use a finger-stick meter if you feel unwell."
 
 
@@ -86,6 +90,10 @@ class Estimator:
         try:
             features = screened_features(recording, profile.method.extract, profile.light)
         except UnusableSignalError as error:
+            if error.reason in ("ambient-light", "swapped"):
+                # These are only likely, and a real low or high can look the same.
+                plain = Estimator(replace(profile, light=None)).estimate(recording, about=about)
+                blank = replace(blank, may_be_low=plain.may_be_low, may_be_high=plain.may_be_high)
             return refusal(EstimateStatus.POOR_SIGNAL, error)
         about = about or Example({})
         example = replace(
@@ -116,6 +124,8 @@ class Estimator:
         shown = self._screened(said, example, doubts, allow_unverified)
         if shown.has_result:
             shown = replace(shown, trend_mg_dl_min=self._trend(said))
+            if not profile.light and any(n.startswith("ac/") for n in features.get("names", ())):
+                shown = replace(shown, reasons=(*shown.reasons, _LEVEL_UNKNOWN))
         return Answer(shown, said, features)
 
     def _screened(
