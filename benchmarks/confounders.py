@@ -109,17 +109,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--sensors", type=int, default=102, help="How many know only meals.")
     chosen = parser.parse_args()
-    hundred, forty, twenty = (
-        range(chosen.first_seed, chosen.first_seed + n) for n in (102, 40, 20)
+    without_glucose, forty, twenty = (
+        range(chosen.first_seed, chosen.first_seed + n) for n in (chosen.sensors, 40, 20)
     )
     every, plain = list(_REMOVALS), ["as it is"]
     if "real" in chosen.parts:
         meal_only(
-            "Real pulses", hundred, lambda s: real_pulses(s, _MOVES[s % 3], 0, WITH_CGM), every
+            "Real pulses",
+            without_glucose,
+            lambda s: real_pulses(s, _MOVES[s % 3], 0, WITH_CGM),
+            every,
         )
     if "emulated" in chosen.parts:
-        meal_only("Emulated", hundred, _meal_only_person, every)
+        meal_only("Emulated", without_glucose, _meal_only_person, every)
     for minutes in (WITH_CGM, WITH_STICKS):
         pairs = f"{3 * len(minutes)} pairs"
         if "real-effect" in chosen.parts:
