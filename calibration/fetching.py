@@ -33,26 +33,36 @@ def gives_finger_sticks(address: Address) -> bool:
 
 
 async def fetch_references(
-    calibration: Calibration, source: Device, tell: Tell = say_nothing
+    calibration: Calibration, source: Device, tell: Tell = say_nothing, *, again: bool = False
 ) -> int:
-    """Ask a source for the readings that are missing, keep them, and count the new ones."""
+    """Ask a source for the readings that are missing, keep them, and count the new ones.
+
+    `again` says that it has just been asked, so that older measurements need no new look.
+    """
     now = source.clock.now()
-    since = None if source.finite else await asyncio.to_thread(_first_needed, calibration, now)
-    log = await source.references(since)
+    if source.finite:
+        log = await source.references()
+    else:
+        needed, first = await asyncio.to_thread(_first_needed, calibration, now, again)
+        log = await source.references(needed)
+        if log.inventory and first < needed and not again:  # It may have deleted older entries.
+            log = await source.references(first)
     for note in log.notes:
         tell(note)
     return await asyncio.to_thread(calibration.add_references, log)
 
 
-def _first_needed(calibration: Calibration, now: datetime) -> datetime:
-    """Far enough back for a backlog, for unpaired measurements and for revised readings."""
-    after = now - BACKLOG_REACH
-    known = (stored.reading for stored in calibration.references(after=after))
+def _first_needed(
+    calibration: Calibration, now: datetime, recent: bool
+) -> tuple[datetime, datetime]:
+    """From when to ask for a backlog, unpaired measurements and revisions; and for every pair."""
+    after = now - BACKLOG_REACH if recent else None
+    known = (stored.reading for stored in calibration.references(after=now - BACKLOG_REACH))
     pairing = calibration.pairing(after=after)
     times = [m.time for m in calibration.measurements(after=after) if m.time and not m.problem]
     wanted = (t for t in times if now - t < _MAY_BE_REVISED or pairing.at(t) is None)
-    first = min([now, *wanted])
-    return min(first - ReferenceDriver.late_upload, look_back(known, now) or now)
+    late = ReferenceDriver.late_upload
+    return min(min([now, *wanted]) - late, look_back(known, now) or now), min([now, *times]) - late
 
 
 class Feed:
@@ -80,6 +90,7 @@ class Feed:
         self._tell = tell
         self._logs_in = address is not None and not is_bluetooth(address)
         self._told: set[str] = set()
+        self._has_fetched = False
         self._asked_s = self._barred_until_s = -float("inf")
 
     async def open(self) -> None:
@@ -98,7 +109,10 @@ class Feed:
     async def fetch(self) -> int:
         """Keep what is new and count it, or raise why that failed."""
         self._asked_s = self._clock.elapsed()
-        return await fetch_references(self._calibration, await self._reach(), self._tell_once)
+        source, again = await self._reach(), self._has_fetched
+        added = await fetch_references(self._calibration, source, self._tell_once, again=again)
+        self._has_fetched = True
+        return added
 
     async def try_fetch(self, every_s: float = 0) -> int | None:
         """As `fetch`, but a failure only sets `trouble`. None if it is too soon to ask again."""

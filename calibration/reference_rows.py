@@ -1,15 +1,25 @@
 """Merging what a source sends with the references that are stored already."""
 
+import math
 import sqlite3
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from statistics import median_low
 
 from glucopulse.calibration.stored import StoredReference
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
 
+ROUNDING_MG_DL = 1.0
+"""How far two copies of one finger stick can differ, if one went by way of mmol/L."""
+
+_COPY_WITHIN_S = 120
+_WIDEST_SHIFT_S = 15 * 3600
+_FEWEST_VALUES_OF_A_SESSION, _SHARE_OF_A_SESSION = 3, 0.9
+_BLOOD, _SENSOR = ReferenceKind.BLOOD, ReferenceKind.SENSOR
 # How far apart format 1 could store one Bluetooth record, whose time was worked out on each visit.
-_REDATED_WITHIN_S = {ReferenceKind.BLOOD: 300, ReferenceKind.SENSOR: 90}
+_REDATED_WITHIN_S = {_BLOOD: 300, _SENSOR: 90}
 _MOST_CORRECTED_BY_HAND = 2
 
 
@@ -21,6 +31,14 @@ def stored_reference(row: sqlite3.Row) -> StoredReference:
     return StoredReference(row["id"], reading, bool(row["excluded"]))
 
 
+def copies_of(connection: sqlite3.Connection, number: int) -> list[int]:
+    """The numbers of all the person's rows that hold this row's reading, its own included."""
+    row = connection.execute("SELECT * FROM readings WHERE id = ?", [number]).fetchone()
+    where = "(key = ? OR abs(epoch - ?) <= ?)"
+    near = _of_person(connection, row["round"], where, row["key"], row["epoch"], _COPY_WITHIN_S)
+    return [other["id"] for other in near if _is_copy(_as_sent(other), _as_sent(row))]
+
+
 class Merge:
     """One log's way into one calibration. `changed` has the time of each row that it touched."""
 
@@ -29,7 +47,13 @@ class Merge:
         self.changed: list[float] = []
         self._connection, self._run, self._sent = connection, run, set(log.readings)
         self._differing: list[sqlite3.Row] = []
-        for reading in log.readings:
+        readings = self._as_first_timed(log.readings) if log.unchecked_times else log.readings
+        self._format_1_shifts = self._shifts_in_format_1(readings)
+        first = min((reading.time.timestamp() for reading in readings), default=math.inf)
+        where = "epoch >= ? AND (excluded OR corrected_mg_dl IS NOT NULL)"
+        mended = _of_person(connection, run, where, first - _WIDEST_SHIFT_S)
+        self._mended = [(_as_sent(row), row) for row in mended]
+        for reading in readings:
             self._take(reading)
         if len(self._differing) > _MOST_CORRECTED_BY_HAND:
             for row in self._differing:
@@ -55,31 +79,58 @@ class Merge:
             if row["corrected_mg_dl"] is None and not _same_value(row, reading):
                 # Format 1 wrote a correction over the value. Many at once are the source's doing.
                 self._update(row, corrected_mg_dl=row["glucose_mg_dl"])
-                if reading.kind == ReferenceKind.SENSOR:
+                if reading.kind == _SENSOR:
                     self._differing.append(row)
             return
         epoch = reading.time.timestamp()
         new = {"round": self._run, "epoch": epoch, "time": reading.time.isoformat()}
         fields = new | {"kind": reading.kind} | value | identity
+        for original, row in self._mended:
+            if _is_copy(original, reading):
+                fields |= {name: row[name] for name in ("excluded", "corrected_mg_dl")}
         marks = ", ".join("?" * len(fields))
         sql = f"INSERT INTO readings ({', '.join(fields)}) VALUES ({marks})"
         self._connection.execute(sql, list(fields.values()))
         self.added += 1
         self.changed.append(epoch)
 
+    def _as_first_timed(self, readings: Sequence[Reference]) -> Sequence[Reference]:
+        """A sensor's numbers recur with its values only in one session, however that is dated."""
+        known = [(r, rows) for r in readings if (rows := self._rows("key = ?", r.key))]
+        same = [(r, row) for r, rows in known for row in rows if _same_value(row, r)]
+        is_varied = len({r.glucose_mg_dl for r, _ in same}) >= _FEWEST_VALUES_OF_A_SESSION
+        if not is_varied or len(same) < _SHARE_OF_A_SESSION * len(known):
+            return readings
+        shift = median_low(_as_sent(row).time - reading.time for reading, row in same)
+        return [replace(reading, time=reading.time + shift) for reading in readings]
+
+    def _shifts_in_format_1(self, readings: Sequence[Reference]) -> list[float]:
+        """Each visit of format 1 moved all of a meter's tests by its clock's error at the time."""
+        sticks = [r for r in readings if r.record and r.kind == _BLOOD]
+        values: dict[float, set[float | None]] = defaultdict(set)
+        for row in self._rows("key IS NULL AND kind = ?", _BLOOD) if sticks else ():
+            for stick in (stick for stick in sticks if _same_value(row, stick)):
+                values[row["epoch"] - stick.time.timestamp()].add(stick.glucose_mg_dl)
+        return [s for s in values if len(values[s]) > 1 and 0 < abs(s) <= _WIDEST_SHIFT_S]
+
     def _from_format_1(self, reading: Reference) -> list[sqlite3.Row]:
-        """The rows without an identity that are this reading, the nearest in time first."""
+        """The rows without an identity that are this reading. A corrected or nearer one leads."""
         epoch = reading.time.timestamp()
         reach = _REDATED_WITHIN_S[reading.kind] if reading.record else 0
+        shifts = self._format_1_shifts if reading.record and reading.kind == _BLOOD else []
+        moments = [epoch + shift for shift in (0, *shifts)]
         where = "epoch BETWEEN ? AND ? AND +key IS NULL AND kind = ? AND NOT withdrawn"
-        rows = self._rows(where, epoch - reach, epoch + reach, reading.kind)
-        same = [
-            row
-            for row in rows
-            if _same_value(row, reading)
-            or (row["epoch"] == epoch and _as_sent(row) not in self._sent)
-        ]
-        return sorted(same, key=lambda row: abs(row["epoch"] - epoch))
+        rows = self._rows(where, min(moments) - reach, max(moments) + reach, reading.kind)
+
+        def is_it(row: sqlite3.Row) -> bool:
+            if _same_value(row, reading):
+                return any(abs(row["epoch"] - moment) <= reach for moment in moments)
+            unmoved = replace(_as_sent(row), time=reading.time)
+            return row["epoch"] in moments and unmoved not in self._sent
+
+        return sorted(
+            filter(is_it, rows), key=lambda r: (_same_value(r, reading), abs(r["epoch"] - epoch))
+        )
 
     def _rows(self, where: str, *parameters: object) -> Sequence[sqlite3.Row]:
         sql = f"SELECT * FROM readings WHERE round = ? AND {where}"
@@ -91,6 +142,29 @@ class Merge:
         sql = f"UPDATE readings SET {assignments} WHERE id = :id AND ({differs})"
         if self._connection.execute(sql, fields | {"id": row["id"]}).rowcount:
             self.changed.append(row["epoch"])
+
+
+def _of_person(
+    connection: sqlite3.Connection, run: int, where: str, *parameters: object
+) -> list[sqlite3.Row]:
+    runs = "SELECT id FROM rounds WHERE person = (SELECT person FROM rounds WHERE id = ?)"
+    sql = f"SELECT * FROM readings WHERE round IN ({runs}) AND {where}"
+    return connection.execute(sql, [run, *parameters]).fetchall()
+
+
+def _is_copy(one: Reference, other: Reference) -> bool:
+    """Whether they are one reading, which came twice or by two ways."""
+    return (
+        one == other
+        or one.same_record(other)
+        or (
+            one.kind == other.kind == _BLOOD
+            and one.source != other.source
+            and one.range == other.range
+            and abs((one.time - other.time).total_seconds()) <= _COPY_WITHIN_S
+            and abs((one.glucose_mg_dl or 0) - (other.glucose_mg_dl or 0)) <= ROUNDING_MG_DL
+        )
+    )
 
 
 def _same_value(row: sqlite3.Row, reading: Reference) -> bool:

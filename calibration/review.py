@@ -8,6 +8,7 @@ from functools import cached_property
 
 from glucopulse.calibration.day_shift import DAYS_TO_LEARN, DayShift
 from glucopulse.calibration.pairing import BLOOD_WITHIN, Pairing
+from glucopulse.calibration.reference_rows import ROUNDING_MG_DL
 from glucopulse.calibration.stored import Measurement
 from glucopulse.sdk.accuracy.grids import error_zones
 from glucopulse.sdk.values.estimate import Estimate
@@ -122,12 +123,16 @@ def checks_of(measurements: Sequence[Measurement], pairing: Pairing) -> list[Che
         elif cgm and not pairing.stick_at(time):
             checks.append(Check(time, said, cgm[1], firmware, ReferenceKind.SENSOR, cgm))
     made = [each for each in made if each[2].about.glucose_mg_dl is None]
+    checked: dict[int, float] = {}
     for stick in pairing.sticks:
         after = bisect_left(made, stick.time, key=lambda m: m[0])
         around = [(abs(m[0] - stick.time), m) for m in made[max(after - 1, 0) : after + 1]]
         if around and stick.glucose_mg_dl:
             apart, (_, said, measurement) = min(around, key=lambda each: each[0])
-            if apart <= BLOOD_WITHIN:
+            # One test may come by two ways, and must not confirm itself.
+            is_copy = abs(stick.glucose_mg_dl - checked.get(measurement.id, 0)) <= ROUNDING_MG_DL
+            if apart <= BLOOD_WITHIN and not is_copy:
+                checked[measurement.id] = stick.glucose_mg_dl
                 facts = measurement.header.firmware, stick.kind, pairing.cgm_at(stick.time)
                 checks.append(Check(stick.time, said, stick.glucose_mg_dl, *facts))
     return sorted(checks, key=lambda check: check.time)

@@ -20,7 +20,7 @@ from glucopulse.calibration.database import Database
 from glucopulse.calibration.estimator import Answer
 from glucopulse.calibration.pairing import REACH
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.reference_rows import Merge, stored_reference
+from glucopulse.calibration.reference_rows import Merge, copies_of, stored_reference
 from glucopulse.calibration.schema import MEASURED_AT
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.sdk.errors import InputError
@@ -248,7 +248,8 @@ class Store:
         with self._database.transaction() as connection:
             sql = f"SELECT round FROM {table} WHERE id = ? AND {_OWN_RUNS}"
             (run,) = _only(connection.execute(sql, [number, name]).fetchall(), what)
-            connection.execute(f"UPDATE {table} SET {column} = ? WHERE id = ?", [value, number])
+            for each in copies_of(connection, number) if table == "readings" else [number]:
+                connection.execute(f"UPDATE {table} SET {column} = ? WHERE id = ?", [value, each])
             connection.execute("UPDATE rounds SET review = NULL WHERE person = ?", [name])
             _changed(connection, run, -math.inf)
 

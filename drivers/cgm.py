@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from glucopulse.drivers.readings import Outcome, collect, in_zone, judge
@@ -38,7 +39,8 @@ class CgmDriver(RecordDriver[Record]):
         first = (since - start) // _MINUTE if since and start else 0
         download = await self._download(min(max(first, 0), racp.LARGEST_NUMBER))
         outcomes = [self._judge(record, start) for record in download.records.values()]
-        return collect([*outcomes, *["lost"] * download.lost], since, notes)
+        log = collect([*outcomes, *["lost"] * download.lost], since, notes)
+        return replace(log, unchecked_times=self._start is None)
 
     async def _session_start(self) -> tuple[datetime | None, list[str]]:
         """When minute 0 was, checked against the minutes that the sensor has counted since."""

@@ -1,11 +1,13 @@
 """Finger-stick meters with the Bluetooth Glucose Service."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
-from glucopulse.drivers.readings import FUTURE_TOLERANCE, Outcome, collect, in_zone, judge
+from glucopulse.drivers.readings import Outcome, collect, in_zone, judge
 from glucopulse.drivers.record_download import Packet, RecordDriver
 from glucopulse.protocols.bluetooth import common, glucose
 from glucopulse.protocols.bluetooth.glucose import Condition, Measurement
@@ -13,6 +15,7 @@ from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.errors import ProtocolError
 from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.sensor_traces import FUTURE_TOLERANCE
 
 _Test = tuple[Measurement, bool]
 """A measurement, and whether it is of ketones."""
@@ -46,9 +49,11 @@ class GlucometerDriver(RecordDriver[_Test]):
             self._outcomes, self._newest = {}, None
             download = await self._download(0)
         correction = ahead if ahead and self._corrects_clock else timedelta()
+        set_back = _last_set_back(download.records, self._wall_time() + correction)
         for number, test in download.records.items():
+            moved = correction if number >= set_back else timedelta()
             # Judged once, so that setting the meter's clock later moves no reading.
-            self._outcomes.setdefault(number, self._judge(*test, correction))
+            self._outcomes.setdefault(number, self._judge(*test, moved))
         if download.records and not download.lost:
             self._newest = download.records[max(download.records)][0]
         outcomes = [*self._outcomes.values(), *["lost"] * download.lost]
@@ -103,10 +108,13 @@ class GlucometerDriver(RecordDriver[_Test]):
             with suppress(ProtocolError):
                 readable = "read" in self.link.properties(uuid)
                 if readable and (shown := common.parse_clock(await self.link.read(uuid))):
-                    ahead = shown - self.clock.now().astimezone(self._zone).replace(tzinfo=None)
+                    ahead = shown - self._wall_time()
                     seconds = round(ahead.total_seconds()) if abs(ahead) > _CLOCK_TOLERANCE else 0
                     return timedelta(seconds=seconds)
         return None
+
+    def _wall_time(self) -> datetime:
+        return self.clock.now().astimezone(self._zone).replace(tzinfo=None)
 
     def _notes(self, ahead: timedelta | None) -> Iterator[str]:
         if ahead:
@@ -129,6 +137,13 @@ class GlucometerDriver(RecordDriver[_Test]):
             )
         elif ahead is None:
             yield f"This meter does not report its clock. Check that it shows {self._zone} time."
+
+
+def _last_set_back(tests: dict[int, _Test], shown: datetime) -> float:
+    """The first number since the clock last went back, as it does when the battery is changed."""
+    stamps = [(n, time) for n in sorted(tests) if (time := tests[n][0].local_time)]
+    steps = pairwise([*stamps, (math.inf, shown)])
+    return max((n for (_, last), (n, time) in steps if last - time > _CLOCK_TOLERANCE), default=0)
 
 
 def _same(known: Measurement, test: _Test | None) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timezone, tzinfo
 from typing import TypeAlias
 
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
@@ -11,8 +11,6 @@ from glucopulse.sdk.values.units import POSSIBLE_MG_DL
 
 Outcome: TypeAlias = Reference | str
 """What became of a record: a reading, or the reason to skip it."""
-FUTURE_TOLERANCE = timedelta(minutes=5)
-"""How far ahead of this computer's clock a reading may be dated."""
 
 
 def judge(

@@ -10,8 +10,7 @@ from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 from glucopulse.drivers.backfill import BackfillingDriver
-from glucopulse.drivers.ble import BleDriver
-from glucopulse.drivers.ble_errors import GattRefusedError
+from glucopulse.drivers.ble import BleDriver, GattRefusedError
 from glucopulse.protocols.bluetooth import racp
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock

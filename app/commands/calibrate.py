@@ -17,7 +17,7 @@ from glucopulse.app.sources import (
     open_references,
     open_sensor,
 )
-from glucopulse.sdk import Device, GlucoseUnit, InputError, Reference
+from glucopulse.sdk import Device, GlucoseUnit, InputError, ReferenceLog
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 
 app = typer.Typer()
@@ -86,7 +86,7 @@ def calibrate(
     choices = {"unit": own_unit, "meals": usual_meals and meals.parse_usual(usual_meals)}
     every_s, start = None if every is None else 60 * every, options.parse_time(time, tz, date_order)
 
-    def begin(now: datetime, readings: tuple[Reference, ...] = (), *, resume: bool = False) -> None:
+    def begin(now: datetime, log: ReferenceLog | None = None, *, resume: bool = False) -> None:
         """Called only once the sources have opened, so that a failure to open stores nothing."""
         eaten = meals.parse_eaten(meal_times, now, read_as)
         if not (extend or resume):
@@ -94,7 +94,7 @@ def calibrate(
         calibration.set_preferences(**{key: value for key, value in choices.items() if value})
         for meal in eaten:
             record_meal(calibration, meal, now)
-        calibration.add_references(readings)
+        calibration.add_references(log or ())
 
     async def from_sensor() -> None:
         async with open_sensor(source, read_as) as device:
@@ -135,8 +135,8 @@ def calibrate(
         study = extracted_study(
             Path(source), method, read_as, jobs=jobs, needs_references=not references
         )
-        readings = asyncio.run(_all_readings(references, read_as)) if references else ()
-        begin(datetime.now(UTC), readings)
+        log = asyncio.run(_all_readings(references, read_as)) if references else None
+        begin(datetime.now(UTC), log)
         with output.progress_bars() as progress:
             add_study(calibration, study, progress)
     else:
@@ -152,7 +152,7 @@ def calibrate(
         print_profile(name, profile, calibration.unit)
 
 
-async def _all_readings(references: str | None, read_as: ReadOptions) -> tuple[Reference, ...]:
+async def _all_readings(references: str | None, read_as: ReadOptions) -> ReferenceLog:
     if references is None:
         raise InputError(
             "A recording needs references to calibrate on. Name an export or a feed with "
@@ -162,4 +162,4 @@ async def _all_readings(references: str | None, read_as: ReadOptions) -> tuple[R
         log = await source.references()
     for note in log.notes:
         output.warn(note)
-    return log.readings
+    return log

@@ -1,5 +1,6 @@
 """What the two vendors' feeds share: a region, a login, and a session that runs out."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
@@ -11,6 +12,9 @@ from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
 from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError, LinkLostError
+
+_UNEXPLAINED = ("refused", "redirected")
+_LOG_IN_AGAIN_AFTER_S = 3600.0
 
 
 class AccountDriver(FeedDriver):
@@ -40,6 +44,8 @@ class AccountDriver(FeedDriver):
         self._client = self._client_for(self._region)
         self._session: Mapping[str, str] | None = None
         self._refusal: DeviceError | None = None
+        self._refused_until_s = -math.inf
+        self._has_logged_in = False
 
     async def connect(self) -> DeviceInfo:
         await self._current_session()
@@ -66,7 +72,8 @@ class AccountDriver(FeedDriver):
         )
 
     async def _current_session(self) -> Mapping[str, str]:
-        if self._refusal is not None:  # Asking again would only bring a lockout nearer.
+        # Asking again would only bring a lockout nearer.
+        if self._refusal is not None and self.clock.elapsed() < self._refused_until_s:
             raise self._refusal.with_traceback(None)
         if self._session is None:
             username = await self._login.require("username")
@@ -75,7 +82,11 @@ class AccountDriver(FeedDriver):
                 self._session = await self._log_in(username.strip(), password)
             except DeviceError as error:
                 self._refusal = None if isinstance(error, LinkLostError) else error
+                may_pass = self._has_logged_in and error.reason in _UNEXPLAINED
+                wait_s = _LOG_IN_AGAIN_AFTER_S if may_pass else math.inf
+                self._refused_until_s = self.clock.elapsed() + wait_s
                 raise
+            self._has_logged_in = True
         return self._session
 
     def _client_for(self, region: str) -> FeedClient:

@@ -1,20 +1,17 @@
 """What every cloud feed does to its readings before anyone sees them."""
 
 from collections import Counter
-from dataclasses import replace
-from datetime import timedelta
 
 from glucopulse.drivers.backfill import BackfillingDriver
 from glucopulse.drivers.feeds.client import FeedClient
-from glucopulse.drivers.readings import FUTURE_TOLERANCE
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.devices.clock import Clock
-from glucopulse.sdk.values.events import ReferenceKind, ReferenceLog
-from glucopulse.sdk.values.sensor_traces import with_one_sensor
-
-_FUTURE_NOTE = (
-    f"Readings that came dated over {FUTURE_TOLERANCE // timedelta(minutes=1)} minutes ahead were "
-    "left out. Check the clock and time zone of the phone that uploads them, and of this computer."
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.sensor_traces import (
+    FUTURE_NOTE,
+    FUTURE_TOLERANCE,
+    with_one_sensor,
+    without,
 )
 
 
@@ -25,7 +22,7 @@ class FeedDriver(BackfillingDriver):
 
     def __init__(self, address: Address, clock: Clock) -> None:
         super().__init__(address, clock)
-        self._misdated: set[str] = set()
+        self._misdated: set[tuple[str, Reference]] = set()
         self._sensors: list[str] = []
 
     async def disconnect(self) -> None:
@@ -34,12 +31,9 @@ class FeedDriver(BackfillingDriver):
     def _vetted(self, log: ReferenceLog) -> ReferenceLog:
         """Without readings from the future, and with the same one sensor from call to call."""
         latest = (self._client.emulated_time or self.clock.now()) + FUTURE_TOLERANCE
-        # A wrong date is still wrong when its time has come.
-        self._misdated.update(reading.key for reading in log.readings if reading.time > latest)
-        dated = tuple(reading for reading in log.readings if reading.key not in self._misdated)
-        if misdated := len(log.readings) - len(dated):
-            skipped = dict(Counter(log.skipped) + Counter({"future-time": misdated}))
-            log = replace(log, readings=dated, skipped=skipped, notes=(*log.notes, _FUTURE_NOTE))
+        # A wrong date is still wrong when its time has come, but another value may take its place.
+        self._misdated.update((r.key, r) for r in log.readings if r.time > latest)
+        log = without(log, lambda r: (r.key, r) in self._misdated, "future-time", FUTURE_NOTE)
         log = with_one_sensor(log, self._sensors)
         used = Counter(r.source for r in log.readings if r.kind is ReferenceKind.SENSOR)
         self._sensors += [source for source, _ in used.most_common() if source not in self._sensors]

@@ -16,10 +16,11 @@ from glucopulse.sdk.devices.driver import DeviceInfo
 from glucopulse.sdk.errors import DeviceError, InputError
 from glucopulse.sdk.files.references.nightscout import device_label, entry_time, every_reading
 from glucopulse.sdk.values.events import Inventory, ReferenceKind, ReferenceLog
-from glucopulse.sdk.values.sensor_traces import source_label
+from glucopulse.sdk.values.sensor_traces import MIXTURE_SHOWS_IN, mixed_keys, source_label, without
 
 _TITLE = "Nightscout"
 _ACCESS_TOKEN = re.compile(r"[\w-]*-[0-9a-f]{16}", re.ASCII)
+_SENSOR = ReferenceKind.SENSOR
 _PAGE = 1000
 _DEFAULT_LIMIT = 30_000
 _STREAM_START_LIMIT = 288
@@ -49,8 +50,10 @@ class NightscoutDriver(FeedDriver):
     async def history(self, since: datetime | None) -> ReferenceLog:
         limit = _STREAM_START_LIMIT if self.streaming and since is None else self._limit
         # Without a filter on the date, the server looks only four days back.
-        earliest = max(math.floor(since.timestamp() * 1000), 1) if since else 1
-        entries = await self._newest(earliest, limit + 1)
+        earliest = (since.timestamp() - MIXTURE_SHOWS_IN.total_seconds()) * 1000 if since else 1
+        entries, earlier = list[Any](), list[Any]()
+        for entry in await self._newest(max(math.floor(earliest), 1), limit + 1):
+            (earlier if since and (entry_time(entry) or since) < since else entries).append(entry)
         log = self._of_chosen_sensor(every_reading(entries[:limit], self._site))
         oldest = min(filter(None, map(entry_time, entries[:limit])), default=None)
         if len(entries) > limit:
@@ -59,11 +62,13 @@ class NightscoutDriver(FeedDriver):
             if limit == self._limit:
                 note = f"Only the newest {limit:,} entries were read. Raise the option limit."
                 log = replace(log, notes=(*log.notes, note))
+        # A mixture's first readings went out before it showed, and its last may stand alone here.
+        mixed = mixed_keys((*every_reading(earlier, self._site).readings, *log.readings))
+        keys = frozenset(reading.key for reading in log.readings) - mixed
         # What is older than all that is left was cleared out to save space, not for being wrong.
-        keys = frozenset(reading.key for reading in log.readings)
         inventory = Inventory(self._site, oldest, keys) if oldest else None
-        wanted = (reading for reading in log.readings if since is None or reading.time >= since)
-        log = self._vetted(replace(log, readings=tuple(wanted), inventory=inventory))
+        log = self._vetted(replace(log, inventory=inventory))
+        log = without(log, lambda reading: reading.key in mixed, "mixed-sensors")
         if "other-sensor" in log.skipped:
             note = "To choose, add ?sensor=NAME to the address, with the device in its entries."
             log = replace(log, notes=(*log.notes, note))
@@ -73,13 +78,10 @@ class NightscoutDriver(FeedDriver):
         if (name := self.address.options.get("sensor")) is None:
             return log
         chosen = (name, device_label(self._site, name))
-        kept = tuple(r for r in log.readings if r.kind is ReferenceKind.BLOOD or r.source in chosen)
-        if not (others := len(log.readings) - len(kept)):
-            return log
-        if all(reading.kind is ReferenceKind.BLOOD for reading in kept):
-            note = "Only other sensors than the chosen one have readings. Check the option sensor."
-            log = replace(log, notes=(*log.notes, note))
-        return replace(log, readings=kept, skipped=log.skipped | {"not-chosen": others})
+        others = {r.key for r in log.readings if r.kind is _SENSOR and r.source not in chosen}
+        is_found = any(r.kind is _SENSOR and r.source in chosen for r in log.readings)
+        note = "Only other sensors than the chosen one have readings. Check the option sensor."
+        return without(log, lambda r: r.key in others, "not-chosen", "" if is_found else note)
 
     async def _newest(self, earliest: int, wanted: int) -> list[Any]:
         """Page backwards in time. A short page proves nothing, as a server may cap its size."""

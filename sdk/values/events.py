@@ -93,13 +93,15 @@ class Inventory:
 class ReferenceLog:
     """Readings, oldest first; the count of skipped records by reason; and notes for the user.
 
-    A source whose readings can be deleted gives an `inventory`, for `withdraws`.
+    A source whose readings can be deleted gives an `inventory`, for `withdraws`. With
+    `unchecked_times`, the readings are one sensor's, dated by a clock that could not be checked.
     """
 
     readings: tuple[Reference, ...]
     skipped: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     inventory: Inventory | None = field(default=None, compare=False, repr=False)
+    unchecked_times: bool = field(default=False, compare=False, repr=False)
 
     def withdraws(self, earlier: Reference) -> bool:
         """Whether a reading that was fetched earlier has since been deleted or flagged as bad."""

@@ -3,7 +3,7 @@
 import hashlib
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
@@ -15,13 +15,23 @@ LATE_UPLOAD = timedelta(hours=3)
 """How far behind the newest reading another may turn up or be revised, with no hole to show it."""
 BACKLOG_REACH = timedelta(days=7)
 """How long a hole in a trace is watched, in case a phone uploads what it missed."""
+FUTURE_TOLERANCE = timedelta(minutes=5)
+"""How far ahead of this computer's clock a reading may be dated."""
+FUTURE_NOTE = (
+    f"Readings that came dated over {FUTURE_TOLERANCE // timedelta(minutes=1)} minutes ahead were "
+    "left out. Check the clock and time zone of the phone that uploads them, and of this computer."
+)
+MIXTURE_SHOWS_IN = timedelta(hours=2)
+"""How much of a trace it can take to see that two sensors share its name."""
 
+_MINUTE = timedelta(minutes=1)
 _USUAL_STEP = timedelta(minutes=5)
 _LONGEST_STEP = timedelta(minutes=16)
 _HANDOVER = timedelta(minutes=30)
 _SAME_SENSOR_MG_DL = 2.0
 _ZIGZAG_MG_DL = 10.0
 _ZIGZAG_TURNS = 8
+_STEADY_SPIKES = 6
 _NOTES = {
     "other-sensor": (
         "Two sensors were read at the same time, and they disagree. Where they overlap, only "
@@ -58,6 +68,24 @@ def with_one_sensor(log: ReferenceLog, prefer: Sequence[str] = ()) -> ReferenceL
     return replace(log, readings=tuple(kept), skipped=counts, notes=(*log.notes, *notes))
 
 
+def without(
+    log: ReferenceLog, unwanted: Callable[[Reference], bool], reason: str, note: str = ""
+) -> ReferenceLog:
+    """The log less some readings. If there were any, they are counted and `note` is added."""
+    kept = tuple(reading for reading in log.readings if not unwanted(reading))
+    if not (count := len(log.readings) - len(kept)):
+        return log
+    skipped = log.skipped | {reason: log.skipped.get(reason, 0) + count}
+    notes = (*log.notes, note) if note else log.notes
+    return replace(log, readings=kept, skipped=skipped, notes=notes)
+
+
+def mixed_keys(readings: Iterable[Reference]) -> set[str]:
+    """The keys of the readings that are left out because two sensors share one name."""
+    traces = _traces(sorted(readings, key=_time)).values()
+    return {trace[index].key for trace in traces for index in _mixed(trace)}
+
+
 def look_back(
     known: Iterable[Reference], now: datetime, late: timedelta = LATE_UPLOAD
 ) -> datetime | None:
@@ -76,17 +104,15 @@ def _sorted_out(
 ) -> tuple[list[Reference], Counter[str], set[str]]:
     """What is kept, the count of the rest by reason, and the sources that displaced another."""
     ordered = sorted(readings, key=_time)
-    traces: dict[str, list[Reference]] = defaultdict(list)
-    for reading in ordered:
-        if reading.kind == ReferenceKind.SENSOR:
-            traces[reading.source].append(reading)
+    traces = _traces(ordered)
     kept: list[Reference] = []
     skipped: Counter[str] = Counter()
     winners: set[str] = set()
     widest_first = sorted(traces, key=lambda source: (-_quarter_hours(traces[source]), source))
     for source in filter(traces.__contains__, dict.fromkeys([*prefer, *widest_first])):
-        trace = list(_without_zigzags(traces[source]))
-        skipped["mixed-sensors"] += len(traces[source]) - len(trace)
+        mixed = _mixed(traces[source])
+        trace = [reading for index, reading in enumerate(traces[source]) if index not in mixed]
+        skipped["mixed-sensors"] += len(mixed)
         rest, reason, rivals = _beside(trace, kept)
         skipped[reason] += len(trace) - len(rest)
         winners |= rivals
@@ -97,6 +123,14 @@ def _sorted_out(
         skipped,
         winners,
     )
+
+
+def _traces(ordered: list[Reference]) -> dict[str, list[Reference]]:
+    traces: dict[str, list[Reference]] = defaultdict(list)
+    for reading in ordered:
+        if reading.kind == ReferenceKind.SENSOR:
+            traces[reading.source].append(reading)
+    return traces
 
 
 def _beside(trace: list[Reference], kept: list[Reference]) -> tuple[list[Reference], str, set[str]]:
@@ -115,20 +149,31 @@ def _beside(trace: list[Reference], kept: list[Reference]) -> tuple[list[Referen
     return apart, "other-sensor", {b.source for _, b in clashes}
 
 
-def _without_zigzags(trace: list[Reference]) -> Iterator[Reference]:
-    """Glucose does not turn round at every reading. Two sensors under one name do."""
-    turns = [_turns(*three) for three in zip(trace, trace[1:], trace[2:], strict=False)]
+def _mixed(trace: list[Reference]) -> set[int]:
+    """Glucose turns round neither at every reading nor like clockwork. Two sensors do."""
+    turns = [_turn(*three) for three in zip(trace, trace[1:], trace[2:], strict=False)]
     mixed: set[int] = set()
-    for turning, group in groupby(range(len(turns)), turns.__getitem__):
+    for turning, group in groupby(range(len(turns)), lambda index: turns[index] != 0):
         if turning and len(run := list(group)) >= _ZIGZAG_TURNS:
             mixed.update(range(run[0], run[-1] + 3))
-    return (reading for index, reading in enumerate(trace) if index not in mixed)
+
+    def step(pair: tuple[int, int]) -> timedelta:
+        return _MINUTE * round((trace[pair[1]].time - trace[pair[0]].time) / _MINUTE)
+
+    for side in (1, -1):  # The slower of two sensors stands out from the other's trace.
+        spikes = (index for index, turn in enumerate(turns, 1) if turn == side)
+        for apart, pairs in groupby(pairwise(spikes), step):
+            steady = {index for pair in pairs for index in pair}
+            if apart <= _LONGEST_STEP and len(steady) >= _STEADY_SPIKES:
+                mixed |= steady
+    return mixed
 
 
-def _turns(before: Reference, reading: Reference, after: Reference) -> bool:
+def _turn(before: Reference, reading: Reference, after: Reference) -> int:
+    """1 for a sharp peak, -1 for a sharp dip, and otherwise 0."""
     rise, fall = _level(reading) - _level(before), _level(reading) - _level(after)
     sharp = rise * fall > 0 and min(abs(rise), abs(fall)) >= _ZIGZAG_MG_DL
-    return sharp and after.time - before.time <= _LONGEST_STEP
+    return (1 if rise > 0 else -1) if sharp and after.time - before.time <= _LONGEST_STEP else 0
 
 
 def _step(trace: list[Reference]) -> timedelta:

@@ -12,7 +12,13 @@ from typing import Any, TypeAlias
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.tables.text import words
 from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
-from glucopulse.sdk.values.sensor_traces import source_label, with_one_sensor
+from glucopulse.sdk.values.sensor_traces import (
+    FUTURE_NOTE,
+    FUTURE_TOLERANCE,
+    source_label,
+    with_one_sensor,
+    without,
+)
 from glucopulse.sdk.values.units import LARGEST_MMOL_L, POSSIBLE_MG_DL, GlucoseUnit
 
 _Entry: TypeAlias = Mapping[str, Any]
@@ -24,7 +30,7 @@ _DEXCOM_HIGH = 401
 _XDRIP_ERROR, _XDRIP_CEILING = 38, 400
 # The levels are 1 clean, 2 light, 3 medium and 4 heavy.
 _LEAST_BAD_NOISE, _BAD_NOISE_WORDS = 3, ("medium", "heavy")
-_UPLOADED_EARLY_BY = timedelta(minutes=5)
+_LOWEST_STICK = 20  # Below this nearly every meter shows LO.
 _OBJECT_ID = re.compile("[0-9a-f]{24}")
 _WIDEST_ZONE_ERROR = timedelta(hours=26)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -44,7 +50,11 @@ _NOTES = {
 
 def parse_entries(entries: Iterable[Any]) -> ReferenceLog:
     """The readings among decoded entries, from one sensor at a time."""
-    return with_one_sensor(every_reading(entries, "nightscout"))
+    log, latest = every_reading(entries, "nightscout"), datetime.now(UTC) + FUTURE_TOLERANCE
+    # If all of a saved file lies ahead, it is made up or this computer's clock is wrong.
+    if log.readings and log.readings[0].time <= latest:
+        log = without(log, lambda reading: reading.time > latest, "future-time", FUTURE_NOTE)
+    return with_one_sensor(log)
 
 
 def every_reading(entries: Iterable[Any], site: str) -> ReferenceLog:
@@ -127,12 +137,12 @@ def _reading(entry: _Entry, source: str, sends_mmol: bool) -> Reference | str:
 
 def _dated_after_upload(entry: _Entry, time: datetime) -> bool:
     if uploaded := _epoch_time(entry.get("srvCreated")):
-        return time - uploaded > _UPLOADED_EARLY_BY
+        return time - uploaded > FUTURE_TOLERANCE
     # A database id begins with the second at which it was made, but some uploaders invent theirs.
     if not _OBJECT_ID.fullmatch(name := _text(entry, "_id")):
         return False
     made = _EPOCH + timedelta(seconds=int(name[:8], 16))
-    return _UPLOADED_EARLY_BY < time - made < _WIDEST_ZONE_ERROR
+    return FUTURE_TOLERANCE < time - made < _WIDEST_ZONE_ERROR
 
 
 def _sensor_range(entry: _Entry, value: float) -> ReferenceRange | str:
@@ -150,20 +160,28 @@ def _sensor_range(entry: _Entry, value: float) -> ReferenceRange | str:
 
 def _unit(entry: _Entry, value: float, sends_mmol: bool) -> GlucoseUnit | None:
     """The unit of an entry's value, or None if that is in doubt."""
-    could_be_mmol = 0 < value <= LARGEST_MMOL_L
+    is_too_low = _field(entry) == "mbg" and value < _LOWEST_STICK
+    looks_mmol = _is_small_fraction(value) or (
+        0 < value <= LARGEST_MMOL_L and (sends_mmol or is_too_low)
+    )
     if not _unit_text(entry):
-        return None if could_be_mmol and not value.is_integer() else GlucoseUnit.MG_DL
+        return None if looks_mmol else GlucoseUnit.MG_DL
     with suppress(InputError):
         stated = GlucoseUnit.parse(_unit_text(entry))
-        return stated if sends_mmol and could_be_mmol else GlucoseUnit.MG_DL
+        return stated if looks_mmol else GlucoseUnit.MG_DL
     return None
 
 
 def _sends_mmol(entries: list[_Entry]) -> bool:
     """False for an uploader that names the unit on its screen but sends mg/dL, codes and all."""
-    stated = (entry for entry in entries if "mmol" in _unit_text(entry).lower())
-    values = [value for entry in stated if (value := _number(entry.get(_field(entry))))]
-    return bool(values) and median(values) <= LARGEST_MMOL_L
+    stated = [entry for entry in entries if "mmol" in _unit_text(entry).lower()]
+    values = [value for entry in stated or entries if (value := _number(entry.get(_field(entry))))]
+    is_hinted = bool(stated and values) or any(map(_is_small_fraction, values))
+    return is_hinted and median(values) <= LARGEST_MMOL_L
+
+
+def _is_small_fraction(value: float) -> bool:
+    return 0 < value <= LARGEST_MMOL_L and not value.is_integer()
 
 
 def _field(entry: _Entry) -> str:

@@ -195,6 +195,9 @@ def _with_sensor_facts(found: _Found, layout: Layout) -> _Found:
 def _without_repeats(found: _Found, tally: "_Tally") -> tuple[Reference, ...]:
     readings = []
     last_seen: dict[object, datetime] = {}
+    sticks = [reading.time for reading, _ in found if reading.kind is BLOOD]
+    if sum((a > b) - (a < b) for a, b in pairwise(sticks)) > 0:
+        found = found[::-1]  # Newest first, so of two in one minute the upper is the repeat.
     for reading, slot in sorted(found, key=lambda pair: pair[0].time):
         series = (slot.column, slot.device) if reading.kind is SENSOR else None
         key = (series, slot.record, reading.glucose_mg_dl, reading.range)
