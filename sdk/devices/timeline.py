@@ -60,6 +60,7 @@ class Timeline:
             self._update()
         if self._marks:
             last = self._marks[-1]
+            self._notice_haste(last, _Mark(count, arrived))
             if count <= last.samples or arrived < last.arrived + _MARK_WINDOW_S:
                 return
         mark = _Mark(count, arrived)
@@ -91,6 +92,15 @@ class Timeline:
 
     def _recent(self) -> list[_Mark]:
         return list(islice(reversed(self._marks), _RECENT_MARKS))[::-1]
+
+    def _notice_haste(self, last: _Mark, mark: _Mark) -> None:
+        """A device that is far too fast fills a recording before its rate has been measured."""
+        span_s = mark.arrived - last.arrived
+        if self._exact or len(self._marks) >= _FEWEST_MARKS or span_s < _MARK_WINDOW_S / 2:
+            return
+        delivered_hz, lateness = (mark.samples - last.samples) / span_s, self._lateness(mark)
+        if delivered_hz > 1.5 * self._nominal_hz and lateness < -_SHORTEST_SPAN_S:
+            self.fault = self._mismatch(delivered_hz, lateness)
 
     def _update(self) -> None:
         recent = self._recent()

@@ -176,3 +176,9 @@ def test_a_replay_has_the_same_times_at_any_speed():
     in_real_time = Stream(100, paced=False).play(100, 20)
     flat_out = Stream(100, paced=False).play(100, 20, lambda second: second / 500)
     assert [e.time for e in flat_out.events] == [e.time for e in in_real_time.events]
+
+
+def test_a_device_far_too_fast_is_faulted_before_it_has_filled_a_recording():
+    assert "delivers 400 Hz" in Stream(100, exact=False).play(400, 2.5).timeline.fault
+    backlog = Stream(25, exact=False).play(25, 6.5, lambda s: max(s - 4, s / 30))
+    assert not backlog.only(Status)
