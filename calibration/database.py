@@ -19,7 +19,8 @@ class Database:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        path.touch(mode=0o600)
+        with _explained(path):
+            path.touch(mode=0o600)
         with self.transaction() as connection:
             self._migrate(connection)
         with self._connection() as connection:
@@ -58,20 +59,15 @@ class Database:
 
     @contextmanager
     def _connection(self, path: Path | None = None) -> Iterator[sqlite3.Connection]:
-        path = path or self.path
-        try:
-            opened = sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S, isolation_level=None)
+        with _explained(self.path):
+            opened = sqlite3.connect(
+                path or self.path, timeout=_BUSY_TIMEOUT_S, isolation_level=None
+            )
             with closing(opened) as connection:
                 connection.row_factory = sqlite3.Row
                 connection.execute("PRAGMA foreign_keys = ON")
                 connection.execute("PRAGMA synchronous = FULL")
                 yield connection
-        except (sqlite3.DatabaseError, OSError) as error:
-            raise InputError(
-                f"Cannot use the store {path} ({error}). Check the disk's space and "
-                "permissions; if the file is damaged, restore it or move it aside.",
-                reason="bad-store",
-            ) from error
 
     def _backup(self, version: int) -> Path:
         return self.path.with_name(f"{self.path.name}.format-{version}.backup")
@@ -81,10 +77,13 @@ class Database:
         backup = self._backup(version)
         _remove(unfinished := _unfinished(backup))
         unfinished.touch(mode=0o600)
-        with self._connection() as source, self._connection(unfinished) as copy:
-            source.backup(copy)
-            copy.execute("PRAGMA journal_mode = DELETE")
-        unfinished.replace(backup)
+        try:
+            with self._connection() as source, self._connection(unfinished) as copy:
+                source.backup(copy)
+                copy.execute("PRAGMA journal_mode = DELETE")
+            unfinished.replace(backup)
+        finally:
+            _remove(unfinished)  # Or it would keep the last of a full disk.
         _log.info("Kept a backup of the store in format %d", version)
 
     def _migrate(self, connection: sqlite3.Connection) -> None:
@@ -105,6 +104,18 @@ class Database:
                 connection.execute(statement)
             connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             connection.execute(f"PRAGMA user_version = {number}")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, OSError) as error:
+        raise InputError(
+            f"Cannot use the store {path} ({error}). Check the disk's space and "
+            "permissions; if the file is damaged, restore it or move it aside.",
+            reason="bad-store",
+        ) from error
 
 
 def _unfinished(backup: Path) -> Path:

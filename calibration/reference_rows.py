@@ -83,6 +83,12 @@ class Merge:
                     self._differing.append(row)
             return
         epoch = reading.time.timestamp()
+        for row in self._rows("epoch = ? AND NOT withdrawn", epoch):
+            # A program that builds its own readings gives them no source.
+            if _as_sent(row) == reading and not (row["source"] and reading.source):
+                if reading.source:
+                    self._update(row, **identity)
+                return
         new = {"round": self._run, "epoch": epoch, "time": reading.time.isoformat()}
         fields = new | {"kind": reading.kind} | value | identity
         for original, row in self._mended:

@@ -45,7 +45,7 @@ class AccountDriver(FeedDriver):
         self._session: Mapping[str, str] | None = None
         self._refusal: DeviceError | None = None
         self._refused_until_s = -math.inf
-        self._has_logged_in = False
+        self._has_worked = False
 
     async def connect(self) -> DeviceInfo:
         await self._current_session()
@@ -82,11 +82,13 @@ class AccountDriver(FeedDriver):
                 self._session = await self._log_in(username.strip(), password)
             except DeviceError as error:
                 self._refusal = None if isinstance(error, LinkLostError) else error
-                may_pass = self._has_logged_in and error.reason in _UNEXPLAINED
-                wait_s = _LOG_IN_AGAIN_AFTER_S if may_pass else math.inf
-                self._refused_until_s = self.clock.elapsed() + wait_s
+                if self._refusal:
+                    # A login that has worked may have met a passing fault.
+                    wait_s = _LOG_IN_AGAIN_AFTER_S if self._has_worked else math.inf
+                    self._refused_until_s = self.clock.elapsed() + wait_s
+                    self._has_worked &= error.reason in _UNEXPLAINED
                 raise
-            self._has_logged_in = True
+            self._has_worked = True
         return self._session
 
     def _client_for(self, region: str) -> FeedClient:

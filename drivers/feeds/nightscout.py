@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from glucopulse.drivers.feeds.client import FeedClient, Reply, number_at, parse_url, text_at
@@ -21,6 +21,7 @@ from glucopulse.sdk.values.sensor_traces import MIXTURE_SHOWS_IN, mixed_keys, so
 _TITLE = "Nightscout"
 _ACCESS_TOKEN = re.compile(r"[\w-]*-[0-9a-f]{16}", re.ASCII)
 _SENSOR = ReferenceKind.SENSOR
+_NEVER = datetime.max.replace(tzinfo=UTC)
 _PAGE = 1000
 _DEFAULT_LIMIT = 30_000
 _STREAM_START_LIMIT = 288
@@ -66,7 +67,7 @@ class NightscoutDriver(FeedDriver):
         mixed = mixed_keys((*every_reading(earlier, self._site).readings, *log.readings))
         keys = frozenset(reading.key for reading in log.readings) - mixed
         # What is older than all that is left was cleared out to save space, not for being wrong.
-        inventory = Inventory(self._site, oldest, keys) if oldest else None
+        inventory = Inventory(self._site, oldest or _NEVER, keys)
         log = self._vetted(replace(log, inventory=inventory))
         log = without(log, lambda reading: reading.key in mixed, "mixed-sensors")
         if "other-sensor" in log.skipped:

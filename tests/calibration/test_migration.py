@@ -15,7 +15,7 @@ import pytest
 
 from glucopulse.calibration import Calibration, Estimator, Profile, Store
 from glucopulse.emulators.person import VirtualPerson
-from glucopulse.sdk import Reference, ReferenceKind
+from glucopulse.sdk import InputError, Reference, ReferenceKind
 from glucopulse.sdk.accuracy.verdict import Verdict
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.methods import Example
@@ -101,6 +101,20 @@ def test_a_kill_at_any_step_loses_nothing(path, tmp_path):
         assert backup.stat().st_mode & 0o077 == 0
         assert sorted(store.parent.iterdir()) == [store, backup]
     assert versions == {1, 2}
+
+
+def test_a_disk_too_full_for_the_backup_is_left_as_it_was(path, monkeypatch):
+    def with_little_room(file, *arguments, connect=sqlite3.connect, **options):
+        connection = connect(file, *arguments, **options)
+        if file != path:
+            connection.execute("PRAGMA max_page_count = 3")
+        return connection
+
+    before = path.read_bytes()
+    monkeypatch.setattr(sqlite3, "connect", with_little_room)
+    with pytest.raises(InputError, match=r"store.sqlite \(database or disk is full"):
+        Store(path)
+    assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
 
 
 def test_deleting_a_person_takes_them_out_of_the_backup_too(path):

@@ -129,7 +129,7 @@ async def test_old_measurements_get_their_backlog(days):
 
 
 async def test_a_stick_that_was_deleted_days_later_is_withdrawn():
-    me, site = Calibration("me"), entries(range(0, 3000, 15), 100) + entries([60], 250, "mbg")
+    me, site = Calibration("me"), entries(range(0, 120, 5), 100) + entries([60], 250, "mbg")
     me.add_measurement(measured(1))
     async with following(me, site) as fetch:
         await fetch(3000)
@@ -160,6 +160,13 @@ async def test_an_exclusion_outlasts_a_new_upload_and_can_be_undone():
     assert in_use(me) == []
     me.exclude_reference(me.references()[0].id, False)
     assert paired(me, [0]) == {250}
+
+
+@pytest.mark.parametrize("sources", [("", "feed"), ("feed", "")])
+def test_a_reading_is_not_new_for_gaining_or_losing_its_source(sources):
+    me = Calibration("me")
+    added = [me.add_references([Reference(minute(0), 105, BLOOD, source=s)]) for s in sources]
+    assert (added, [s.reading.source for s in me.references()]) == ([1, 0], ["feed"])
 
 
 def test_a_repeat_with_the_same_value_is_no_copy():
@@ -242,18 +249,26 @@ def test_rows_of_format_1_are_known_after_the_meters_clock_has_changed(shift_s):
     assert in_use(me) == [95, 105, 130]
 
 
-async def test_one_odd_reply_to_a_new_login_does_not_end_the_feed():
-    logins = iter([LIBRE_LOGIN, Response("", 404), LIBRE_LOGIN])
-    graphs = iter([Response("", 401), {"status": 0, "data": {}}])
+@pytest.mark.parametrize(
+    ("statuses", "troubles"),
+    [
+        ([404], ["refused", "refused", None, None]),
+        ([404, 404], ["refused", "refused", "refused", None]),
+        ([401], ["wrong-password", "wrong-password", None, None]),
+        ([401, 401], ["wrong-password"] * 4),
+    ],
+)
+async def test_a_login_that_has_worked_is_tried_again_after_an_hour(statuses, troubles):
+    logins = iter([LIBRE_LOGIN, *(Response("", status) for status in statuses), LIBRE_LOGIN])
+    graphs = iter([Response("", 401), *[{"status": 0, "data": {}}] * 2])
     replies = {"login": lambda _: next(logins), "graph": lambda _: next(graphs)}
-    clock = Clock(speed=0)
+    clock, seen = Clock(speed=0), []
     async with serving(GOOD_REPLIES["libre"] | replies) as (host, _):
         address = address_of("libre", host)
         feed = Feed(Calibration("me"), lambda: open_device(address, clock=clock, **LOGIN), clock)
-        troubles = []
-        for wait_s in (0, 60, 3600):
+        for wait_s in (0, 60, 3600, 3600):
             clock.skip(wait_s)
             await feed.try_fetch()
-            troubles.append(feed.trouble and feed.trouble.reason)
+            seen.append(feed.trouble and feed.trouble.reason)
         await feed.aclose()
-    assert troubles == ["refused", "refused", None]
+    assert seen == troubles
