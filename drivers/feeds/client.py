@@ -127,7 +127,7 @@ class FeedClient:
         try:
             async with asyncio.timeout(TIMEOUT_S):
                 reply = await self._exchange(http, request)
-        except TimeoutError:
+        except (TimeoutError, httpx.TimeoutException):
             problem = f"did not answer within {TIMEOUT_S:g} seconds"
         except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
             untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
@@ -195,7 +195,8 @@ class FeedClient:
                     "Accept-Encoding": "gzip",
                     "Content-Type": "application/json",
                 },
-                timeout=None,
+                # A second deadline, since a cancellation is lost if it comes as a connection opens.
+                timeout=TIMEOUT_S,
                 # Any transport of our own turns off the environment's proxies.
                 transport=_direct_transport(plain) if local else None,
             )

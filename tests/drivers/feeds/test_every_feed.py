@@ -3,9 +3,10 @@ import gzip
 import json
 import logging
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import timedelta
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -71,6 +72,14 @@ async def test_a_silent_service_times_out(feed, monkeypatch):
     monkeypatch.setattr(client, "TIMEOUT_S", 0.02)
     with pytest.raises(LinkLostError, match="did not answer"):
         async with open_device(f"emu://{feed}?speed=0&faults=silent"):
+            pass
+
+
+async def test_a_request_ends_though_its_cancellation_is_lost(monkeypatch):
+    monkeypatch.setattr(client, "TIMEOUT_S", 0.02)
+    monkeypatch.setattr(client, "asyncio", SimpleNamespace(timeout=nullcontext))
+    with pytest.raises(LinkLostError, match="did not answer"):
+        async with open_device("emu://nightscout?speed=0&faults=silent"):
             pass
 
 
