@@ -75,11 +75,11 @@ async def test_a_silent_service_times_out(feed, monkeypatch):
             pass
 
 
-async def test_a_request_ends_though_its_cancellation_is_lost(monkeypatch):
+async def test_a_request_ends_though_its_cancellation_is_lost(feed, monkeypatch):
     monkeypatch.setattr(client, "TIMEOUT_S", 0.02)
     monkeypatch.setattr(client, "asyncio", SimpleNamespace(timeout=nullcontext))
     with pytest.raises(LinkLostError, match="did not answer"):
-        async with open_device("emu://nightscout?speed=0&faults=silent"):
+        async with open_device(f"emu://{feed}?speed=0&faults=silent"):
             pass
 
 
