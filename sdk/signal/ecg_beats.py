@@ -68,6 +68,8 @@ def _choose(
         return shares > _CLEAR
     eligible = ~detection.follows_larger(times_s, sizes, _T_WAVE_S, 0.6)
     eligible &= ~detection.precedes_larger(times_s, sizes, _P_WAVE_S, 0.6)
+    # In a fast rhythm that alternates, the small beats are where T and P waves would be.
+    eligible |= (resemblance > 0.95) & (shares > _CLEAR)
     familiar = resemblance > 0.9
     credible = eligible & (familiar | (background < 0.35) | (shares > _LARGE))
     # An odd shape on a quiet background is an ectopic beat; amid noise it is more likely noise.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from glucopulse.sdk.signal.detection import NO_DETECTIONS, Detections, between_samples
+from glucopulse.sdk.signal.detection import INTERVAL_S, NO_DETECTIONS, Detections, between_samples
 from glucopulse.sdk.signal.filters import band_pass
 from glucopulse.sdk.signal.samples import excerpts, span
 from glucopulse.sdk.values.arrays import Floats
@@ -55,6 +55,9 @@ def _lags(even: Floats, rate_hz: float) -> tuple[int, ...]:
     periods = signal.find_peaks(match[: round(_PERIOD_S[1] * rate_hz)], height=0)[0]
     periods = periods[periods >= _PERIOD_S[0] * rate_hz]
     if not len(periods):
+        return ()
+    # At a low sample rate, two beats that are too fast for a heart can match better than one.
+    if (match[periods[periods < INTERVAL_S[0] * rate_hz]] > 0.6 * match[periods].max()).any():
         return ()
     one = int(periods[np.argmax(match[periods] >= 0.85 * match[periods].max())])
     two = 2 * one - 1 + int(np.argmax(match[2 * one - 1 : 2 * one + 2]))

@@ -20,6 +20,7 @@ _FAST_S = 0.75
 # A wave's place between the beats on either side.
 _MIDWAY = (0.465, 0.56)
 _FIXED = 0.2
+_CREEPING, _RECOVERY_S = 0.6, 1.2
 # Rises as a share of the usual beat's.
 _LARGE, _CLEAR, _FAINT = 0.7, 0.25, 0.12
 
@@ -68,8 +69,14 @@ def detect(x: Floats, rate_hz: float, wave: Floats | None = None) -> Detections:
     steepest = tops + back[np.argmax(upstrokes, axis=1)]
 
     fronts = unit_rows(excerpts(slope, steepest, span(rate_hz, 0.15, 0.3)))
-    template = unit_rows(np.median(fronts[shares >= min(_LARGE, shares.max())], axis=0))
-    chosen = _choose(times_s, rises, wave[tops], shares, np.clip(fronts @ template, 0, 1))
+    large = shares >= min(_LARGE, shares.max())
+    resemblance = np.clip(fronts @ unit_rows(np.median(fronts[large], axis=0)), 0, 1)
+    # The way back from an undershoot can climb as far as a small beat, but takes much longer.
+    briskness = slope[steepest] / rises
+    last = np.maximum.accumulate(np.where(large, np.arange(len(large)), 0))
+    creeps = (briskness < _CREEPING * briskness[last]) & (resemblance[last] > 0.9)
+    creeps &= times_s - times_s[last] < _RECOVERY_S
+    chosen = _choose(times_s, rises, wave[tops], shares * ~creeps, resemblance)
     clarity = detection.likeness(
         excerpts(slope, steepest[chosen], span(rate_hz, 0.25, 0.55)), reach=3
     )
@@ -119,6 +126,8 @@ def _choose(
     eligible = ~detection.follows_larger(times_s, rises, _SHORTEST_BEAT_S, 1.0)
     eligible &= ~detection.precedes_larger(times_s, rises, _SHORTEST_BEAT_S, 1.0)
     chosen = eligible & (shares > _CLEAR)
+    # Before and after the next rules, which may remove a wave after only some of the beats.
+    late = _late_dicrotic(times_s, rises, chosen)
     chosen &= ~detection.follows_larger(times_s, rises, _DICROTIC_S, 0.6)
     # After a deep notch the dicrotic wave rises almost as far as the pulse, but to a lower top.
     chosen &= ~detection.follows_larger(
@@ -127,7 +136,7 @@ def _choose(
     chosen &= ~detection.precedes_larger(times_s, rises, _SHOULDER_S, 0.6)
     merit = np.minimum(shares, 1) * (1 + resemblance)
     doubtful = (shares < _LARGE) | (resemblance < 0.85)
-    late = _late_dicrotic(times_s, rises, chosen)
+    late |= _late_dicrotic(times_s, rises, chosen)
     chosen = detection.drop_intruders(times_s, merit, chosen & ~late, doubtful)
     chosen |= _weak_beats(
         times_s, rises, chosen, eligible & ~late & (shares > 0.18) & (resemblance > 0.6)

@@ -66,10 +66,15 @@ def test_noise_has_no_beats(kind):
         ("ppg", 140, 0.3, (1, 0.9, 0.5, 1.1, 0.6), ((0, 1, 0.05), (0.12, 0.35, 0.07))),
         ("ppg", 50, 0.03, 1, ((0, 1, 0.07), (0.47, 0.5, 0.09))),
         ("ppg", 60, 0.04, 1, ((0, 1, 0.07), (0.5, 0.5, 0.09))),
+        ("ppg", 61, 0.04, 1, ((0, 1, 0.07), (0.45, 0.56, 0.07))),
+        ("ecg", 185, 0.03, (1, 0.5), ((0, 1, 0.01), (0.03, -0.2, 0.01), (0.16, 0.2, 0.03))),
         ("ecg", 65, 0.03, 1, ((0, 1, 0.01), (0.03, -0.2, 0.01), (0.25, 2, 0.04))),
         ("ecg", 55, 0.03, 1, ((0, 1, 0.01), (0.03, -0.2, 0.01), (0.33, -3, 0.045))),
     ],
-    ids=["alternating", "deeply", "irregular", "late wave", "midway", "tall T", "deep T"],
+    ids=[
+        *("alternating", "deeply", "irregular", "late wave", "midway", "borderline wave"),
+        *("alternating R", "tall T", "deep T"),
+    ],
 )
 def test_the_rate_is_neither_halved_nor_doubled(kind, bpm, jitter, heights, parts):
     beats_s = beat_times(30, bpm, jitter)
@@ -78,9 +83,10 @@ def test_the_rate_is_neither_halved_nor_doubled(kind, bpm, jitter, heights, part
     assert beats.heart_rate_bpm == pytest.approx(bpm, rel=0.05)
 
 
-@pytest.mark.parametrize("bpm", [270, 340])
-def test_an_impossible_rate_is_not_thinned_to_a_possible_one(bpm):
-    assert check_quality(ppg(bpm=bpm) + noise(3000, 0.01), 100, "ppg").problems == ("no-pulse",)
+@pytest.mark.parametrize(("bpm", "rate_hz"), [(270, 100), (340, 100), (330, 25)])
+def test_an_impossible_rate_is_not_thinned_to_a_possible_one(bpm, rate_hz):
+    x = train(beat_times(30, bpm, 0.04), 1, ((0, 1, 0.03), (0.06, 0.3, 0.04)), rate_hz=rate_hz)
+    assert check_quality(x, rate_hz, "ppg").problems == ("no-pulse",)
 
 
 @pytest.mark.parametrize("undershoot", [0.35, 0.7])
@@ -90,6 +96,17 @@ def test_a_pulse_with_an_undershoot_is_the_right_way_up(undershoot, sign):
     beats = find_beats(sign * x, 100, "ppg")
     assert beats.inverted == (sign < 0)
     assert_found(beats, beat_times(30, 62), 30)
+
+
+def test_the_slow_way_back_from_an_undershoot_is_no_beat():
+    since = np.maximum(times(30, 100)[:, None] - beat_times(30, 52), 0)
+
+    def wave(seconds, peak_s, power):
+        return (seconds / peak_s * np.exp(1 - seconds / peak_s)) ** power
+
+    x = (wave(since, 0.13, 4) - 0.3 * wave(np.maximum(since - 0.26, 0), 0.18, 3)).sum(axis=1)
+    beats = find_beats(x + noise(len(x), 0.01), 100, "ppg")
+    assert beats.heart_rate_bpm == pytest.approx(52, rel=0.02)
 
 
 def test_a_rounded_faint_pulse_on_a_slow_wave_has_its_rate():
