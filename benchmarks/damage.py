@@ -54,9 +54,14 @@ def _is_wrong(seen: Estimate, clean: Estimate) -> bool:
     return seen.status == "ok" and abs((seen.glucose_mg_dl or 0) / clean.glucose_mg_dl - 1) > _WRONG
 
 
-def _trial(source: Recording, seed: int, store: Store, counts: dict[str, Counter[str]]) -> bool:
+def _trial(
+    source: Recording, seed: int, columns: slice, store: Store, counts: dict[str, Counter[str]]
+) -> bool:
     """Add one person's later days to the counts, if the calibration is verified."""
-    days = [(replace(r, start=e.time), e) for r, e, _ in planted(source, _EFFECT, seed)]
+    days = [
+        (replace(r, start=e.time, channels=r.channels[columns], values=r.values[:, columns]), e)
+        for r, e, _ in planted(source, _EFFECT, seed)
+    ]
     calibration, random = Calibration(str(seed), store), np.random.default_rng(seed)
     for recording, example in days[:_FIRST_DAY]:
         calibration.add_measurement(recording, example)
@@ -84,7 +89,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=12)
     parser.add_argument("--development", action="store_true", help="Those used to set thresholds.")
+    parser.add_argument("--two-channels", action="store_true", help="Only 660 and 940 nm.")
     chosen = parser.parse_args()
+    columns = slice(None, None, 3 if chosen.two_channels else 1)
     files = sorted((real_data() / "hb-ppg").glob("[0-9]*.csv"), key=lambda file: int(file.stem))
     recordings = [read_recording(f, rate_hz=200) for f in files[not chosen.development :: 2]]
     long = [recording for recording in recordings if recording.duration_s > 50]
@@ -92,7 +99,7 @@ def main() -> None:
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     with tempfile.TemporaryDirectory() as folder:
         store = Store(Path(folder) / "store.sqlite")
-        verified = sum(_trial(long[place], place, store, counts) for place in places)
+        verified = sum(_trial(long[place], place, columns, store, counts) for place in places)
     print(f"{verified} of {len(places)} calibrations were verified.")
     print_table(
         ("Recordings", "Count", "ok", "ok and wrong", "The same without the calibration's light"),

@@ -34,14 +34,19 @@ def slowed(values: Floats, rate_hz: float) -> tuple[Floats, float]:
 
 @dataclass(frozen=True, eq=False)
 class Light:
-    """Each channel's level, 0 if it has none, and the standard deviation of its pulse."""
+    """Each channel's level, 0 if it has none, and the standard deviation of its pulse.
+
+    `drifts` has two rows: how the logs of the levels, and of the pulses, differ between the moments
+    at which the levels' pattern is furthest apart.
+    """
 
     levels: Floats
     pulses: Floats
+    drifts: Floats
 
     @classmethod
     def of(cls, values: Floats, rate_hz: float) -> "Light":
-        """What holds for most of these samples, or of their middle ten minutes."""
+        """That of these samples, or of their middle ten minutes."""
         first = max((len(values) - round(_LONGEST_S * rate_hz)) // 2, 0)
         waves, rate_hz = slowed(values[first : len(values) - first], rate_hz)
         size = _PIECE_S * rate_hz
@@ -51,4 +56,11 @@ class Light:
         logs = np.log(np.maximum(pulses.std(axis=2), np.finfo(float).tiny)).T
         # The channels swell and fade together, so their ratios are steadier than their heights.
         heights = np.exp(np.median(pattern(logs), axis=0) + np.median(logs.mean(axis=1)))
-        return cls(np.median(raw, axis=1) * has_level(waves), heights)
+        lit = has_level(waves)
+        track = np.log(np.maximum(np.abs(raw.T), np.finfo(float).tiny)) * lit
+        apart = pattern(track - track.mean(axis=0))
+        order = np.argsort(apart @ apart[np.abs(apart).sum(axis=1).argmax()])
+        few = max(len(order) // 7, 1)
+        both = np.stack([track, logs])
+        drifts = both[:, order[-few:]].mean(axis=1) - both[:, order[:few]].mean(axis=1)
+        return cls(raw.mean(axis=1) * lit, heights, drifts)

@@ -2,17 +2,18 @@
 
 A brighter LED scales a channel's level and pulse alike. Perfusion scales every pulse alike, and
 glucose moves the pulses alone. Stray light or an offset moves a level without its pulse, and a swap
-moves both to another channel. So each damage is undone in turn, and is named if the recording is
-then far more like the calibration's.
+moves both to another channel. So each damage is undone in turn, and the results are weighed against
+the calibration. A recording is refused if damage is all but certain, or may well move its glucose.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import combinations
+from functools import cached_property
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from glucopulse.sdk.errors import UnusableSignalError
 from glucopulse.sdk.signal.levels import Light, pattern
@@ -23,43 +24,40 @@ from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 # What may ordinarily change after a calibration, beyond what it saw: standard deviations of logs.
-_ONE_LED, _ALL_LEDS, _PERFUSION, _ONE_DEPTH = 0.13, 0.2, 0.25, 0.01
-# The same for LEDs that hold steady, and the most surprise at which they are taken to.
-_STEADY_LED, _FAMILIAR = 0.015, 6.0
+_STEADY_LED, _ONE_LED, _ALL_LEDS, _OTHER_GAIN = 0.012, 0.12, 0.2, 1.0
+_PERFUSION, _DEPTHS = 0.25, (0.007, 0.025)
 _UNSEEN_MG_DL = 40.0
-_TAILS = 5.0
-# Logs of odds: enough to refuse, and enough where the glucose would be off by `_HARM`.
-_SURE, _SUSPECT = 6.0, 2.0
-_HARM = 0.12
-_SLACK = 1.5
-_OFFSETS = 1 - np.exp(-np.arange(-2, 3, 0.02))[:, None]
+_TAILS = 14.0
+# An offset of another size in each channel.
+_ANY_OFFSET, _ANY_OFFSET_ODDS = 0.2, 0.01
+# The chance of damage that is enough to refuse, and that of a glucose that is off by `_HARM`.
+_SURE, _RISK = 0.99, 0.14
+_HARM = 0.16
+_SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
+_LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
+_SHIELD = "Shield the sensor, check its settings, and measure again."
 
 
 @dataclass(frozen=True, eq=False)
-class _Spread:
-    """How rows of logarithms vary, in their shared factor and in their pattern."""
+class _Mixture:
+    """A weighted sum of heavy-tailed distributions around one centre."""
 
     centre: Floats
-    shared: float
-    own: Floats
+    whiteners: Floats
+    heights: Floats
 
     @classmethod
-    def of(cls, logs: Floats, shared: float, own: Floats) -> "_Spread":
-        """That of these rows, widened by a variance and a covariance."""
-        apart = logs - logs.mean(axis=0)
-        seen = pattern(apart).T @ pattern(apart) / max(len(logs) - logs.shape[1], 1)
-        return cls(logs.mean(axis=0), apart.mean(axis=1).var() + shared, seen + own)
+    def of(cls, centre: Floats, covariances: Floats, shares: Floats) -> "_Mixture":
+        whiteners = np.linalg.cholesky(np.linalg.inv(covariances))
+        return cls(centre, whiteners, shares * np.linalg.det(whiteners))
 
-    def surprise(self, logs: Floats) -> Floats:
-        """Minus the log of each row's density, with heavy tails, so that much is possible."""
-        apart = logs - self.centre
-        mean = apart @ np.full(len(self.centre), 1 / len(self.centre))
-        apart -= mean[..., None]
-        own = np.einsum("...i,...i", apart @ np.linalg.inv(self.own), apart)
-        shared = mean**2 / self.shared
-        surprise: Floats = (_TAILS + len(self.centre) - 1) / 2 * np.log1p(own / _TAILS)
-        surprise += 2 * np.log1p(shared / 3)
-        return surprise
+    def density(self, rows: Floats) -> Floats:
+        white = (rows - self.centre) @ self.whiteners
+        squares = np.einsum("...i,...i", white, white)
+        density: Floats = self.heights @ (1 + squares / _TAILS) ** -(
+            (_TAILS + len(self.centre)) / 2
+        )
+        return density
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +70,13 @@ class UsualLight:
     levels: Floats
     pulses: Floats
     glucose_mg_dl: Floats
+    drifts: Floats
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[Recording, float | None]]) -> "UsualLight | None":
         """From recordings with the same channels, each with its glucose if known."""
         rows = [
-            (light.levels, light.pulses, glucose or 0.0)
+            (light.levels, light.pulses, glucose or 0.0, light.drifts[0])
             for recording, glucose in pairs
             if (light := _light_of(recording))
         ]
@@ -94,8 +93,13 @@ class UsualLight:
 
     def fault(self, light: Light, names: Sequence[str]) -> UnusableSignalError | None:
         """What is wrong with this light, if anything."""
-        if (self._lit & (light.levels == 0)).any():
-            return _no_level()
+        constant_added = _apart(light) < 0.01 and _apart(self) > 0.3
+        if constant_added or (self._lit & (light.levels == 0)).any():
+            return UnusableSignalError(
+                "The light level has been filtered out, as `analyze --denoised` does, and the "
+                "calibration needs it. Give the raw recording.",
+                reason="no-level",
+            )
         if len(names) > 1 and (~self.levels.any(axis=0) & (light.levels != 0)).all():
             return UnusableSignalError(
                 "The calibration was made on recordings whose light level was filtered out, and "
@@ -105,7 +109,8 @@ class UsualLight:
         if self._model is None:
             return None
         names = [name for name, lit in zip(names, self._lit, strict=True) if lit]
-        return self._model.fault(light.levels[self._lit], light.pulses[self._lit], names)
+        lit = Light(light.levels[self._lit], light.pulses[self._lit], light.drifts[:, self._lit])
+        return self._model.fault(lit, names)
 
     def true_side(self, step: StepError) -> Recording:
         """The side of a step whose level is clearly the calibration's, or the error again.
@@ -117,17 +122,24 @@ class UsualLight:
         if self._model is None or light is None:
             raise step
         levels = np.array([light.levels + offsets - moved for _, offsets in step.sides])
-        surprise = self._model.surprise(levels[:, self._lit], light.pulses[self._lit])
-        best = int(surprise.argmin())
+        pulses = light.pulses[self._lit]
+        logs = _logs(np.abs(levels[:, self._lit]), pulses)
+        density = self._model.clean.density(logs)
+        best = int(density.argmax())
         differs = np.abs(levels - levels[best]).max(axis=1) > 0.15 * np.ptp(levels, axis=0).max()
-        if (rivals := differs & (surprise < surprise[best] + _SURE / 2)).any():
-            lit = np.maximum(np.abs(levels[:, self._lit]), np.finfo(float).tiny)
-            harm = np.abs(np.log(lit[rivals] / lit[best]) @ self._model.weights).max()
-            if harm > _HARM or np.ptp(np.log(lit), axis=0).max() > _HARM:
+        if (rivals := differs & (density >= density[best] / 20)).any():
+            if np.ptp(logs, axis=0).max() > _SMALL_STEP:
                 raise step
-            return longest
-        alike = [side for (side, _), far in zip(step.sides, differs, strict=True) if not far]
-        return max(alike, key=lambda side: len(side.values))
+            side, others = longest, logs[rivals]
+        else:
+            alike = [side for (side, _), far in zip(step.sides, differs, strict=True) if not far]
+            side = max(alike, key=lambda side: len(side.values))
+            # Where the baseline wanders, a short side may be unlike the rest for that reason too.
+            others = _logs(np.abs(np.nanmean(side.values, axis=0))[self._lit], pulses)
+        glucose = self._model.glucose
+        if not (np.abs(glucose(others) - glucose(logs[best])) < _SMALL_STEP).all():
+            raise step
+        return side
 
     @cached_property
     def _lit(self) -> Mask:
@@ -141,123 +153,133 @@ class UsualLight:
         rows = (levels * np.sign(levels.sum(axis=0)) > 0).all(axis=1)
         if self._lit.sum() < 2 or rows.sum() < 2:
             return None
-        return _Model.fit(levels[rows], pulses[rows], self.glucose_mg_dl[rows])
+        drifts = self.drifts[rows][:, self._lit]
+        return _Model.fit(levels[rows], pulses[rows], self.glucose_mg_dl[rows], drifts)
 
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """Usual levels and depths. `weights` give the log of glucose from the logs of the depths."""
+    """How the logs of the levels and depths vary, when clean and with any offsets.
+
+    `weights` give glucose, as a share of its usual value, from the logs of the depths.
+    """
 
     signs: Floats
-    level: _Spread
-    steady_level: _Spread
-    depth: _Spread
+    clean: _Mixture
+    offset: _Mixture
     weights: Floats
+    most_drift: float
 
     @classmethod
-    def fit(cls, levels: Floats, pulses: Floats, glucose: Floats) -> "_Model":
-        signs, same = np.sign(levels[0]), np.eye(levels.shape[1])
-        depths = np.log(pulses / np.abs(levels))
+    def fit(cls, levels: Floats, pulses: Floats, glucose: Floats, drifts: Floats) -> "_Model":
+        count = levels.shape[1]
+        signs, same, logs = np.sign(levels[0]), np.eye(count), _logs(np.abs(levels), pulses)
         # A damaged recording in the calibration must not make its damage usual.
-        apart = np.linalg.norm(pattern(depths - np.median(depths, axis=0)), axis=1)
-        rows = apart <= 5 * np.median(apart) + 10 * _ONE_DEPTH
-        levels, depths, glucose = np.abs(levels[rows]), depths[rows], glucose[rows]
-        slope, weights = np.zeros((2, len(same)))
+        apart = np.linalg.norm(pattern((logs - np.median(logs, axis=0))[:, count:]), axis=1)
+        rows = apart <= 5 * np.median(apart) + 0.1
+        logs, glucose = logs[rows], glucose[rows]
+        centre = logs.mean(axis=0)
+        slope, weights = np.zeros((2, count))
         if glucose.all() and np.ptp(glucose):
-            x, y = pattern(depths - depths.mean(axis=0)), glucose - glucose.mean()
+            x, y = pattern((logs - centre)[:, count:]), glucose - glucose.mean()
             slope = y @ x / (y @ y + len(y) * 10**2)
             ridge = len(y) * 0.005**2 * same
             weights = np.linalg.solve(x.T @ x + ridge, x.T @ y) / glucose.mean()
-        unseen = _ONE_DEPTH**2 * same + _UNSEEN_MG_DL**2 * np.outer(slope, slope)
+        seen = (logs - centre).T @ (logs - centre) / max(len(logs) - count, 1)
+        # The LEDs may hold, change together by little or much, each its own way, or one alone.
+        leds = [np.full_like(same, sd**2) for sd in (0, _ALL_LEDS, _OTHER_GAIN)]
+        leds += [_ONE_LED**2 * same + _ALL_LEDS**2, *(np.diag(_ALL_LEDS**2 * row) for row in same)]
+        shares = np.repeat([0.3, 0.1, 0.05, 0.4, *[0.15 / count] * count], len(_DEPTHS))
+        body = _PERFUSION**2 + _UNSEEN_MG_DL**2 * np.outer(slope, slope)
+        covariances = np.array([
+            seen + block_diag(led + _STEADY_LED**2 * same, body + depth**2 * same)
+            for led, depth in product(leds, _DEPTHS)
+        ])  # fmt: skip
+        offsets = np.kron([[1, -1], [-1, 1]], _ANY_OFFSET**2 * (same + 2))
         return cls(
             signs,
-            _Spread.of(np.log(levels), _ALL_LEDS**2, _ONE_LED**2 * same),
-            _Spread.of(np.log(levels), _STEADY_LED**2, _STEADY_LED**2 * same),
-            _Spread.of(depths, _PERFUSION**2, unseen),
+            _Mixture.of(centre, covariances, shares),
+            _Mixture.of(centre, covariances + offsets, shares),
             weights,
+            max(_LEAST_DRIFT, 2 * np.quantile(np.abs(drifts @ weights), 0.95)),
         )
 
-    def surprise(self, levels: Floats, pulses: Floats) -> Floats:
-        logs = np.log(np.maximum(levels * self.signs, np.finfo(float).tiny))
-        return self.level.surprise(logs) + self.depth.surprise(np.log(pulses) - logs)
+    def glucose(self, logs: Floats) -> Floats:
+        share: Floats = 1 + (logs - self.clean.centre)[..., len(self.signs) :] @ self.weights
+        return share
 
-    def fault(self, levels: Floats, pulses: Floats, names: list[str]) -> UnusableSignalError | None:
-        if (turned := levels * self.signs < 0).any() and not turned.all():
+    def fault(self, light: Light, names: list[str]) -> UnusableSignalError | None:
+        if (turned := light.levels * self.signs < 0).any() and not turned.all():
             return UnusableSignalError(
                 f"{names[turned.argmax()]}: The level has the opposite sign to the calibration's, "
                 "as when unsigned samples are read as signed. Check how they are stored.",
                 reason="wrong-light",
             )
-        levels, damages = np.abs(levels), _damages(tuple(names))
-        # Row 0 is the light as it is, and each other row the light with one damage undone.
-        true_levels = np.vstack([levels, *(self._undone(d, levels, pulses) for d in damages)])
-        counts = [1, *(len(damage.offsets) or 1 for damage in damages)]
-        true_pulses = np.repeat([pulses, *(pulses[d.order] for d in damages)], counts, axis=0)
-        rarity = np.repeat([0, *(damage.rarity for damage in damages)], counts)
-        logs = np.log(true_levels)
-        depths = np.log(true_pulses) - logs
-        odd_level, odd_depth = self.level.surprise(logs), self.depth.surprise(depths)
-        by_level, by_depth = odd_level[0] - odd_level, odd_depth[0] - odd_depth
-        # Levels alone may change with the LEDs, and depths alone for the body's own reasons.
-        odds = (by_depth + np.minimum(by_level, by_depth) - rarity) * (by_level > rarity - _SLACK)
-        if (steady := self.steady_level.surprise(logs))[0] < _FAMILIAR:
-            # The LEDs have held, so only a damage that moved the levels a little is possible.
-            odds *= steady < steady[0] - rarity - 1
-        best = int(odds.argmax())
-        harm = abs(self.weights @ (depths[best] - depths[0]))
-        if odds[best] < (_SUSPECT if harm > _HARM else _SURE):
+        by_levels, by_pulses = light.drifts @ self.weights
+        if min(abs(by_levels), abs(by_levels - by_pulses)) > self.most_drift:
+            return UnusableSignalError(
+                "The light level drifts without the pulse, more than it did in the calibration, as "
+                f"it does when other light comes and goes. {_SHIELD}",
+                reason="ambient-light",
+            )
+        levels = np.abs(light.levels)
+        damages = list(_damages(levels, light.pulses, names))
+        as_it_is, undone = _logs(levels[None], light.pulses), np.vstack([d.logs for d in damages])
+        odds = np.concatenate([d.odds for d in damages]) * self.clean.density(undone)
+        clean, other = self.clean.density(as_it_is)[0], self.offset.density(as_it_is)[0]
+        other *= _ANY_OFFSET_ODDS
+        total = clean + other + odds.sum()
+        true = self.glucose(undone)
+        harmful = np.abs(self.glucose(as_it_is) - true) > _HARM * np.maximum(true, 0.5)
+        # What offsets of any size did is not known, so half of them count as harmful.
+        risk = odds @ harmful + other / 2 * self.weights.any()
+        if clean > (1 - _SURE) * total and risk < _RISK * total:
             return None
-        damage = damages[np.searchsorted(np.cumsum(counts), best, "right") - 1]
+        each = np.add.reduceat(odds, np.cumsum([0, *(len(d.odds) for d in damages[:-1])]))
+        damage = damages[each.argmax() if each.max() > other else 0]
         return UnusableSignalError(damage.message, reason=damage.reason)
-
-    def _undone(self, damage: "_Damage", levels: Floats, pulses: Floats) -> Floats:
-        """Rows of the levels that there may have been without a damage."""
-        if damage.reason == "swapped":
-            return levels[damage.order]
-        if len(damage.offsets):
-            undone: Floats = levels - damage.offsets * levels[damage.offsets.any(axis=0)].min()
-            return undone
-        level, depth = (np.linalg.inv(s.own + s.shared) for s in (self.level, self.depth))
-        pulls = level @ self.level.centre + depth @ (np.log(pulses) - self.depth.centre)
-        likeliest: Floats = np.exp(np.linalg.solve(level + depth, pulls))
-        return likeliest
 
 
 @dataclass(frozen=True, eq=False)
 class _Damage:
-    """`offsets` are the sizes to try, as shares of the lowest level that they touch.
-
-    Without any, each channel may have an offset of its own. `rarity` is taken off the log odds.
-    """
+    """For each size of a damage, the light that there was without it, and its odds beforehand."""
 
     reason: str
     message: str
-    rarity: float
-    offsets: Floats
-    order: list[int]
+    logs: Floats
+    odds: Floats
 
 
-@lru_cache(maxsize=8)
-def _damages(names: tuple[str, ...]) -> list[_Damage]:
+def _damages(levels: Floats, pulses: Floats, names: list[str]) -> Iterator[_Damage]:
     stray = (
         "The light level has changed without the pulse, as it does when other light reaches the "
-        "sensor or an offset is added. Shield the sensor, check its settings, and measure again."
+        f"sensor or an offset is added. {_SHIELD}"
     )
-    same, every, none = list(range(len(names))), np.ones(len(names)), np.empty(0)
-    damages = [
-        _Damage("ambient-light", stray, 0, _OFFSETS[_OFFSETS[:, 0] > 0] * every, same),
-        _Damage("ambient-light", stray, 1.5, _OFFSETS[_OFFSETS[:, 0] < 0] * every, same),
-        _Damage("ambient-light", stray, 4, none, same),
-    ]
-    for name, alone in zip(names, np.diag(every), strict=True):
-        damages.append(_Damage("ambient-light", f"{name}: {stray}", 3.5, _OFFSETS * alone, same))
-    for a, b in combinations(same, 2):
+    count = len(names)
+    # Small offsets are likelier than large ones, and light is added more often than taken away.
+    sizes = np.where(_LOG_OFFSETS > 0, 1, 0.2) / (np.abs(_LOG_OFFSETS) + 0.1)
+    places = [("", np.ones(count), 0.1)]
+    places += [(f"{n}: ", row, 0.02 / count) for n, row in zip(names, np.eye(count), strict=True)]
+    for where, touched, odds in places:
+        true = levels + np.expm1(-_LOG_OFFSETS)[:, None] * touched * levels[touched > 0].min()
+        # Taking an offset away spreads the logs of the other levels, which the density must follow.
+        spread = (levels / true).prod(axis=1) * np.exp(-_LOG_OFFSETS)
+        odds_by_size = odds * spread * sizes / sizes.sum()
+        yield _Damage("ambient-light", where + stray, _logs(true, pulses), odds_by_size)
+    for a, b in combinations(range(count), 2):
         message = (
             f"{names[a]} and {names[b]} seem to be swapped: each has the light that the other had "
             "in the calibration. Check the order and names of the channels."
         )
-        damages.append(_Damage("swapped", message, 0, none, [{a: b, b: a}.get(n, n) for n in same]))
-    return damages
+        order = [{a: b, b: a}.get(n, n) for n in range(count)]
+        logs = _logs(levels[None, order], pulses[order])
+        yield _Damage("swapped", message, logs, np.array([0.02]))
+
+
+def _logs(levels: Floats, pulses: Floats) -> Floats:
+    """The logs of each row of levels, followed by those of its depths."""
+    logs = np.log(np.maximum(levels, np.finfo(float).tiny))
+    return np.hstack([logs, np.log(pulses) - logs])
 
 
 def screened_features(
@@ -266,7 +288,7 @@ def screened_features(
     """What `extract` gives, or `UnusableSignalError` if the light shows damage.
 
     The recording has the calibration's channels, in its order. Without `usual`, as for a model file
-    of 0.1.0, channels that name wavelengths are taken to have had a level.
+    of 0.1.0, the light is not judged.
     """
     columns = recording.columns(ChannelKind.PPG)
     try:
@@ -279,15 +301,10 @@ def screened_features(
             features = extract(recording)
         except UnusableSignalError:
             raise step from None
+    names = [recording.channels[column].name for column in columns]
 
     def fault_of(part: Recording) -> UnusableSignalError | None:
-        if (light := _light_of(part)) is None:
-            return None
-        channels = [recording.channels[column] for column in columns]
-        if usual:
-            return usual.fault(light, [channel.name for channel in channels])
-        raw = len(channels) > 1 and all(channel.wavelength_nm for channel in channels)
-        return _no_level() if raw and not light.levels.all() else None
+        return usual.fault(light, names) if usual and (light := _light_of(part)) else None
 
     if fault := fault_of(recording):
         # Finding the good part costs as much again, so it is done only to confirm.
@@ -295,7 +312,7 @@ def screened_features(
             part = usable_stretch(recording, columns)
         except UnusableSignalError:
             raise fault from None
-        if fault := fault_of(part.recording):
+        if fault := fault_of(recording.cut(part.first, part.first + len(part.good))):
             raise fault
     return features
 
@@ -305,9 +322,6 @@ def _light_of(recording: Recording) -> Light | None:
     return Light.of(recording.values[:, columns], recording.rate_hz) if columns else None
 
 
-def _no_level() -> UnusableSignalError:
-    return UnusableSignalError(
-        "The light level has been filtered out, as `analyze --denoised` does, and the calibration "
-        "needs it. Give the raw recording.",
-        reason="no-level",
-    )
+def _apart(light: Light | UsualLight) -> float:
+    """How far apart the channels' levels usually lie, in pulse heights."""
+    return float(np.median(np.ptp(light.levels, axis=-1) / light.pulses.max(axis=-1)))

@@ -150,6 +150,28 @@ def test_leds_perfusion_and_glucose_are_no_damage(days, screened, leds, depths):
     assert screened(changed) == pulse_features(changed)
 
 
+def test_one_constant_in_place_of_the_levels_is_no_level(days, screened):
+    filtered = damaged(days[25][0], "level-removed")
+    assert refusal(screened, replace(filtered, values=filtered.values + 2**16)) == "no-level"
+
+
+def test_weak_stray_light_is_refused_where_it_would_move_the_glucose(days, screened):
+    recording = days[12][0]
+    lit = replace(recording, values=recording.values + 0.05 * recording.values.mean())
+    assert refusal(screened, lit) == "ambient-light"
+
+
+@pytest.mark.parametrize("seconds", [3, 20])
+def test_a_baseline_that_drifts_is_refused_but_an_led_that_drifts_is_not(days, screened, seconds):
+    recording = days[12][0]
+    ramp = np.clip((times(20, recording.rate_hz) - 10) / seconds, -0.5, 0.5)[:, None]
+    drift = 0.2 * ramp * [0, 0, 0, 1]
+    offset = replace(recording, values=recording.values + drift * recording.values.mean(axis=0))
+    assert refusal(screened, offset) == "ambient-light"
+    brighter = replace(recording, values=recording.values * (1 + drift))
+    assert screened(brighter)[R] == pytest.approx(pulse_features(recording)[R], rel=0.01)
+
+
 def test_depths_that_shift_while_the_levels_hold_are_no_stray_light(days, screened):
     recording = days[12][0]
     level = recording.values.mean(axis=0)
@@ -167,18 +189,42 @@ def test_the_calibration_tells_the_true_side_of_a_step(days, screened, span):
     assert screened(stepped)[name] == pytest.approx(pulse_features(recording)[name], rel=0.01)
 
 
-def test_a_denoised_recording_gets_no_number_even_from_a_model_without_light():
-    released = Path(__file__).parents[2] / "compatibility" / "0.1.0"
+@pytest.fixture(scope="module")
+def released():
+    """A model file of 0.1.0, the same with a light, and a recording."""
+    folder = Path(__file__).parents[2] / "compatibility" / "0.1.0"
     old, raw = (
-        Profile.load(released / "aot-vmd-fuzzy.model"),
-        read_recording(released / "recording.csv"),
+        Profile.load(folder / "aot-vmd-fuzzy.model"),
+        read_recording(folder / "recording.csv"),
     )
-    new = replace(old, light=UsualLight.of((part, None) for part in raw.windows(10, 5)))
-    for profile in (old, Profile.from_bytes(new.to_bytes(), "saved")):
-        assert Estimator(profile).estimate(raw, allow_unverified=True).has_result
-        estimate = Estimator(profile).estimate(denoise_recording(raw), allow_unverified=True)
-        assert (estimate.status, estimate.has_result) == ("poor-signal", False)
-        assert "filtered out" in estimate.reasons[0]
+    new = replace(old, light=UsualLight.of((part, None) for part in raw.windows(10, 2)))
+    return old, Profile.from_bytes(new.to_bytes(), "saved"), raw
+
+
+def test_a_denoised_recording_gets_no_number(released):
+    _, profile, raw = released
+    assert Estimator(profile).estimate(raw, allow_unverified=True).has_result
+    estimate = Estimator(profile).estimate(denoise_recording(raw), allow_unverified=True)
+    assert (estimate.status, estimate.has_result) == ("poor-signal", False)
+    assert "filtered out" in estimate.reasons[0]
+
+
+def test_an_old_model_may_have_been_trained_without_levels(released):
+    old, _, raw = released
+    depths = replace(raw, values=raw.values / raw.values.mean(axis=0) - 1)
+    with_level, without = (Estimator(old).estimate(recording) for recording in (raw, depths))
+    assert without.status == "ok"
+    assert without.glucose_mg_dl == pytest.approx(with_level.glucose_mg_dl, rel=0.01)
+    assert "no light level" in without.reasons[-1]
+
+
+@pytest.mark.parametrize(("depth_at_660", "low"), [(1.28, True), (1, False)])
+def test_a_refusal_for_stray_light_keeps_the_warning_of_a_low(released, depth_at_660, low):
+    _, profile, raw = released
+    level = raw.values.mean(axis=0)
+    lit = replace(raw, values=level + 5e5 + [depth_at_660, 1, 1] * (raw.values - level))
+    estimate = Estimator(profile).estimate(lit)
+    assert (estimate.status, estimate.may_be_low) == ("poor-signal", low)
 
 
 def test_a_calibration_without_levels_takes_only_the_like(days):
