@@ -16,6 +16,7 @@ from glucopulse.sdk.methods.folds import in_time_order
 from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 CLOCK, MEALS, SIZES = "the clock", "meal times", "the size of each meal"
+TWO_GROUPS = "a split of the people into two groups"
 _WEEK_H = 168.0
 _STRETCHES = (0.8, 1.3)
 _ROUTINE_COLUMNS = len(_STRETCHES) + 2
@@ -80,11 +81,14 @@ def beyond_confounders(trial: Trial) -> Evidence:
         table = np.array([table[rows].mean(axis=0) for rows in people])
         table, freedom = table - table.mean(axis=0), len(people) - 1
         plain = table[:, :count]
+    names = [name for spell in spells for name in spell.taken_out if within or name != SIZES]
+    if not (within or trial.classes or columns["meter"].size or columns["site"].size):
+        table = np.column_stack([table, _two_groups(plain[:, 0], plain)])
+        names.append(TWO_GROUPS)
     left, rank = residuals(table[:, :count], table[:, count:])
 
     x, y = np.hsplit(left, 2)
     r = _correlation(x, y, steepest=_slope(*np.hsplit(plain, 2)))
-    names = [name for spell in spells for name in spell.taken_out if within or name != SIZES]
     independent = (freedom - rank) / (_redundancy(x, y) if within else 1)
     names += [name for name, column in columns.items() if column.size]
     said, right = np.hsplit(plain, 2)
@@ -129,6 +133,14 @@ def _varies_within(right: Floats, people: Sequence[Indices]) -> bool:
     return bool(repeats >= FEWEST_PAIRS and squares / repeats >= _LEAST_SD_WITHIN**2)
 
 
+def _two_groups(said: Floats, sides: Floats) -> Floats:
+    """A stand-in for a second meter or site: the step in each side that best fits the answers."""
+    orders, below = np.argsort(sides, axis=0), np.arange(1, len(said))[:, None]
+    gains = np.cumsum(said[orders], axis=0)[:-1] ** 2 / (below * (len(said) - below))
+    steps: Floats = 1.0 * (np.argsort(orders, axis=0) > gains.argmax(axis=0))
+    return steps - steps.mean(axis=0)
+
+
 def _hours(examples: Sequence[Example]) -> Floats:
     return np.array([e.time.timestamp() / 3600 if e.time else np.nan for e in examples])
 
@@ -150,10 +162,12 @@ def _spell(examples: Sequence[Example], glucose: Floats | None, by_ratios: Mask)
         hours, [e.meal_time.timestamp() / 3600 for e in examples if e.meal_time], glucose
     )
     names = [CLOCK, MEALS] if glucose is not None or len(meals.starts_h) else [CLOCK]
+    # The pulse's shape tells how large a meal was and when it truly began. Only ratios may take
+    # credit for knowing those.
+    by_shape = bool(by_ratios.mean() < _MOSTLY)
     if glucose is not None:
-        own.append(meals.leeway(hours, glucose))
-    # A larger meal reshapes the pulse more, so only ratios may take credit for knowing its size.
-    if by_ratios.mean() < _MOSTLY and MEALS in names:
+        own.append(meals.leeway(hours, glucose, doubt_records=by_shape))
+    if by_shape and MEALS in names:
         own.append(meals.curves(hours))
         names.append(SIZES)
     # Within one full day, the hour and the drift are left to the shifted control.

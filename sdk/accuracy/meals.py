@@ -16,6 +16,7 @@ _APART_H = 2.0
 _SAME_MEAL_H = 0.4
 _LEAD_H = 3.0
 _UNSURE_H = 0.2
+_ON_TIME_H = 0.15
 _VISIBLE = 0.2
 _FEWEST_TO_SIZE = 2
 _FEWEST_TO_TIME = 3
@@ -40,8 +41,11 @@ class Meals:
         curves: Floats = age**2 * np.exp(2 * (1 - age))
         return curves
 
-    def leeway(self, hours: Floats, glucose: Floats) -> Floats:
-        """Columns for what is unsure of inferred meals: each start, and a faint one's size."""
+    def leeway(self, hours: Floats, glucose: Floats, *, doubt_records: bool = False) -> Floats:
+        """Columns for what is unsure of inferred meals: each start, and a faint one's size.
+
+        With `doubt_records`, also for each recorded start that glucose did not keep to.
+        """
         curves = self.curves(hours)
         rises = np.linalg.lstsq(np.c_[curves, np.ones(len(hours))], glucose, 1e-3)[0][:-1]
         inferred = np.isin(self.starts_h, self.inferred_h)
@@ -51,7 +55,12 @@ class Meals:
         faint = ~seen | (rises < _FAINT * usual)
         timed = rows >= _FEWEST_TO_TIME
         shifts = self.curves(hours + _UNSURE_H) - self.curves(hours - _UNSURE_H)
-        return np.hstack([shifts[:, inferred & timed], curves[:, inferred & faint]])
+        unsure = inferred
+        if doubt_records:
+            known = np.c_[curves, shifts * timed, np.ones(len(hours))]
+            heights, moves = np.split(np.abs(np.linalg.lstsq(known, glucose, 1e-3)[0][:-1]), 2)
+            unsure = inferred | (2 * _UNSURE_H * moves > _ON_TIME_H * heights)
+        return np.hstack([shifts[:, unsure & timed], curves[:, inferred & faint]])
 
 
 def meals_of(hours: Floats, recorded_h: Sequence[float], glucose: Floats | None) -> Meals:

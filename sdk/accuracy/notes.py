@@ -56,6 +56,10 @@ def limits(trial: Trial, evidence: Evidence, *, holds: bool) -> list[str]:
         )
     if MEALS in evidence.taken_out and SIZES not in evidence.taken_out and r is not None:
         notes.append("A sensor that follows the size of each meal, not glucose, is not ruled out.")
+    elif SIZES in evidence.taken_out and holds:
+        notes.append("A pulse that copies how fast each meal is digested is not ruled out.")
+    if r is None and not any(example.meter or example.site for example in trial.examples):
+        notes.append("Meter and site are missing, so they are not ruled out. Record them.")
     if "pulse rate" not in evidence.taken_out:
         notes.append("The pulse rate is missing, so it is not ruled out.")
     return notes

@@ -129,6 +129,28 @@ def test_recognising_the_meter_or_site_is_refused_with_a_warning(field, repeats)
     assert f"The {field} goes with glucose" in evaluation.warnings[0]
 
 
+@pytest.mark.parametrize("reads", ["meter", "glucose"])
+def test_a_meter_that_was_not_recorded_is_no_easier_way_to_pass(reads):
+    verdict = verify(LeastSquares(), [replace(e, meter=None) for e in clinic(reads)])
+    assert codes(verdict) == (["confounded"] if reads == "meter" else [])
+    assert any("Meter and site are missing" in note for note in verdict.notes)
+
+
+@pytest.mark.parametrize("late_h", [0.35, -0.35])
+def test_knowing_when_meals_truly_began_is_not_knowing_glucose(late_h):
+    rng, starts = np.random.default_rng(0), np.add.outer([0, 24, 48], [1, 6, 11]).ravel()
+    starts = starts + rng.normal(0, 0.5, 9)
+    hours = (starts[:, None] + np.linspace(0.5, 3.5, 9)).ravel()
+    fed = 95 + Meals(starts).curves(hours) @ rng.uniform(30, 70, 9)
+    recorded = np.repeat(starts + late_h * np.resize([1, -1, 0], 9), 9)
+    evaluation = evaluate_pairs(
+        *fed * rng.normal(1, 0.03, (2, len(hours))),
+        times=[at(hour) for hour in hours],
+        meal_times=[at(hour) for hour in recorded],
+    )
+    assert codes(evaluation.finding) == ["confounded"]
+
+
 def test_a_real_effect_shows_through_two_meters_or_a_meter_each():
     assert verify(LeastSquares(), clinic("glucose")).verified
     own = verify(LeastSquares(), [replace(e, meter=e.subject) for e in clinic("glucose")])
