@@ -191,7 +191,7 @@ def main() -> None:
     """Print each rig's shares, with the number of cases behind them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, help="In every row, in place of its own number.")
-    parser.add_argument("--first", type=int, default=16, help="Earlier ones served development.")
+    parser.add_argument("--first", type=int, default=15, help="Earlier ones served development.")
     parser.add_argument("--rig", choices=RIGS, action="append")
     chosen = parser.parse_args()
     for name in chosen.rig or RIGS:

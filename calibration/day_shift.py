@@ -114,7 +114,7 @@ class DayShift:
             gap, noise = self._mean(len(today), sum(today))
             logs -= 0.5 * (np.log(unknown + noise) + (gap - means) ** 2 / (unknown + noise))
             trust = unknown / (unknown + noise)
-            means, unknown = means + trust * (gap - means), trust * noise / _NOISE_IN_A_GAP
+            means, unknown = means + trust * (gap - means), trust * noise
         weights = np.exp(logs - logs.max())
         weights /= weights.sum()
         offset = float(weights @ means) if today else 0.0

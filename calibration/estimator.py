@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range
+from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range, warned_by_sensor
 from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.profile import OLDER_RULES, Profile, resting_rate
 from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, Intervals
@@ -150,6 +150,7 @@ class Estimator:
         # The wide interval of a profile that never passed says nothing about this moment.
         if profile.verdict.verified or allow_unverified or side:
             result = warned_by_range(result, side)
+            result = warned_by_sensor(result, said, shift) if shift else result
             result = warned_by_pulse(result, profile, example, self._resting_rate(example))
         if doubts and not allow_unverified:
             _log.info("Estimate withheld: %s", ", ".join(doubts))
@@ -180,7 +181,10 @@ class Estimator:
 
     def _resting_rate(self, example: Example) -> float | None:
         """The calibration's, or that of the last hours if the pulse has been slower since."""
-        usual, now = self.profile.resting_rate_bpm, example.time
+        profile, now = self.profile, example.time
+        usual = profile.resting_rate_bpm
+        if usual is None and not profile.population:  # A model file of release 0.1.0.
+            usual = profile.model.resting_rate_bpm()
         recent = [e for e in self._rates if now and e.time and abs(now - e.time) < _RESTING_OVER]
         self._rates.append(replace(example, features={}))
         return min(filter(None, [usual, resting_rate(recent)]), default=None)

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from glucopulse.calibration.day_shift import DayShift
 from glucopulse.calibration.profile import Profile
 from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE
 from glucopulse.sdk.methods import Example
@@ -17,10 +18,10 @@ from glucopulse.sdk.values.units import LOW_MG_DL, VERY_HIGH_MG_DL
 FRESH_FOR = timedelta(minutes=20)
 _CLOCKS_APART = timedelta(minutes=2)
 _QUICK = 1.03
-_MEAL_QUICKENS_FOR = timedelta(hours=2.5)
 _A_LOW_MG_DL = 55.0
 _SDS_TO_RULE_OUT = 3.0
 _QUICK_PULSE = "The pulse is quicker than at rest, as in a low, and the sensor cannot rule one out."
+_ONE_STICK = "The sensor reads low, and only one of today's finger sticks says that it is off."
 
 
 def warned_by_range(result: Estimate, beyond_seen: str | None) -> Estimate:
@@ -33,6 +34,16 @@ def warned_by_range(result: Estimate, beyond_seen: str | None) -> Estimate:
     return _warned(result, is_low or beyond_seen == "lower", is_high or beyond_seen == "higher")
 
 
+def warned_by_sensor(result: Estimate, said: Estimate, shift: DayShift) -> Estimate:
+    """Sugar on a finger reads high, so one stick alone never corrects a low away."""
+    if result.may_be_low or not (said.glucose_mg_dl and said.time):
+        return result
+    gaps = [gap for gap, _ in shift.sticks_for(said.time)]
+    if said.glucose_mg_dl + (min(gaps) if len(gaps) > 1 else 0) >= LOW_MG_DL:
+        return result
+    return replace(result, may_be_low=True, reasons=(*result.reasons, _ONE_STICK))
+
+
 def warned_by_pulse(
     result: Estimate, profile: Profile, example: Example, resting_bpm: float | None
 ) -> Estimate:
@@ -40,10 +51,8 @@ def warned_by_pulse(
     rate = example.pulse_rate_bpm
     if result.may_be_low or not (rate and resting_bpm and rate > _QUICK * resting_bpm):
         return result
-    since_meal = example.time - example.meal_time if example.time and example.meal_time else None
-    after_meal = since_meal is not None and timedelta() <= since_meal <= _MEAL_QUICKENS_FOR
-    # A model that reads the pulse's rate or shape may have taken the low for a meal.
-    if (profile.feels_the_pulse and not after_meal) or _a_low_could_give(result, profile):
+    # A model of the pulse's rate or shape may take a low for a meal, the more so just after one.
+    if profile.feels_the_pulse or _a_low_could_give(result, profile):
         return replace(result, may_be_low=True, reasons=(*result.reasons, _QUICK_PULSE))
     return result
 

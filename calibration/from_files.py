@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from glucopulse.calibration.fitting import LONGEST_WINDOW_S, usual_light
-from glucopulse.calibration.profile import Profile
+from glucopulse.calibration.profile import Profile, held_out_points
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.accuracy.extraction import Extraction
 from glucopulse.sdk.accuracy.verification import fit_checked
@@ -71,10 +71,13 @@ def train(
     examples = extraction.examples
     recording, _ = next(_recordings(extraction))
     channels = channels_used(method, extraction.channels)
+    checked = fit_checked(method, examples, seed=seed, progress=progress)
     return Profile.from_fit(
         method,
         examples,
-        fit_checked(method, examples, seed=seed, progress=progress),
+        checked,
+        # The warning of a low needs the errors. A file gets passed on, so it is not told when.
+        held_out=tuple(replace(point, time=None) for point in held_out_points(examples, checked)),
         channels=channels,
         light=usual_light(_recordings(extraction), channels, len(examples)),
         window_s=min(recording.duration_s, LONGEST_WINDOW_S),

@@ -7,11 +7,13 @@ from typing import Any
 
 from glucopulse.calibration.cgm_watch import CgmWatch
 from glucopulse.calibration.day_shift import DAYS_TO_LEARN, DayShift, day_of
+from glucopulse.calibration.pairing import BLOOD_WITHIN
 from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.review import Check, Review
 from glucopulse.calibration.stored import estimate_of, from_json, to_json
 from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.events import ReferenceKind
+from glucopulse.sdk.values.units import LOW_MG_DL
 
 _INDEPENDENT_AFTER = timedelta(minutes=25)
 _CREDIT_FOR_A_HIT = 0.5
@@ -45,7 +47,8 @@ class Tally:
     """All that the checks so far have shown. Good ones later on never undo a withdrawal.
 
     `dubious` is a check that waits for a second. `errors` counts the scored checks, and sums the
-    relative errors of the estimates, the usual value and the day's latest stick.
+    relative errors of the estimates, the usual value and the day's latest stick. `missed_a_low`
+    outlasts the second reference, which may have come only after the low was treated.
     """
 
     shift: DayShift
@@ -58,6 +61,7 @@ class Tally:
     withdrawn: str | None = None
     firmware_hits: dict[str, int] = field(default_factory=dict)
     errors: list[float] = field(default_factory=lambda: [0.0] * 4)
+    missed_a_low: bool = False
 
     @classmethod
     def start(cls, profile: Profile) -> "Tally":
@@ -143,6 +147,10 @@ class Tally:
         if first := self.dubious:
             if check.kind is _SENSOR and check.time - first.time < _INDEPENDENT_AFTER:
                 return False
+            # A study gives one stick to each of the recordings made beside it.
+            is_same = check.kind is None and check.reference_mg_dl == first.reference_mg_dl
+            if is_same and check.time - first.time <= BLOOD_WITHIN:
+                return False
             same_day = day_of(check.time) == day_of(first.time)
             if is_dubious or (check.missed and same_day and check.gap_mg_dl * first.gap_mg_dl > 0):
                 gap = abs(math.log(check.reference_mg_dl / check.claimed_mg_dl))
@@ -154,6 +162,10 @@ class Tally:
                     )
                 return False
             (self.cgm_misses if first.kind is _SENSOR else self.misses).count += 1
+        if is_dubious and check.kind is not _SENSOR and _is_unwarned_low(check):
+            if self.missed_a_low:
+                self.withdrawn = f"At {_when(check)} it missed a low once more. {_RECALIBRATE}"
+            self.missed_a_low = True
         self.dubious = check if is_dubious else None
         return not is_dubious
 
@@ -201,6 +213,10 @@ class Tally:
                 "not held against the profile."
             )
         return tuple(notes)
+
+
+def _is_unwarned_low(check: Check) -> bool:
+    return check.reference_mg_dl < LOW_MG_DL <= (check.estimate.low_mg_dl or 0)
 
 
 def _check(estimate: dict[str, Any], kind: str | None, cgm: Any, **rest: Any) -> Check:

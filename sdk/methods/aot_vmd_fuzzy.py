@@ -234,6 +234,14 @@ class FusionModel(Model):
         )
         return frozenset(cue for own, weights in cues if weights.any() for cue in own)
 
+    def resting_rate_bpm(self) -> float | None:
+        """A quarter of the way up the range of rates."""
+        if PULSE_RATE not in self.names:
+            return None
+        seen, column = self.all_features, self.names.index(PULSE_RATE)
+        share = (_MARGIN + 0.25) / (1 + 2 * _MARGIN)
+        return float((1 - share) * seen.lowest[column] + share * seen.highest[column])
+
     def state(self) -> Arrays:
         """Everything that `AotVmdFuzzy.restore` needs."""
         return (

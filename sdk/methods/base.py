@@ -90,6 +90,10 @@ class Model(ABC):
         """What its answers depend on. Empty if it cannot tell, as a network cannot."""
         return frozenset()
 
+    def resting_rate_bpm(self) -> float | None:
+        """A pulse rate low among those that it was fitted on, if it kept any trace of them."""
+        return None
+
     @abstractmethod
     def state(self) -> Arrays:
         """Everything that `Method.restore` needs."""

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import pytest
 
-from glucopulse.calibration import Calibration
+from glucopulse.calibration import Calibration, Profile
 from glucopulse.emulators.person import VirtualPerson
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.study import FIRST_MORNING, write_study
@@ -91,6 +91,7 @@ def test_bad_rows_are_named_and_later_references_can_withdraw_it(cli, study, tmp
 def test_a_model_file_estimates_like_a_profile(cli, study, tmp_path):
     model = tmp_path / "mine.model"
     assert cli("train", study, "--out", model, "--json").json["expires"] is None
+    assert [point.time for point in Profile.load(model).held_out] == [None] * 24
     recording = study.parent / rows_of(study)[0]["recording"]
     assert (
         cli("estimate", recording, "--model", model, "--json").json["estimates"][0]["status"]

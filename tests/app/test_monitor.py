@@ -23,6 +23,11 @@ def me(home, verified_store):  # noqa: F811
     return Calibration("me")
 
 
+def test_an_ordinary_estimate_on_a_later_day_carries_no_warning(cli, me):
+    (line,) = cli(*MONITOR, "--json").lines
+    assert (line["status"], line["may_be_low"], line["may_be_high"]) == ("ok", False, False), line
+
+
 def test_a_low_cgm_warns_beside_the_estimate(cli, me):
     result = cli(*MONITOR, "--references", "emu://dexcom?glucose=53")
     assert "May be low: test now" in result.out.splitlines()[0]

@@ -110,6 +110,19 @@ def test_a_mistyped_stick_never_moves_the_estimates(reviewed, typed):
     assert review.offset_mg_dl(at(25)) is None
 
 
+def test_one_stick_given_to_two_recordings_does_not_confirm_itself(reviewed):
+    first = check(24, 100, 280, kind=None)
+    again = reviewed(first, check(24.02, 102, 280, kind=None))
+    assert (bool(again.paused), again.withdrawn) == (True, None)
+    assert reviewed(first, check(24.02, 102, 270, kind=None)).withdrawn
+
+
+def test_a_second_missed_low_withdraws_it_though_each_was_treated_before_the_retest(reviewed):
+    once = [check(24, 100, 52), check(24.5, 100, 98)]
+    assert (reviewed(*once).withdrawn, reviewed(*once).paused) == (None, None)
+    assert "missed a low once more" in reviewed(*once, check(48, 100, 50)).withdrawn
+
+
 def test_misses_that_no_offset_explains_withdraw_it(reviewed):
     misses = [check(24 + n, 125, reference) for n, reference in enumerate([165, 110, 180])]
     assert reviewed(*misses[:2]).withdrawn is None

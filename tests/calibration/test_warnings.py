@@ -3,13 +3,15 @@ from datetime import timedelta
 
 import pytest
 
-from glucopulse.calibration import Calibration
-from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range
+from glucopulse.calibration import Calibration, Estimator
+from glucopulse.calibration.day_shift import DayShift
+from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range, warned_by_sensor
 from glucopulse.calibration.profile import Profile
+from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit, Reference
 from glucopulse.sdk import ReferenceKind as Kind
 from glucopulse.sdk.methods import Example
-from tests.calibration.day_one import at, finger_stick, measured
+from tests.calibration.day_one import at, finger_stick, measured, spot_check
 
 OK = EstimateStatus.OK
 
@@ -60,7 +62,7 @@ def test_the_display_warns_of_a_low_reference_between_measurements(calibration):
     [
         (True, 1, 150, 72, None, True),
         (True, 1, 150, 72, 4, True),
-        (True, 1, 150, 72, 1, False),
+        (True, 1, 150, 72, 1, True),
         (True, 1, 150, 65, None, False),
         (False, 1, 99, 72, None, False),
         (False, 0.3, 99, 72, 1, True),
@@ -80,6 +82,32 @@ def test_a_quick_pulse_warns_unless_the_sensor_can_rule_out_a_low(
     example = Example({}, time=at(26), meal_time=meal, pulse_rate_bpm=rate)
     result = Estimate(OK, at(26), value, value / 1.15, value * 1.15)
     assert warned_by_pulse(result, profile, example, 65).may_be_low == warns
+
+
+def test_one_stick_alone_never_corrects_a_low_away(calibration):
+    low = VirtualPerson(0, glucose=55, meals=[])
+    spot_check(calibration, 24, times=1.5)
+    estimate = calibration.estimate(measured(27, low))
+    assert estimate.may_be_low
+    assert "only one of today's finger sticks" in estimate.reasons[-1]
+
+
+@pytest.mark.parametrize(("gaps", "warns"), [([45], True), ([45, 0], True), ([45, 40], False)])
+def test_it_takes_two_sticks_to_say_that_a_low_reading_is_the_sensors_fault(gaps, warns):
+    shift, said = DayShift(0.06, 110), Estimate(OK, at(28), 55, 50, 61)
+    for hours, gap in enumerate(gaps, 24):
+        shift.add_stick(Estimate(OK, at(hours), 100), at(hours), 100 + gap)
+    assert shift.applied(said).glucose_mg_dl > 70
+    assert warned_by_sensor(shift.applied(said), said, shift).may_be_low == warns
+
+
+def test_a_model_file_without_a_resting_rate_still_warns_of_a_quick_pulse(calibration, monkeypatch):
+    monkeypatch.setattr(Profile, "feels_the_pulse", True)
+    resting = calibration.profile.resting_rate_bpm
+    older = replace(calibration.profile, resting_rate_bpm=None)
+    for times, warns in [(0.98, False), (1.11, True)]:
+        about = Example({}, pulse_rate_bpm=times * resting)
+        assert Estimator(older).estimate(measured(26), about=about).may_be_low == warns
 
 
 @pytest.mark.parametrize(
