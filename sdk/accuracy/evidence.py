@@ -137,8 +137,8 @@ def _two_groups(said: Floats, sides: Floats) -> Floats:
     """A stand-in for a second meter or site: the step in each side that best fits the answers."""
     orders, below = np.argsort(sides, axis=0), np.arange(1, len(said))[:, None]
     gains = np.cumsum(said[orders], axis=0)[:-1] ** 2 / (below * (len(said) - below))
-    steps: Floats = 1.0 * (np.argsort(orders, axis=0) > gains.argmax(axis=0))
-    return steps - steps.mean(axis=0)
+    steps = np.argsort(orders, axis=0) > gains.argmax(axis=0)
+    return np.asarray(steps - steps.mean(axis=0), np.float64)
 
 
 def _hours(examples: Sequence[Example]) -> Floats:
