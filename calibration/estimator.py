@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range, warned_by_sensor
+from glucopulse.calibration.extremes import warned_by_correction, warned_by_pulse, warned_by_range
 from glucopulse.calibration.matching import conformed
 from glucopulse.calibration.profile import OLDER_RULES, Profile, resting_rate
 from glucopulse.sdk.accuracy.intervals import SDS_EACH_SIDE, Intervals
@@ -150,7 +150,7 @@ class Estimator:
         # The wide interval of a profile that never passed says nothing about this moment.
         if profile.verdict.verified or allow_unverified or side:
             result = warned_by_range(result, side)
-            result = warned_by_sensor(result, said, shift) if shift else result
+            result = warned_by_correction(result, said, shift) if shift else result
             result = warned_by_pulse(result, profile, example, self._resting_rate(example))
         if doubts and not allow_unverified:
             _log.info("Estimate withheld: %s", ", ".join(doubts))

@@ -20,6 +20,7 @@ _CLOCKS_APART = timedelta(minutes=2)
 _QUICK = 1.03
 _A_LOW_MG_DL = 55.0
 _SDS_TO_RULE_OUT = 3.0
+_SDS_AFTER_A_STICK = 2.0
 _QUICK_PULSE = "The pulse is quicker than at rest, as in a low, and the sensor cannot rule one out."
 _ONE_STICK = "The sensor reads low, and only one of today's finger sticks says that it is off."
 
@@ -34,14 +35,19 @@ def warned_by_range(result: Estimate, beyond_seen: str | None) -> Estimate:
     return _warned(result, is_low or beyond_seen == "lower", is_high or beyond_seen == "higher")
 
 
-def warned_by_sensor(result: Estimate, said: Estimate, shift: DayShift) -> Estimate:
-    """Sugar on a finger reads high, so one stick alone never corrects a low away."""
-    if result.may_be_low or not (said.glucose_mg_dl and said.time):
+def warned_by_correction(result: Estimate, said: Estimate, shift: DayShift) -> Estimate:
+    """Sugar on a finger reads high, so one stick alone never corrects a low away.
+
+    A correction's error stays all day, so it is also given a wider margin than the interval's.
+    """
+    gaps = [gap for gap, _ in shift.sticks_for(said.time)] if said.time else []
+    value, low = result.glucose_mg_dl, result.low_mg_dl
+    if result.may_be_low or not (gaps and value and low and said.glucose_mg_dl):
         return result
-    gaps = [gap for gap, _ in shift.sticks_for(said.time)]
-    if said.glucose_mg_dl + (min(gaps) if len(gaps) > 1 else 0) >= LOW_MG_DL:
-        return result
-    return replace(result, may_be_low=True, reasons=(*result.reasons, _ONE_STICK))
+    if said.glucose_mg_dl + (min(gaps) if len(gaps) > 1 else 0) < LOW_MG_DL:
+        return replace(result, may_be_low=True, reasons=(*result.reasons, _ONE_STICK))
+    reach = (value - low) * _SDS_AFTER_A_STICK / SDS_EACH_SIDE
+    return _warned(result, value - reach < LOW_MG_DL, False)
 
 
 def warned_by_pulse(

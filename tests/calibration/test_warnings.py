@@ -5,7 +5,7 @@ import pytest
 
 from glucopulse.calibration import Calibration, Estimator
 from glucopulse.calibration.day_shift import DayShift
-from glucopulse.calibration.extremes import warned_by_pulse, warned_by_range, warned_by_sensor
+from glucopulse.calibration.extremes import warned_by_correction, warned_by_pulse, warned_by_range
 from glucopulse.calibration.profile import Profile
 from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit, Reference
@@ -98,7 +98,16 @@ def test_it_takes_two_sticks_to_say_that_a_low_reading_is_the_sensors_fault(gaps
     for hours, gap in enumerate(gaps, 24):
         shift.add_stick(Estimate(OK, at(hours), 100), at(hours), 100 + gap)
     assert shift.applied(said).glucose_mg_dl > 70
-    assert warned_by_sensor(shift.applied(said), said, shift).may_be_low == warns
+    assert warned_by_correction(shift.applied(said), said, shift).may_be_low == warns
+
+
+@pytest.mark.parametrize(
+    ("hours", "low", "warns"), [(28, 73, True), (28, 76, False), (50, 73, False)]
+)
+def test_a_corrected_estimate_warns_a_little_before_its_interval_reaches_a_low(hours, low, warns):
+    shift, result = DayShift(0.06, 110), Estimate(OK, at(hours), 92, low, 112)
+    shift.add_stick(Estimate(OK, at(24), 100), at(24), 100)
+    assert warned_by_correction(result, result, shift).may_be_low == warns
 
 
 def test_a_model_file_without_a_resting_rate_still_warns_of_a_quick_pulse(calibration, monkeypatch):
