@@ -14,7 +14,8 @@ from scipy import fft, signal
 
 from glucopulse.sdk.signal.beats import Beats
 from glucopulse.sdk.signal.levels import slowed
-from glucopulse.sdk.signal.samples import median, runs, windows
+from glucopulse.sdk.signal.ppg_beats import pulse_band
+from glucopulse.sdk.signal.samples import bridge, median, runs, windows
 from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 FLICKER_ADVICE = (
@@ -31,6 +32,7 @@ _PADDING = 8
 _CANDIDATES = 3
 _NEAR_HZ = 0.2
 _NEAR_BINS = 4
+_LOPSIDED = 0.3
 # Shares of power.
 _PURE, _PURE_AS_BEAT, _PURE_AS_BEAT_SHORT = 0.85, 0.9, 0.985
 _LEAST_ALONE = 0.02
@@ -122,12 +124,27 @@ def find_flicker(
             edges = first + np.array([part.start, part.stop])
             spectra = _Spectra(values[slice(*edges)], rate_hz)
             beats_s = [b.times_s[slice(*b.times_s.searchsorted(edges / rate_hz))] for b in beats]
-            if _has_tone(spectra, beats_s) or (
-                len(beats) > 1 and _differ_by_tone(spectra, beats_s)
+            rows = zip(values[slice(*edges)].T, beats, strict=True)
+            if (
+                _has_tone(spectra, beats_s)
+                or (len(beats) > 1 and _differ_by_tone(spectra, beats_s))
+                or any(_is_overtone(x, rate_hz, own) for x, own in rows)
             ):
                 found.append(edges)
     starts, stops = np.array(found, np.intp).reshape(-1, 2).T
     return starts, stops
+
+
+def _is_overtone(x: Floats, rate_hz: float, beats: Beats) -> bool:
+    """Whether the beats are a small, symmetric ripple on a much faster swing.
+
+    A lamp too fast to pass for a heart has overtones that can, and they waver with the mains.
+    """
+    if not len(beats.sizes) or not np.abs(np.diff(x[:500])).mean() > 1.5 * median(beats.sizes):
+        return False
+    edge = round(rate_hz)  # The filter rings there.
+    slope = np.diff(pulse_band(bridge(x), rate_hz))[edge:-edge]
+    return bool(abs((slope**3).mean()) < _LOPSIDED * slope.std() ** 3)
 
 
 def _has_tone(spectra: _Spectra, beats_s: Sequence[Floats]) -> bool:

@@ -215,13 +215,6 @@ class _Model:
                 "as when unsigned samples are read as signed. Check how they are stored.",
                 reason="wrong-light",
             )
-        by_levels, by_pulses = light.drifts @ self.weights
-        if min(abs(by_levels), abs(by_levels - by_pulses)) > self.most_drift:
-            return UnusableSignalError(
-                "The light level drifts without the pulse, more than it did in the calibration, as "
-                f"it does when other light comes and goes. {_SHIELD}",
-                reason="ambient-light",
-            )
         levels = np.abs(light.levels)
         damages = list(_damages(levels, light.pulses, names))
         as_it_is, undone = _logs(levels[None], light.pulses), np.vstack([d.logs for d in damages])
@@ -234,10 +227,20 @@ class _Model:
         # What offsets of any size did is not known, so half of them count as harmful.
         risk = odds @ harmful + other / 2 * self.weights.any()
         if clean > (1 - _SURE) * total and risk < _RISK * total:
-            return None
+            return self._drift(light)
         each = np.add.reduceat(odds, np.cumsum([0, *(len(d.odds) for d in damages[:-1])]))
         damage = damages[each.argmax() if each.max() > other else 0]
         return UnusableSignalError(damage.message, reason=damage.reason)
+
+    def _drift(self, light: Light) -> UnusableSignalError | None:
+        by_levels, by_pulses = light.drifts @ self.weights
+        if min(abs(by_levels), abs(by_levels - by_pulses)) > self.most_drift:
+            return UnusableSignalError(
+                "The light level drifts without the pulse, more than it did in the calibration, as "
+                f"it does when other light comes and goes. {_SHIELD}",
+                reason="ambient-light",
+            )
+        return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,6 +99,16 @@ def test_a_lamp_gives_no_heart_rate():
         assert [channel.heart_rate_bpm for channel in analysis.channels] == [None] * 3
 
 
+@pytest.mark.parametrize("rate_hz", [100, 200])
+def test_a_fast_lamps_overtone_is_no_pulse_but_a_pulse_under_hum_is(rate_hz):
+    t = times(30, rate_hz)
+    lamp = np.abs(np.sin(np.pi * (50.5 * t + 0.1 * np.sin(0.3 * t)))) + noise(len(t), 0.003)
+    assert check_quality(lamp, rate_hz, "ppg").problems == ("flicker",)
+    under_hum = check_quality(ppg(30, rate_hz) + 3 * np.sin(2 * np.pi * 59.7 * t), rate_hz, "ppg")
+    assert under_hum.usable
+    assert under_hum.beats.heart_rate_bpm == pytest.approx(72, rel=0.02)
+
+
 @pytest.fixture(scope="module")
 def days():
     """Unequal light levels, as a real meter has."""
