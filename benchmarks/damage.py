@@ -88,7 +88,7 @@ def _trial(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=12)
-    parser.add_argument("--development", action="store_true", help="Those used to set thresholds.")
+    parser.add_argument("--development", action="store_true", help="The other half of the people.")
     parser.add_argument("--two-channels", action="store_true", help="Only 660 and 940 nm.")
     chosen = parser.parse_args()
     columns = slice(None, None, 3 if chosen.two_channels else 1)
