@@ -81,6 +81,10 @@ def evaluate(
     tz: Zone = None,
     date_order: DateOrder = None,
     unit: Unit = None,
+    covariate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Also give results by this column. Repeatable."),
+    ] = None,
     full: Full = False,
     as_json: AsJson = False,
 ) -> None:
@@ -93,7 +97,12 @@ def evaluate(
     _check_report(report, study_file)
     chosen = get_method(method, **parse_assignments(settings))
     study = read_study(
-        study_file, tz=tz, date_order=date_order, rate_hz=rate, needs_references=not references
+        study_file,
+        tz=tz,
+        date_order=date_order,
+        rate_hz=rate,
+        needs_references=not references,
+        covariates=covariate or (),
     )
     if references:
         read_as = ReadOptions(

@@ -1,11 +1,14 @@
 """Study files: one row per measurement."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.access import PathLike, locate
+from glucopulse.sdk.files.covariates import read_covariates
 from glucopulse.sdk.files.recordings.signals import check_rate
 from glucopulse.sdk.files.tables.date_spellings import parse_stamp
 from glucopulse.sdk.files.tables.glucose import GLUCOSE, UNIT, GlucoseColumn
@@ -42,19 +45,22 @@ def read_study(
     date_order: str | None = None,
     rate_hz: float | None = None,
     needs_references: bool = True,
+    covariates: Sequence[str] = (),
 ) -> Study:
     """Read a study. A row that cannot be used becomes a problem, named by its line.
 
     `rate_hz` serves rows that give none. With `needs_references` false, rows need no glucose
-    value or class, because these will come from a reference source.
+    value or class, because these will come from a reference source. Columns named
+    `covariate_NAME`, and those in `covariates`, are kept with each row. Others are never read.
     """
     table = read_table(table_texts(path), _recognise, "a column named recording, as a study needs")
     times = TimeReader(table.path.name, tz, date_order)
     reader = _RowReader(table, times, rate_hz, needs_references)
+    facts = read_covariates(table, covariates)
     rows, problems = [], []
     for row in table.rows:
         try:
-            rows.append(reader.read(row))
+            rows.append(replace(reader.read(row), covariates=facts[row.line]))
         except InputError as error:
             problems.append(RowProblem(row.line, str(error)))
     if not rows:

@@ -1,13 +1,17 @@
 """A study: recordings, each with its person and its reference."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
 
 @dataclass(frozen=True)
 class StudyRow:
-    """One measurement. It names its recording, so that a study never holds raw signals."""
+    """One measurement. It names its recording, so that a study never holds raw signals.
+
+    `covariates` lacks those that the row leaves empty. Each is all numbers or all text.
+    """
 
     line: int
     recording: Path
@@ -21,6 +25,7 @@ class StudyRow:
     dbp: float | None = None
     meter: str | None = None
     site: str | None = None
+    covariates: Mapping[str, float | str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)

@@ -156,3 +156,29 @@ def test_pairs_keep_what_could_confound_them(write):
     pairs = read_pairs(write(header + rows), tz="UTC")
     assert [meal and f"{meal:%d %H:%M}" for meal in pairs.meal_times] == ["14 07:30", None]
     assert (pairs.pulse_rates_bpm, pairs.meters, pairs.sites) == ((61, None), ("A", None), None)
+
+
+WITH_FACTS = """recording;subject;glucose_mg_dl;Name;Notes;Covariate: Skin tone;BMI;covariate_sex
+raw/a.csv;P1;100;Zoë Quist;her sister came;IV;22,5;f
+raw/a.csv;P2;110;Bo Rask;;iv;NA;
+raw/a.csv;P3;120;Al Moe;;2;31;F
+"""
+
+
+def test_only_marked_or_named_columns_are_covariates(write):
+    study = read_study(write(WITH_FACTS), covariates=["bmi"])
+    assert [row.covariates for row in study.rows] == [
+        {"skin_tone": "iv", "sex": "f", "bmi": 22.5},
+        {"skin_tone": "iv"},
+        {"skin_tone": "2", "sex": "f", "bmi": 31},
+    ]
+    assert "Quist" not in repr(study)
+    assert "bmi" not in read_study(write(WITH_FACTS)).rows[0].covariates
+
+
+@pytest.mark.parametrize(
+    ("column", "said"), [("name", "identify"), ("Notes", "identify"), ("age", "no column")]
+)
+def test_a_personal_or_absent_column_is_no_covariate(write, column, said):
+    with pytest.raises(InputError, match=said):
+        read_study(write(WITH_FACTS), covariates=[column])
