@@ -1,9 +1,11 @@
 """The virtual person of both demos, and what is assumed about them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from glucopulse.emulators.person import VirtualPerson
+from glucopulse.sdk.support.home import data_folder
 
 # The emulator's 8.5% is an older CGM's. With that and full scatter, one day is seldom enough.
 _CGM_ERROR = 0.04
@@ -30,6 +32,12 @@ class DemoPerson:
         if self.kind == "ideal":
             return options
         return options | {"person": self.kind, "scatter": self.scatter, "cgm_error": _CGM_ERROR}
+
+    @property
+    def folder(self) -> Path:
+        """Where the wizard keeps this person's data."""
+        suffix = "" if self.kind == "ideal" else f"-{self.kind}-scatter-{self.scatter:g}"
+        return data_folder() / "demo" / f"seed-{self.seed}-effect-{self.effect:g}{suffix}"
 
     def create(self) -> VirtualPerson:
         """The person behind those devices. Raises `InputError` for an unknown kind."""
