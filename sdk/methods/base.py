@@ -34,6 +34,8 @@ class Example:
     meter: str | None = None
     site: str | None = None
     pulse_rate_bpm: float | None = None
+    conditions: Mapping[str, float] = field(default_factory=dict)
+    """What its temperature, pressure and motion channels read. No model predicts from them."""
 
     def blinded(self) -> "Example":
         """A copy without its reference, which is all that `Model.predict` is ever given."""
@@ -119,11 +121,18 @@ class Method(ABC):
     """How many earlier examples a prediction draws on."""
     feature_version: ClassVar[int] = 1
     """Raised whenever `extract` changes, which empties caches."""
+    fitting_only: ClassVar[tuple[str, ...]] = ()
+    """The settings that `extract` does not read, so that their variants can share features."""
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings by name."""
         return dataclasses.asdict(self)
+
+    @property
+    def feature_settings(self) -> dict[str, Any]:
+        """The settings that its features depend on."""
+        return {key: value for key, value in self.settings.items() if key not in self.fitting_only}
 
     def check_channels(self, channels: Sequence[Channel]) -> None:
         """Refuse channels that this method cannot work from."""
