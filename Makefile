@@ -8,7 +8,7 @@ endif
 EXAMPLES := examples/main_job.py examples/spot_check/spot_check.py examples/linepulse/linepulse \
 	examples/blepulse/blepulse
 
-.PHONY: demo test test-system lint
+.PHONY: demo test test-system lint docs
 
 demo: .venv/.base glucopulse
 	$(BIN)/glucopulse demo
@@ -28,6 +28,9 @@ lint: .venv/.dev glucopulse
 	$(BIN)/mypy $(EXAMPLES)
 	$(BIN)/lint-imports
 
+docs: .venv/.docs glucopulse
+	$(BIN)/zensical build --clean --strict
+
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
@@ -35,9 +38,13 @@ lint: .venv/.dev glucopulse
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[docs]'
+	touch $@ .venv/.base
+
 .venv/.dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@ .venv/.base
+	touch $@ .venv/.base .venv/.docs
 
 glucopulse:
 	$(PYTHON) .ci/link_tree.py
