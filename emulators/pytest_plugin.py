@@ -65,7 +65,7 @@ def emulate(
     with ExitStack() as cleanup:
 
         def make(kind: str, **options: object) -> Emulation:
-            make_kind = MeterEmulation if kind == "meter" else Emulation
+            make_kind = MeterEmulation if kind in ("meter", "meter+serial") else Emulation
             emulation = make_kind(kind, emulated_clock, stand_in(request.config, f"emu://{kind}"))
             cleanup.callback(emulation.close)
             return emulation.set(**options) if options else emulation
@@ -78,10 +78,11 @@ def _fixture(kind: str, what: str) -> Any:
         return emulate(kind)
 
     fixture.__doc__ = f"An emulated {what}. Open it with `.device`, `.open()` or `.serve()`."
-    return pytest.fixture(fixture, name=f"emulated_{kind}")
+    return pytest.fixture(fixture, name=f"emulated_{kind.replace('+', '_')}")
 
 
 emulated_meter = _fixture("meter", "multi-wavelength meter")
+emulated_meter_serial = _fixture("meter+serial", "meter on a serial line")
 emulated_ips = _fixture("ips", "infrared pulse sensor")
 emulated_serial = _fixture("serial", "board that prints its samples")
 emulated_lsl = _fixture("lsl", "Lab Streaming Layer stream")

@@ -27,7 +27,7 @@ RESULT = Estimate(EstimateStatus.OK, glucose_mg_dl=104, low_mg_dl=90, high_mg_dl
 
 @pytest.mark.parametrize("kind", registry.names("emulators"))
 def test_every_emulator_has_a_fixture(kind, request):
-    device = request.getfixturevalue(f"emulated_{kind}").device
+    device = request.getfixturevalue(f"emulated_{kind.replace('+', '_')}").device
     assert len(device.record(1).values if device.info.channels else device.references().readings)
 
 
@@ -146,5 +146,7 @@ def test_the_option_points_fixtures_and_suites_at_a_device(tmp_path, emulated_ip
 
 def test_the_tests_in_the_guide_pass(tmp_path):
     blocks = BLOCK.findall((ROOT / "docs" / "qa.md").read_text(encoding="utf-8"))
-    (tmp_path / "test_guide.py").write_text("".join(code for _, code in blocks))
-    assert run_pytest(tmp_path, "--strict-markers").splitlines()[-1].startswith("2 passed in")
+    guide = "".join(code for language, code in blocks if language == "python")
+    (tmp_path / "test_guide.py").write_text(guide)
+    summary = run_pytest(tmp_path, "--strict-markers").splitlines()[-1]
+    assert summary.startswith(f"{guide.count('def test_')} passed in")
