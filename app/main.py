@@ -1,5 +1,6 @@
 """The `glucopulse` program: finds the commands, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
 import io
 import os
@@ -15,6 +16,9 @@ import typer
 from glucopulse.app import commands, output
 from glucopulse.sdk.errors import GlucopulseError, InputError
 
+# At the usual 700, imports spend a tenth of their time looking for garbage.
+_OBJECTS_PER_COLLECTION = 50_000
+
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -22,7 +26,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _build() -> typer.Typer:
+def _build(command: str = "") -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
     @app.callback()
@@ -40,8 +44,10 @@ def _build() -> typer.Typer:
         if verbose:
             context.with_resource(output.logging_to_stderr())
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    # A command with a module of its own name starts without loading the others.
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [command] if command in modules else modules:
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{name}").app)
     return app
 
 
@@ -53,7 +59,8 @@ def run(arguments: Sequence[str]) -> int:
     if arguments[:1] == ["--json"]:
         arguments = [*arguments[1:], "--json"]
     try:
-        status = _build()(verbose + arguments, prog_name="glucopulse", standalone_mode=False)
+        program = _build(*arguments[:1])
+        status = program(verbose + arguments, prog_name="glucopulse", standalone_mode=False)
     except GlucopulseError as error:
         failure = error
     except (KeyboardInterrupt, typer.Abort):
@@ -81,4 +88,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     if isinstance(sys.stdout, io.TextIOWrapper):  # A code page may lack the letters of a name.
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    status = run(sys.argv[1:])
+    gc.freeze()  # Spares the exit a search through every library's objects.
+    sys.exit(status)

@@ -10,10 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import rich.box
-import rich.progress
 from rich.console import Console
-from rich.table import Table
 
 from glucopulse.sdk.support.progress import Progress
 
@@ -39,6 +36,9 @@ def warn(text: str) -> None:
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
     """Print a table, for people."""
+    import rich.box
+    from rich.table import Table
+
     table = Table(title=title or None, title_justify="left", box=rich.box.SIMPLE_HEAD)
     for column in columns:
         table.add_column(column, overflow="fold")
@@ -72,6 +72,8 @@ def jsonable(value: Any) -> Any:
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """A `Progress` that draws a bar per task, when standard error is a terminal."""
+    import rich.progress
+
     console = _console(stderr=True)
     tasks: dict[str, rich.progress.TaskID] = {}
     with rich.progress.Progress(

@@ -1,4 +1,12 @@
-"""A whole estimate from 60 s of four real channels, beside NeuroKit2's processing of the four."""
+"""An estimate from 60 s of four real channels: warm beside NeuroKit2, and as a whole command."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
 
 import neurokit2
 
@@ -11,9 +19,12 @@ from glucopulse.sdk.methods.base import Example, get_method
 
 _RECORDINGS = ("1", "5", "137", "171", "241")
 _ROUNDS = 3
+_PROGRAM = (sys.executable, "-m", "glucopulse.app")
+_IMPORTS = (sys.executable, "-c", "import numpy, scipy.signal, numba")
 
 
-def main() -> None:
+def warm() -> None:
+    """Quality, denoising, features and prediction, without reading the file."""
     method = get_method("aot-vmd-fuzzy")
     # Only the model's size matters here, so it is fitted on an emulated day.
     model = method.fit(emulated_examples(method, days=1, per_day=48, seconds=20))
@@ -36,5 +47,36 @@ def main() -> None:
     print_table(("Hb-PPG recording", "Estimate, ms", "ppg_process, ms", "Times faster"), rows)
 
 
+def whole_command() -> None:
+    """From start to exit, with a stored profile that answers."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def seconds(*command: str) -> tuple[float, float]:
+            before, start = os.times(), time.perf_counter()
+            variables = os.environ | {"GLUCOPULSE_HOME": folder}
+            subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
+            return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+
+        seconds(*_PROGRAM, "emulate", "study", "day", "days=1", "per_day=27", "seconds=60")
+        seconds(*_PROGRAM, "calibrate", "day/study.csv", "--profile", "day")
+        file = str(max(Path(folder, "day").glob("*-*.csv")))
+        commands = {
+            "The three imports": _IMPORTS,
+            "estimate": (*_PROGRAM, "estimate", file, "--profile", "day", "--allow-unverified"),
+        }
+        best = dict.fromkeys(commands, (math.inf, math.inf))
+        for _ in range(2 * _ROUNDS):
+            for name, command in commands.items():
+                wall, processor = seconds(*command)
+                best[name] = min(best[name][0], wall), min(best[name][1], processor)
+    (peer_wall, peer_processor), _ = best.values()
+    rows = [
+        (name, *(f"{x:.2f}" for x in (wall, wall / peer_wall, used, used / peer_processor)))
+        for name, (wall, used) in best.items()
+    ]
+    print_table(("Process", "Seconds", "Ratio", "Processor seconds", "Ratio"), rows)
+
+
 if __name__ == "__main__":
-    main()
+    warm()
+    whole_command()
