@@ -27,10 +27,10 @@ class Sensor:
     channels: tuple[Channel, ...]
     rate_hz: float
 
-    def signal(self, person: VirtualPerson, seconds: Floats) -> Floats:
-        """What the channels read at these moments, a column each."""
+    def signal(self, person: VirtualPerson, seconds: Floats, paths: Floats | float = 1.0) -> Floats:
+        """What the channels read at these moments, a column each. `paths` is as in `ppg`."""
         lit = [c.wavelength_nm for c in self.channels if c.wavelength_nm]
-        light = iter(person.ppg(seconds, lit).T if lit else ())
+        light = iter(person.ppg(seconds, lit, paths).T if lit else ())
         columns = []
         for channel in self.channels:
             if channel.wavelength_nm:

@@ -1,5 +1,6 @@
 """Where the emulated meter's samples come from: the virtual person's finger, or a file."""
 
+import zlib
 from fractions import Fraction
 from functools import partial
 
@@ -34,7 +35,9 @@ _FASTEST_HZ = 100_000
 class Optics:
     """LEDs, amplifiers and converter. A replayed file passes through, changed only by faults."""
 
-    options = frozenset({"preset", "replay", "rate", "serial", "firmware", "buffer", "protocol"})
+    options = frozenset(
+        {"preset", "replay", "rate", "serial", "firmware", "buffer", "protocol", "unit_spread"}
+    )
 
     def __init__(
         self,
@@ -79,6 +82,10 @@ class Optics:
             ),
             version=settings.integer("protocol", VERSION, at_least=1, at_most=VERSION),
         )
+        # No two units of a real meter have quite the same LEDs in quite the same places.
+        unit = np.random.default_rng(zlib.crc32(self.description.serial.encode()))
+        spread = settings.number("unit_spread", 0, at_most=0.5)
+        self._paths = np.exp(spread * unit.standard_normal(len(self._sensor.channels)))
         self.reset()
 
     def reset(self) -> None:
@@ -98,7 +105,7 @@ class Optics:
         if self._replay:
             waveform = Waveform.replaying(self._replay.values)
         else:
-            signal = partial(self._sensor.signal, self._person)
+            signal = partial(self._sensor.signal, self._person, paths=self._paths)
             waveform = Waveform(signal, true_rate_hz, start_s)
         channels = (self._replay or self._sensor).channels
         self._stream = FaultyStream(waveform, channels, true_rate_hz, self._faults, self._person)

@@ -2,7 +2,8 @@
 
 How glucose shows in the pulse and the ECG is an assumption, made so that the software has
 something to find. It is far stronger than anything shown in people. `effect` scales it; at 0 the
-sensor sees no glucose, though meals and lows may still move the pulse.
+sensor sees no glucose, though meals and lows may still move the pulse. With `effect_nm`, glucose
+shows in the pulse's depth at that wavelength alone, and not in its shape.
 """
 
 from collections.abc import Sequence
@@ -42,6 +43,9 @@ _WAVELENGTHS_NM, _PULSE_DEPTH, _GLUCOSE_RESPONSE = np.array([
     (1650, 0.6, 0.35),
 ]).T  # fmt: skip
 
+_PLANTED_RESPONSE = 0.2
+_PLANTED_WITHIN_NM = 5
+
 # ECG waves as (delay after the R peak in s, height in mV, width in s): Q, R and S.
 _QRS_WAVES = ((-0.03, -0.12, 0.009), (0, 1.1, 0.01), (0.03, -0.22, 0.01))
 
@@ -60,6 +64,7 @@ class VirtualPerson:
         self._noise = Noise(seed)
         chosen = PersonOptions(**options)
         self._metabolism, self._acting = chosen.metabolism(), chosen.acting()
+        self._effect_nm = chosen.number("effect_nm", 0, 0, at_most=3000)
         self._scatter = chosen.number("scatter", 0, 1, at_most=3)
         self._daily_shift = chosen.number("daily_shift", 0.005, 0.03, at_most=0.5)
         self._cgm_error = chosen.number("cgm_error", np.hypot(0.03, 0.02), 0.085, at_most=0.3)
@@ -144,11 +149,18 @@ class VirtualPerson:
         error = self._stick_error * self._noise.normal("strip", seconds)
         return _reading(self.glucose(seconds), self._stick_bias, error)
 
-    def ppg(self, seconds: Floats, wavelengths_nm: Sequence[float]) -> Floats:
-        """Light at the detector, a column per wavelength: near 1, and dipping at each beat."""
+    def ppg(
+        self, seconds: Floats, wavelengths_nm: Sequence[float], paths: Floats | float = 1.0
+    ) -> Floats:
+        """Light at the detector, a column per wavelength: near 1, and dipping at each beat.
+
+        `paths` scales how much tissue each wavelength crosses, and so its pulse's depth.
+        """
         day, pressure = day_of(seconds), self._pressure(seconds)
         leds = [0.06 * self._daily(f"led {nm:g}", day) + 0.03 * pressure for nm in wavelengths_nm]
-        light: Floats = np.exp(np.stack(leds, axis=1) - self._absorbance(seconds, wavelengths_nm))
+        light: Floats = np.exp(
+            np.stack(leds, axis=1) - paths * self._absorbance(seconds, wavelengths_nm)
+        )
         return light
 
     def pulse_wave(self, seconds: Floats, wavelength_nm: float) -> Floats:
@@ -192,6 +204,7 @@ class VirtualPerson:
         state = self._circulation.at(seconds - 0.2)
         # A straight line would turn the reflected wave over at a diabetic's highs.
         lowered = np.expm1(-0.6 * glucose) if self._metabolism else -0.6 * glucose
+        lowered *= not self._effect_nm
         reflection = self._reflection * (1 + 0.05 * pressure + lowered) * state.reflection
         reflection *= self._placement("reflection", seconds, _PLACEMENT_REFLECTION_SD)
         if self._scatter:
@@ -206,7 +219,7 @@ class VirtualPerson:
         columns = []
         for nm in wavelengths_nm:
             depth = np.interp(nm, _WAVELENGTHS_NM, _PULSE_DEPTH) * np.exp(
-                np.interp(nm, _WAVELENGTHS_NM, _GLUCOSE_RESPONSE) * glucose
+                self._response(nm) * glucose
                 + self._daily_shift * self._daily(f"path {nm:g}", day)
                 + 0.005 * noise.smooth(f"drift {nm:g}", seconds, 3 * HOUR_S)
             )
@@ -214,6 +227,11 @@ class VirtualPerson:
             hiss = 2e-4 * noise.normal(f"hiss {nm:g}", seconds * 1e5 + 0.5)
             columns.append(depth * (pulse + baseline) + hiss)
         return np.stack(columns, axis=1)
+
+    def _response(self, nm: float) -> float:
+        if self._effect_nm:
+            return _PLANTED_RESPONSE * (abs(nm - self._effect_nm) <= _PLANTED_WITHIN_NM)
+        return float(np.interp(nm, _WAVELENGTHS_NM, _GLUCOSE_RESPONSE))
 
     def _placement(self, name: str, seconds: Floats, sd: float) -> Floats | float:
         """A factor that is unrelated between half minutes, and so between placements."""

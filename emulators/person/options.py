@@ -18,6 +18,7 @@ class PersonOptions:
 
     person: str = _IDEAL
     confounders: str | Collection[str] | None = None
+    effect_nm: float | str | None = None
     scatter: float | str | None = None
     daily_shift: float | str | None = None
     cgm_error: float | str | None = None
