@@ -39,7 +39,8 @@ class Store:
     """One SQLite file, by default `store.sqlite` in the data folder."""
 
     def __init__(self, path: Path | None = None) -> None:
-        self._database = Database(path or data_folder() / "store.sqlite")
+        self.path = path or data_folder() / "store.sqlite"
+        self._database = Database(self.path)
         self._query = self._database.query
 
     def names(self) -> list[str]:

@@ -1,6 +1,6 @@
 """What stands between the wizard and every other page or program that can reach its port."""
 
-import secrets
+from collections.abc import Callable
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
@@ -26,7 +26,10 @@ _HEADERS = {
 }
 _REFUSALS = {
     "foreign": (403, "Only the wizard's own page may use it. Open the link that it printed."),
-    "no-token": (401, "This needs the link that `glucopulse wizard` printed. Open that link."),
+    "no-token": (
+        401,
+        "This browser has not been let in. Run glucopulse wizard, and open its link.",
+    ),
 }
 
 
@@ -35,12 +38,18 @@ def refusal(status: int, reason: str, message: str) -> JSONResponse:
     return JSONResponse({"error": {"reason": reason, "message": message}}, status)
 
 
-class Guard:
-    """Checks Host, Origin, token and size. The page's own files hold no data and need no token."""
+def turned_away(reason: str) -> JSONResponse:
+    """The answer to a request that is "foreign", or that has "no-token"."""
+    status, message = _REFUSALS[reason]
+    return refusal(status, reason, message)
 
-    def __init__(self, app: ASGIApp, *, token: str, port: int) -> None:
+
+class Guard:
+    """Checks Host, Origin, token and size. The page's files and the door hold no data: no token."""
+
+    def __init__(self, app: ASGIApp, *, admits: Callable[[str], bool], port: int) -> None:
         self._app = app
-        self._token = token.encode()
+        self._admits = admits
         suffix = "" if port == 80 else f":{port}"
         self._hosts = (f"127.0.0.1{suffix}", f"localhost{suffix}")
 
@@ -57,8 +66,7 @@ class Guard:
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
         else:
-            status, message = _REFUSALS[reason]
-            await refusal(status, reason, message)(scope, receive, send_with_headers)
+            await turned_away(reason)(scope, receive, send_with_headers)
 
     def _objection(self, scope: Scope) -> str | None:
         headers = Headers(scope=scope)
@@ -73,7 +81,7 @@ class Guard:
             offered = headers.get("authorization", "").removeprefix("Bearer ")
         else:
             return None
-        return None if secrets.compare_digest(offered.encode(), self._token) else "no-token"
+        return None if self._admits(offered) else "no-token"
 
 
 def _limited(scope: Scope, receive: Receive) -> Receive:

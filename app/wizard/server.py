@@ -2,8 +2,6 @@
 
 import asyncio
 import mimetypes
-import secrets
-import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -17,35 +15,34 @@ from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from glucopulse.app.wizard import live, routes
+from glucopulse.app.wizard import door, live, routes
+from glucopulse.app.wizard.admission import Admission
 from glucopulse.app.wizard.guard import API, LARGEST_REQUEST, Guard, refusal
 from glucopulse.app.wizard.household import Household
+from glucopulse.app.wizard.instance import Instance, start_or_find
 from glucopulse.sdk import DeviceError, GlucopulseError, InputError
 
-_LOOPBACK = "127.0.0.1"
 _GRACE_S = 2
 
 
 class Server:
     """Listens from construction on, so that `address` can be opened before `serve` has begun.
 
-    The token is in the address's fragment, which a browser never sends.
+    Without an `instance`, it takes the one of its household's data folder.
     """
 
-    def __init__(self, household: Household, port: int = 0) -> None:
-        try:
-            self._socket = socket.create_server((_LOOPBACK, port))
-        except OSError as error:
-            raise InputError(
-                f"Port {port} is in use or not allowed. Choose another, or leave out --port.",
-                reason="port-in-use",
-            ) from error
-        self.port: int = self._socket.getsockname()[1]
-        token = secrets.token_urlsafe(24)
-        self.address = f"http://{_LOOPBACK}:{self.port}/#token={token}"
+    def __init__(
+        self, household: Household, port: int = 0, *, instance: Instance | None = None
+    ) -> None:
+        found = instance or start_or_find(household.environment.store.path.parent, port)
+        if not isinstance(found, Instance):
+            raise InputError("A wizard is running on this data folder already. Use that one.")
+        self._instance, admission = found, found.admission
+        self.port = admission.port
+        self.address = admission.link()
         self._server = uvicorn.Server(
             uvicorn.Config(
-                Guard(_application(household), token=token, port=self.port),
+                Guard(_application(household, admission), admits=admission.admits, port=self.port),
                 log_config=None,
                 log_level="error",
                 access_log=False,
@@ -58,14 +55,17 @@ class Server:
 
     async def serve(self) -> None:
         """Run until interrupted or stopped."""
-        await self._server.serve([self._socket])
+        try:
+            await self._server.serve([self._instance.socket])
+        finally:
+            self._instance.close()
 
     def stop(self) -> None:
         """Have `serve` return."""
         self._server.should_exit = True
 
 
-def _application(household: Household) -> ASGIApp:
+def _application(household: Household, admission: Admission) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         timekeeper = asyncio.create_task(household.environment.keep_time())
@@ -77,6 +77,8 @@ def _application(household: Household) -> ASGIApp:
     # Requests hold passwords and health data, so the environment must not switch on an exporter.
     app = FastAPI(openapi_url=None, lifespan=lifespan, telemetry={"auto_configure": False})
     app.state.household = household
+    app.state.admission = admission
+    app.include_router(door.router)
     app.include_router(routes.router, prefix=API)
     app.include_router(live.router, prefix=API)
     # Windows takes this type from its registry, where it is often one that browsers refuse.

@@ -1,29 +1,63 @@
-// Talking to the server. The token leaves the address bar at once and lives as long as this tab.
+// Talking to the server. A link's secret leaves the address bar at once, and a token lasts until
+// the wizard stops. After that, the browser's key gets a new one.
+
+import { newKey, proof } from "./key.js";
 
 const RETRY_MS = 1500;
 const GONE = "The wizard is not answering. Check that it is still running.";
 
+let entering = Promise.resolve();
+
 export function takeToken() {
-  const token = new URLSearchParams(location.hash.slice(1)).get("token");
-  if (token) sessionStorage.setItem("token", token);
+  const given = new URLSearchParams(location.hash.slice(1));
   history.replaceState(null, "", location.pathname);
+  if (given.has("token") || given.has("ticket")) entering = enter(given).catch(() => {});
 }
 
-/** Resolves to the response, or rejects with `{reason, message}`. */
-export async function request(path, options = {}) {
+/** Comes in by a link or a ticket, and leaves a key to come back with. */
+async function enter(given) {
+  if (given.has("token")) sessionStorage.setItem("token", given.get("token"));
+  else await knock("ticket", { ticket: given.get("ticket") });
+  await newKey(async (keys) => (await send("/api/browser", asJson(keys)))?.ok);
+}
+
+async function comeBack() {
+  const { challenge } = await (await send("/door/challenge")).json();
+  await knock("key", await proof(`${location.origin} ${challenge}`));
+}
+
+async function knock(way, body) {
+  const { token } = await (await send(`/door/${way}`, asJson(body))).json();
+  if (!token) throw new Error("Not let in");
+  sessionStorage.setItem("token", token);
+}
+
+function send(path, options = {}) {
   const headers = {
     ...options.headers,
     Authorization: `Bearer ${sessionStorage.getItem("token")}`,
   };
-  const response = await fetch(`/api/${path}`, { ...options, headers }).catch(() => null);
+  return fetch(path, { ...options, headers }).catch(() => null);
+}
+
+function asJson(body) {
+  const headers = { "Content-Type": "application/json" };
+  return { method: "POST", headers, body: JSON.stringify(body) };
+}
+
+/** Resolves to the response, or rejects with `{reason, message}`. */
+export async function request(path, options = {}) {
+  await entering;
+  const ask = () => send(`/api/${path}`, options);
+  let response = await ask();
+  if (response?.status === 401) response = await comeBack().then(ask, () => response);
   if (response?.ok) return response;
   const body = await response?.json().catch(() => null);
   throw body?.error ?? { reason: "gone", message: GONE };
 }
 
 export async function post(path, body = {}) {
-  const headers = { "Content-Type": "application/json" };
-  return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+  return (await request(path, asJson(body))).json();
 }
 
 export async function download(path, name) {

@@ -19,6 +19,8 @@ def test_a_kill_in_mid_calibration_loses_nothing(home):
 
     with launched("--demo", "--json") as (process, line):
         second = Client(json.loads(line)["address"])
+        assert second.origin == first.origin
+        assert second.http.get("state", headers=first.http.headers).status_code == 401
         after = second.state
         assert (after["name"], after["step"]) == ("Ada", "day")
         assert after["now"] > before["now"]
