@@ -174,6 +174,15 @@ class Store:
             rows = self._query(sql, run.id, after.isoformat())
         return [_measurement(row) for row in rows]
 
+    def last_estimated(self, name: str, count: int) -> list[Measurement]:
+        """The newest measurements under a name that an estimate was asked for, oldest first."""
+        sql = f"{_MEASUREMENT} WHERE round = ? AND shown IS NOT NULL ORDER BY id DESC LIMIT ?"
+        rows: list[sqlite3.Row] = []
+        for run in reversed(self.runs(name)):
+            if len(rows) < count:
+                rows += self._query(sql, run.id, count - len(rows))
+        return [_measurement(row) for row in reversed(rows)]
+
     def measurement(self, name: str, number: int) -> Measurement:
         """One measurement, of any calibration under a name."""
         rows = self._query(f"{_MEASUREMENT} WHERE id = ? AND {_OWN_RUNS}", number, name)
