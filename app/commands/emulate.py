@@ -10,6 +10,7 @@ from glucopulse.app import output
 from glucopulse.app.options import AsJson
 from glucopulse.sdk.devices.address import Address
 from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.support import registry
 
 app = typer.Typer()
 
@@ -21,9 +22,7 @@ def emulate(
     context: typer.Context,
     kind: Annotated[
         str,
-        typer.Argument(
-            help="meter, ips, biopac, bhapi, dexcom, libre, nightscout, glucometer, cgm or study."
-        ),
+        typer.Argument(help=f"{', '.join(registry.names('emulators'))} or study."),
     ],
     as_json: AsJson = False,
     hci: Annotated[
