@@ -15,6 +15,7 @@ from glucopulse.sdk.methods.networks import Network, NetworkModel, Schedule
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.sff_wcim.fusion import OUTPUTS, Fusion, recent_outputs
 from glucopulse.sdk.methods.sff_wcim.panel import MODEL_NAMES, Panel, Shapes
+from glucopulse.sdk.methods.sff_wcim.selection import without_strays
 from glucopulse.sdk.methods.sff_wcim.sizes import SIZES
 from glucopulse.sdk.methods.stacking import inner_splits
 from glucopulse.sdk.support.progress import Progress, no_progress
@@ -108,7 +109,7 @@ class SffWcim(Method):
             recent.append(recent_outputs(asked, outputs, np.full(len(asked), True), self.memory_s))
         asked_glucose = np.concatenate([glucose[held_out] for _, held_out in splits])
         progress(_TASK, len(splits), len(splits) + 1)
-        panel, typical = fit_panel(examples), _typical_statistics(examples)
+        panel, typical = fit_panel(examples), without_strays(_typical_statistics(examples))
         progress(_TASK, len(splits) + 1, len(splits) + 1)
         return SffWcimModel(
             sources,

@@ -25,7 +25,8 @@ METHOD = get_method("sff-wcim")
 
 
 def days(**plan):
-    plan = {"sensor": "ecg-ppg", "days": 7, "per_day": 24, "later_per_day": 4, "seconds": 10} | plan
+    # At four a day the measurements miss the meals, and even the true glucose is not verified.
+    plan = {"sensor": "ecg-ppg", "days": 6, "per_day": 24, "later_per_day": 8, "seconds": 10} | plan
     return first_day_and_rest(emulated_examples(METHOD, **plan))
 
 
