@@ -13,7 +13,8 @@ from glucopulse.sdk.values.study import RowProblem
 from glucopulse.sdk.values.units import GlucoseUnit
 
 _MOST_LINES_SHOWN = 50
-_BRIEF = ("summary", "days", "confusion", "grids")
+_MOST_ROWS = 13
+_BRIEF = ("summary", "days", "confusion", "grids", "without", "sets")
 
 
 def warn_about(evaluation: Evaluation) -> None:
@@ -36,10 +37,13 @@ def print_evaluation(
         output.say(fact)
     output.say()
     for name, table in tables(evaluation, unit).items():
-        if full or name in _BRIEF or (name == "ablations" and evaluation.variants):
+        few = name.startswith("by ") and name != "by person" and len(table.rows) <= _MOST_ROWS
+        if full or few or name in _BRIEF or (name == "ablations" and evaluation.variants):
             output.print_table(table.columns, table.rows, table.title)
             if table.note:
                 output.say(f"{table.note}\n", style="dim")
+    if evaluation.wavelengths:
+        output.say(f"{evaluation.wavelengths.summary}\n")
     finding = evaluation.finding
     output.say(finding.headline, style="bold green" if finding.verified else "bold red")
     for reason in finding.reasons:
@@ -83,6 +87,8 @@ def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
         "confounders": evaluation.finding.evidence,
         "by_day": _renamed(evaluation.by_day, measure),
         "by_range": _renamed(evaluation.by_range, measure),
+        "by_group": {name: _renamed(own, measure) for name, own in evaluation.by_group.items()},
+        "wavelengths": evaluation.wavelengths,
         "ablations": _renamed(evaluation.ablations, measure),
         "references": references,
         "refused": evaluation.refused,
@@ -109,6 +115,7 @@ def pairs_json(evaluation: Evaluation, lines: Sequence[int]) -> dict[str, Any]:
         "beats_constant": all(evaluation.finding.comparisons[n].beaten for n in trial.baselines),
         "beats_baselines": evaluation.beats_baselines,
         **{key: full[key] for key in (*kept, "confounders", "bad_rows", "problems", "warnings")},
+        "by_group": full["by_group"],
         "pairs": [
             dict(zip(("line", *columns), row, strict=True))
             for row in zip(lines, *(column.tolist() for column in columns.values()), strict=True)

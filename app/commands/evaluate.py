@@ -64,6 +64,10 @@ def evaluate(
         bool | None,
         typer.Option(help="Also run the method's simpler variants. On with --report."),
     ] = None,
+    wavelengths: Annotated[
+        bool | None,
+        typer.Option(help="Also ask which wavelengths carry the result. On with --report."),
+    ] = None,
     intervals: Annotated[
         bool, typer.Option(help="Measure interval coverage, which takes most of the fitting.")
     ] = True,
@@ -122,6 +126,7 @@ def evaluate(
             chosen,
             pool=pool,
             ablations=report is not None if ablations is None else ablations,
+            wavelengths=report is not None if wavelengths is None else wavelengths,
             intervals=intervals,
             seed=seed,
             jobs=jobs,

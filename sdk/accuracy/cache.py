@@ -73,7 +73,8 @@ def _release() -> str:
 
 def _key(recording: Recording, method: Method) -> str:
     facts = [
-        [FORMAT_VERSION, _release(), method.name, method.feature_version, method.settings],
+        [FORMAT_VERSION, _release(), method.name, method.feature_version],
+        method.feature_settings,
         [float(recording.rate_hz), [astuple(channel) for channel in recording.channels]],
     ]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())

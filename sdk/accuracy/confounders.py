@@ -1,10 +1,12 @@
 """What else moves a pulse, as columns of numbers, and whether it goes with glucose."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from glucopulse.sdk.accuracy.conditions import KINDS
 from glucopulse.sdk.accuracy.groups import members, numbered
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.pulse_rate import pulse_rate_of
@@ -32,10 +34,23 @@ def _named(examples: Sequence[Example], field: str) -> Floats:
     return np.equal.outer(levels, kept if levels.max() else kept[:0]).astype(np.float64)
 
 
+def _conditions(examples: Sequence[Example], kind: str) -> Floats:
+    """Each reading of that kind that varies. A pulse need not answer warmth or pressure evenly."""
+    columns = [np.empty((len(examples), 0))]
+    for name in sorted({n for e in examples for n in e.conditions if n.startswith(f"{kind}/")}):
+        values = np.array([example.conditions.get(name, np.nan) for example in examples])
+        if (spread := np.nanstd(values)) > 1e-9 * np.nanmax(np.abs(values)):
+            scaled = (values - np.nanmean(values)) / spread
+            powers = [scaled] if kind == "motion" else [scaled, scaled**2]
+            columns += [_measured(power.tolist()) for power in powers]
+    return np.hstack(columns)
+
+
 CONFOUNDERS: dict[str, Callable[[Sequence[Example]], Floats]] = {
     "pulse rate": lambda examples: _measured([pulse_rate_of(example) for example in examples]),
     "meter": lambda examples: _named(examples, "meter"),
     "site": lambda examples: _named(examples, "site"),
+    **{kind: partial(_conditions, kind=kind) for kind in KINDS},
 }
 """Each one beside the clock and meals. It gives no column where it is unknown or constant."""
 

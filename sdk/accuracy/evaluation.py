@@ -16,8 +16,10 @@ from glucopulse.sdk.accuracy.grids import checked_pairs
 from glucopulse.sdk.accuracy.groups import Groups, independent_groups
 from glucopulse.sdk.accuracy.scores import ClassScores, ValueScores, score_classes, score_values
 from glucopulse.sdk.accuracy.splits import Split, day_numbers
+from glucopulse.sdk.accuracy.subgroups import Subgroup, by_group
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.accuracy.verdict import Verdict, judge
+from glucopulse.sdk.accuracy.wavelengths import Wavelengths
 from glucopulse.sdk.methods.base import Cue, Example, Method, Model
 from glucopulse.sdk.methods.folds import references_of, times_of
 from glucopulse.sdk.values.study import RowProblem
@@ -32,6 +34,7 @@ class Evaluation:
 
     `refused` counts readable recordings that were too poor to use, and `unscored` usable ones that
     no model could be fitted for. `refusals`, `problems` and `repeated` name lines of the study.
+    `covariates` are in step with the trial. `wavelengths` is None unless it was asked for.
     """
 
     trial: Trial
@@ -50,6 +53,8 @@ class Evaluation:
     repeated: tuple[RowProblem, ...] = ()
     warnings: tuple[str, ...] = ()
     variants: Mapping[str, Ablation] = field(default_factory=dict)
+    covariates: Sequence[Mapping[str, float | str]] = ()
+    wavelengths: Wavelengths | None = None
 
     @property
     def beats_baselines(self) -> bool:
@@ -88,6 +93,11 @@ class Evaluation:
     def by_range(self) -> dict[str, Part]:
         """Errors for low, in-range and high references. Empty for a classifier."""
         return by_range(self.trial)
+
+    @cached_property
+    def by_group(self) -> dict[str, dict[str, Subgroup]]:
+        """Errors by `person`, `meter`, `site` and each covariate, where there are two or more."""
+        return by_group(self.trial, self.covariates)
 
     @property
     def interval_coverage(self) -> float:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from glucopulse.sdk.accuracy.cache import FeatureCache
+from glucopulse.sdk.accuracy.conditions import conditions_of, noted_conditions
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.files.tables.text import name_lines
@@ -66,6 +67,7 @@ class _Measured:
     header: Recording
     """The recording without its samples."""
     pulse_rate_bpm: float | None
+    conditions: dict[str, float]
 
 
 def extract_study(
@@ -163,9 +165,8 @@ def _measure(
     except OSError as error:
         return InputError(f"Cannot read {row.recording} ({error.strerror}). Check the path.")
     header = replace(recording, values=np.empty((0, len(recording.channels))))
-    return _Measured(
-        row, features, _fingerprint(recording), header, pulse_rate(recording, features)
-    )
+    rate, conditions = pulse_rate(recording, features), conditions_of(recording)
+    return _Measured(row, features, _fingerprint(recording), header, rate, conditions)
 
 
 def _fingerprint(recording: Recording) -> bytes:
@@ -224,6 +225,7 @@ def _example(item: _Measured) -> Example:
         meter=row.meter or item.header.device_id,
         site=row.site,
         pulse_rate_bpm=item.pulse_rate_bpm,
+        conditions=item.conditions | noted_conditions(row.covariates),
     )
 
 

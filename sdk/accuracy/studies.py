@@ -12,11 +12,13 @@ from glucopulse.sdk.accuracy.evaluation import Evaluation, evaluate_trial, unit_
 from glucopulse.sdk.accuracy.extraction import Extraction, extract_study
 from glucopulse.sdk.accuracy.splits import Split, make_folds
 from glucopulse.sdk.accuracy.trial import Trial, run_trial
+from glucopulse.sdk.accuracy.wavelengths import ask_wavelengths
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.files import read_study
 from glucopulse.sdk.methods.base import DEFAULT_METHOD, Example, Method, get_method
 from glucopulse.sdk.methods.folds import truths
 from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.study import RowProblem, Study
 
 
@@ -36,12 +38,14 @@ def evaluate_study(
     date_order: str | None = None,
     progress: Progress = no_progress,
     channels: Mapping[str, str] | None = None,
+    wavelengths: bool = False,
 ) -> Evaluation:
     """Fit and test on a split of a study: `first-day`, `day` or `subject`.
 
     `pool` fits one model on everyone's days instead of one per person. `ablations` also runs each
     of the method's simpler variants. `intervals` take several more fits in each fold. The result
     does not depend on `jobs` or `dask`. `channels` gives kinds by name, as in `read_recording`.
+    `wavelengths` also asks which of them carry the result, if there are two or more.
     """
     if split not in list(Split):
         raise InputError(f"There is no split {split!r}. Choose from: {', '.join(Split)}.")
@@ -56,9 +60,15 @@ def evaluate_study(
     fitting: dict[str, Any] = {"pool": pool, "seed": seed, **work}
 
     extraction = extract_study(study, method, **reading)
+    covariates = [row.covariates for row in extraction.rows]
     try:
         evaluation = evaluate_examples(
-            extraction.examples, method, split, intervals=intervals, **fitting
+            extraction.examples,
+            method,
+            split,
+            intervals=intervals,
+            covariates=covariates,
+            **fitting,
         )
     except InputError as error:
         raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
@@ -66,13 +76,25 @@ def evaluate_study(
     variants, warnings = {}, [*study.notes, *extraction.warnings, *evaluation.warnings]
     for name, variant in method.ablations().items() if ablations else ():
         try:
-            other = extract_study(study, variant, **reading)
+            same = _extracts_alike(variant, method)
+            other = extraction if same else extract_study(study, variant, **reading)
             trial = evaluate_examples(
                 other.examples, variant, split, intervals=False, **fitting
             ).trial
             variants[name] = _beside(evaluation, extraction, trial, other)
         except (InputError, UnusableSignalError) as error:
             warnings.append(f"The ablation {name} could not be run. {error}")
+
+    asked = None
+    if wavelengths and len(names := pulse_channels(extraction)) > 1:
+        folds = make_folds(extraction.examples, split, pool=pool, seed=seed)
+        judged = evaluation.trial, evaluation.groups, evaluation.finding
+        try:
+            asked = ask_wavelengths(
+                method, extraction.examples, folds, names, judged, seed=seed, **work
+            )
+        except InputError as error:
+            warnings.append(f"The wavelengths could not be compared. {error}")
 
     refused = len(extraction.refused)
     return replace(
@@ -86,7 +108,14 @@ def evaluate_study(
         repeated=extraction.repeated,
         warnings=tuple(warnings),
         variants=variants,
+        wavelengths=asked,
     )
+
+
+def pulse_channels(extraction: Extraction) -> list[str]:
+    """The names of a study's PPG channels, by wavelength."""
+    pulses = [channel for channel in extraction.channels if channel.kind is ChannelKind.PPG]
+    return [c.name for c in sorted(pulses, key=lambda c: (c.wavelength_nm or 0, c.name))]
 
 
 def evaluate_examples(
@@ -97,6 +126,7 @@ def evaluate_examples(
     pool: bool = False,
     intervals: bool = True,
     seed: int = 0,
+    covariates: Sequence[Mapping[str, float | str]] = (),
     **work: Any,
 ) -> Evaluation:
     """As `evaluate_study`, for features that are already extracted."""
@@ -123,6 +153,7 @@ def evaluate_examples(
         split,
         seed=seed,
         method=method,
+        covariates=[covariates[row] for row in trial.positions] if covariates else (),
         pooled=pool and split is not Split.SUBJECT,
         unscored=sum(len(fold.test) for fold in folds) - len(trial.positions),
         warnings=tuple(warnings),
@@ -147,6 +178,10 @@ def _checked(study: Study, split: Split, method: Method) -> Study:
         problems += [RowProblem(row.line, f"{need}, and this row has none.") for row in lacking]
         rows = tuple(row for row in rows if getattr(row, field) is not None)
     return replace(study, rows=rows, problems=tuple(problems))
+
+
+def _extracts_alike(one: Method, other: Method) -> bool:
+    return (one.name, one.feature_settings) == (other.name, other.feature_settings)
 
 
 def _left_out(extraction: Extraction) -> str:

@@ -1,16 +1,17 @@
 """An evaluation as sentences and tables of text, the same for the terminal and the report."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 from glucopulse.sdk.accuracy.agreement import ISO_WITHIN_PCT, ISO_ZONES_PCT
 from glucopulse.sdk.accuracy.breakdown import Part
+from glucopulse.sdk.accuracy.cells import Table, amount, number, p_value, percent, span_pct
 from glucopulse.sdk.accuracy.evaluation import Evaluation
 from glucopulse.sdk.accuracy.grids import GRIDS, ZONES
 from glucopulse.sdk.accuracy.scores import ClassScores, ValueScores
 from glucopulse.sdk.accuracy.splits import Split
+from glucopulse.sdk.accuracy.study_wording import group_tables, wavelength_tables
 from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL, GlucoseUnit
 
 _SPLITS = {
@@ -18,16 +19,6 @@ _SPLITS = {
     Split.DAY: "tested on days that it was not fitted on",
     Split.SUBJECT: "tested on people that it was not fitted on",
 }
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of text under a title, with a note on how to read them."""
-
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    note: str = ""
 
 
 def describe(evaluation: Evaluation) -> str:
@@ -51,7 +42,7 @@ def facts(evaluation: Evaluation, unit: GlucoseUnit) -> list[str]:
         lows = evaluation.lows or "none, so this says nothing about finding lows"
         said.append(f"References: {span} {unit}. Below {unit.digits(LOW_MG_DL)}: {lows}.")
     if evaluation.method:
-        share = _percent(100 * evaluation.refused_share)
+        share = percent(100 * evaluation.refused_share)
         said.append(f"Refused for poor signal: {evaluation.refused} ({share}).")
     counts = {
         "Bad rows left out": len(evaluation.problems),
@@ -60,9 +51,9 @@ def facts(evaluation: Evaluation, unit: GlucoseUnit) -> list[str]:
     }
     said += [f"{name}: {count}." for name, count in counts.items() if count]
     if not math.isnan(coverage := evaluation.interval_coverage):
-        said.append(f"References inside their 90% interval: {_percent(100 * coverage)}.")
+        said.append(f"References inside their 90% interval: {percent(100 * coverage)}.")
     if (unfamiliar := evaluation.unfamiliar_share) > 0:
-        said.append(f"Flagged as unlike the training data: {_percent(100 * unfamiliar)}.")
+        said.append(f"Flagged as unlike the training data: {percent(100 * unfamiliar)}.")
     return said
 
 
@@ -89,30 +80,10 @@ def tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
         "ranges": _parts(evaluation, "By glucose range", f"Reference, {unit}", ranges),
         **details,
         "ablations": _ablations(evaluation),
+        **group_tables(evaluation, unit),
+        **wavelength_tables(evaluation),
     }
     return {name: table for name, table in found.items() if table.rows}
-
-
-def _number(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else form.format(value)
-
-
-def _percent(value: float) -> str:
-    return _number(value, "{:.1f}%")
-
-
-def _span(bounds: Iterable[float]) -> str:
-    low, high = bounds
-    return "-" if math.isnan(low) else f"{low:.1f}-{high:.1f}%"
-
-
-def _p(p_value: float) -> str:
-    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
-
-
-def _amount(mg_dl: float, unit: GlucoseUnit) -> str:
-    decimals = 2 if unit is GlucoseUnit.MMOL_L else 1
-    return f"{round(mg_dl / unit.in_mg_dl, decimals) + 0:.{decimals}f}"
 
 
 def _range_name(name: str, unit: GlucoseUnit) -> str:
@@ -123,7 +94,7 @@ def _range_name(name: str, unit: GlucoseUnit) -> str:
 
 def _merit(evaluation: Evaluation, error_pct: float) -> str:
     """People read a regressor's error, but a classifier's share right."""
-    return _percent(100 - error_pct if evaluation.trial.classes else error_pct)
+    return percent(100 - error_pct if evaluation.trial.classes else error_pct)
 
 
 def _measure(evaluation: Evaluation) -> str:
@@ -136,10 +107,10 @@ def _value_summary(
     rows = [
         [
             name,
-            _percent(s.mard_pct),
-            _span(s.ci95["mard_pct"]),
-            *(_amount(value, unit) for value in (s.rmse_mg_dl, s.mae_mg_dl, s.bias_mg_dl)),
-            _number(s.r, "{:.2f}"),
+            percent(s.mard_pct),
+            span_pct(s.ci95["mard_pct"]),
+            *(amount(value, unit) for value in (s.rmse_mg_dl, s.mae_mg_dl, s.bias_mg_dl)),
+            number(s.r, "{:.2f}"),
         ]
         for name, s in scores.items()
     ]
@@ -152,9 +123,9 @@ def _class_summary(scores: Mapping[str, ClassScores]) -> Table:
     rows = [
         [
             name,
-            _percent(100 * s.balanced_accuracy),
-            _percent(100 * s.accuracy),
-            _span(100 * bound for bound in s.ci95["accuracy"]),
+            percent(100 * s.balanced_accuracy),
+            percent(100 * s.accuracy),
+            span_pct(100 * bound for bound in s.ci95["accuracy"]),
         ]
         for name, s in scores.items()
     ]
@@ -170,7 +141,7 @@ def _rivals(evaluation: Evaluation) -> Table:
             name,
             _merit(evaluation, c.error_pct),
             f"{c.ahead_in} of {groups.count}",
-            _p(c.p_value),
+            p_value(c.p_value),
             "yes" if c.beaten else "no",
         ]
         for name, c in evaluation.finding.comparisons.items()
@@ -198,7 +169,7 @@ def _parts(evaluation: Evaluation, title: str, heading: str, parts: Mapping[str,
 
 def _confusion(scores: ClassScores) -> Table:
     rows = [
-        [label, *map(str, counts), _percent(100 * counts[i] / (sum(counts) or math.nan))]
+        [label, *map(str, counts), percent(100 * counts[i] / (sum(counts) or math.nan))]
         for i, (label, counts) in enumerate(zip(scores.classes, scores.confusion, strict=True))
     ]
     note = "A row for each true class, a column for each answer."
@@ -209,13 +180,13 @@ def _grids(model: ValueScores, baseline: ValueScores, name: str) -> Table:
     rows = [
         [
             grid.title,
-            *(_percent(model.zones_pct[key][zone]) for zone in ZONES),
-            _percent(baseline.zones_pct[key]["A"]),
+            *(percent(model.zones_pct[key][zone]) for zone in ZONES),
+            percent(baseline.zones_pct[key]["A"]),
         ]
         for key, grid in GRIDS.items()
     ]
     harmless = sum(baseline.zones_pct["clarke"][zone] for zone in "AB")
-    note = f"Read zone A alone: the {name} baseline has {_percent(harmless)} in Clarke A+B."
+    note = f"Read zone A alone: the {name} baseline has {percent(harmless)} in Clarke A+B."
     return Table("Error grids", ["Grid", *ZONES, f"A for {name}"], rows, note)
 
 
@@ -224,8 +195,8 @@ def _iso(scores: Mapping[str, ValueScores]) -> Table:
     rows = [
         [
             name,
-            _percent(s.within_pct),
-            _percent(s.parkes_ab_pct),
+            percent(s.within_pct),
+            percent(s.parkes_ab_pct),
             "yes" if s.within_limits else "no",
         ]
         for name, s in limits.items()
@@ -244,8 +215,8 @@ def _icgm(scores: ValueScores, unit: GlucoseUnit) -> Table:
             _range_name(band.estimates, unit),
             band.within,
             str(band.n),
-            _percent(band.share_pct),
-            _percent(band.lower_bound_pct),
+            percent(band.share_pct),
+            percent(band.lower_bound_pct),
             f"{band.needed_pct:g}%",
             "no data" if not band.n else "yes" if band.met else "no",
         ]
@@ -266,7 +237,7 @@ def _ablations(evaluation: Evaluation) -> Table:
             str(a.n),
             _merit(evaluation, a.error_pct),
             _merit(evaluation, a.full_error_pct),
-            _p(a.p_value),
+            p_value(a.p_value),
         ]
         for name, a in evaluation.ablations.items()
     ]

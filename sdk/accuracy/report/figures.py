@@ -1,12 +1,8 @@
-"""The report's figures, each as an SVG image inside a data address."""
+"""The report's figures of accuracy."""
 
-import base64
-import io
-import warnings
-from dataclasses import dataclass
+import math
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
@@ -15,46 +11,35 @@ from matplotlib.figure import Figure
 from glucopulse.sdk.accuracy.evaluation import Evaluation
 from glucopulse.sdk.accuracy.grids import GRIDS, ZONES, Grid
 from glucopulse.sdk.accuracy.groups import numbered
+from glucopulse.sdk.accuracy.report.drawing import (
+    BLUE,
+    GREY,
+    INK,
+    WIDE_IN,
+    Picture,
+    canvas,
+    dots,
+    picture,
+    short,
+    styled,
+)
+from glucopulse.sdk.accuracy.report.study_figures import group_figures, wavelength_figures
 from glucopulse.sdk.accuracy.scores import ClassScores
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.values.arrays import Floats, Indices
 from glucopulse.sdk.values.units import GlucoseUnit
 
-_BLUE, _GREY, _INK, _AMBER = "#1d6fb8", "#a9b2bd", "#1c2430", "#9a5b00"
-_ZONE_COLOURS = (_BLUE, "#e0a100", "#e2691a", "#c62839", "#5d1049")
-_STYLE = {
-    "font.size": 9,
-    "text.color": _INK,
-    "text.parse_math": False,
-    "axes.edgecolor": _GREY,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "axes.titleweight": "bold",
-    "legend.frameon": False,
-    "svg.hashsalt": "glucopulse",
-}
-_WIDE_IN = 9.0
-_MOST_VECTOR_POINTS = 1500
+_ZONE_COLOURS = (BLUE, "#e0a100", "#e2691a", "#c62839", "#5d1049")
 _MOST_PEOPLE = 6
 _GAP_DAYS = 4 / 24
-_LONGEST_NAME = 24
-
-
-@dataclass(frozen=True)
-class Picture:
-    """An image and the words that go under it."""
-
-    address: str
-    caption: str
+_HOURS_BETWEEN_TICKS = (1, 2, 3, 6, 12, 24, 48, 168)
+_MOST_TICKS = 17
 
 
 def draw(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Picture]:
     """Every figure that suits this evaluation, by name. A grid goes by its own name."""
     trial, model = evaluation.trial, evaluation.model
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+    with styled():
         drawn = {"rivals": _rivals(evaluation)}
         if isinstance(model, ClassScores):
             drawn["confusion"] = _confusion(model)
@@ -65,34 +50,8 @@ def draw(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Picture]:
             drawn["course"] = _time_course(trial, unit)
         elif not trial.classes:
             drawn["course"] = _in_rising_order(trial, unit)
-        return {
-            name: Picture(_address(figure, evaluation.emulated), caption)
-            for name, (figure, caption) in drawn.items()
-        }
-
-
-def _address(figure: Figure, emulated: bool) -> str:
-    if emulated:  # Figures get copied out of reports.
-        figure.supxlabel("EMULATED DATA", x=0.99, ha="right", color=_AMBER, fontsize=7)
-    image = io.BytesIO()
-    figure.savefig(image, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-
-
-def _canvas(width_in: float, height_in: float) -> tuple[Figure, Axes]:
-    figure = Figure((width_in, height_in), layout="constrained")
-    return figure, figure.add_subplot()
-
-
-def _dots(axes: Axes, x: Floats, y: Floats, colour: str | Floats, **more: Any) -> None:
-    size = float(np.clip(250 / np.sqrt(max(len(x), 1)), 3, 16))
-    many = len(x) > _MOST_VECTOR_POINTS
-    axes.scatter(x, y, size, colour, alpha=0.75, linewidths=0, zorder=3, rasterized=many, **more)
-
-
-def _short(name: str) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in name)
-    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 3]}..."
+        drawn |= group_figures(evaluation) | wavelength_figures(evaluation)
+        return {name: picture(*own, emulated=evaluation.emulated) for name, own in drawn.items()}
 
 
 def _rivals(evaluation: Evaluation) -> tuple[Figure, str]:
@@ -102,8 +61,8 @@ def _rivals(evaluation: Evaluation) -> tuple[Figure, str]:
         100 * s.balanced_accuracy if isinstance(s, ClassScores) else s.mard_pct
         for s in scores.values()
     ]
-    figure, axes = _canvas(_WIDE_IN, 0.5 + 0.3 * len(scores))
-    bars = axes.barh(list(scores), heights, 0.68, color=[_BLUE] + [_GREY] * (len(scores) - 1))
+    figure, axes = canvas(WIDE_IN, 0.5 + 0.3 * len(scores))
+    bars = axes.barh(list(scores), heights, 0.68, color=[BLUE] + [GREY] * (len(scores) - 1))
     axes.bar_label(bars, fmt="%.1f%%", padding=4)
     axes.set_xlim(0, 1.1 * max(*heights, 1))
     axes.invert_yaxis()
@@ -119,8 +78,8 @@ def _rivals(evaluation: Evaluation) -> tuple[Figure, str]:
 def _grid(grid: Grid, trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
     scale = unit.in_mg_dl
     top = max(400, 1.05 * trial.references.max(), 1.05 * trial.estimates.max())
-    figure, axes = _canvas(4.4, 4.4)
-    axes.plot([0, top / scale], [0, top / scale], ":", color=_GREY, linewidth=0.8)
+    figure, axes = canvas(4.4, 4.4)
+    axes.plot([0, top / scale], [0, top / scale], ":", color=GREY, linewidth=0.8)
     for line in (*grid.upper, *grid.lower):
         vertices = np.array(line, dtype=np.float64)
         if vertices[-1].max() >= 500:
@@ -128,11 +87,11 @@ def _grid(grid: Grid, trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
         axes.plot(*vertices.T / scale, color="#566170", linewidth=0.8)
     for zone, (x, y) in _zone_centres(grid):
         axes.text(
-            x / scale, y / scale, zone, ha="center", va="center", color=_INK, size=11, zorder=4
+            x / scale, y / scale, zone, ha="center", va="center", color=INK, size=11, zorder=4
         )
     zones = grid.zones(trial.references, trial.estimates)
     colours = to_rgba_array(_ZONE_COLOURS)[np.searchsorted(ZONES, zones)]
-    _dots(axes, trial.references / scale, trial.estimates / scale, colours)
+    dots(axes, trial.references / scale, trial.estimates / scale, colours)
     axes.set(xlim=(0, top / scale), ylim=(min(0, trial.estimates.min()) / scale, top / scale))
     axes.set(title=grid.title, xlabel=f"Reference, {unit}", ylabel=f"Estimate, {unit}")
     axes.spines[:].set_visible(True)
@@ -159,11 +118,11 @@ def _bland_altman(trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
     references, estimates = trial.references / unit.in_mg_dl, trial.estimates / unit.in_mg_dl
     errors = estimates - references
     bias, spread = errors.mean(), 1.96 * errors.std(ddof=min(1, len(errors) - 1))
-    figure, axes = _canvas(_WIDE_IN, 3.2)
-    _dots(axes, (references + estimates) / 2, errors, _BLUE)
+    figure, axes = canvas(WIDE_IN, 3.2)
+    dots(axes, (references + estimates) / 2, errors, BLUE)
     levels = {"+1.96 SD": bias + spread, "bias": bias, "-1.96 SD": bias - spread}
     for name, level in levels.items():
-        axes.axhline(level, color=_INK, linewidth=0.8, linestyle="-" if name == "bias" else "--")
+        axes.axhline(level, color=INK, linewidth=0.8, linestyle="-" if name == "bias" else "--")
         words = f"{name}: {level:+.1f}"
         axes.text(1.01, level, words, transform=axes.get_yaxis_transform(), va="center")
     axes.set(
@@ -176,16 +135,15 @@ def _time_course(trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
     person_of = numbered(trial.subjects)
     people = int(person_of.max()) + 1
     shown = min(people, _MOST_PEOPLE)
-    figure = Figure((_WIDE_IN, 1.2 + 1.8 * shown), layout="constrained")
+    figure = Figure((WIDE_IN, 1.2 + 1.8 * shown), layout="constrained")
     panels = figure.subplots(shown, squeeze=False)[:, 0]
     for person, axes in enumerate(panels):
         own = np.flatnonzero(person_of == person)
         _one_course(axes, trial, own, unit)
-        axes.set_title(_short(trial.subjects[own[0]]) if people > 1 else "")
-    panels[-1].set_xlabel("Day (a whole number is the midnight that starts it)")
+        axes.set_title(short(trial.subjects[own[0]]) if people > 1 else "")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     some = f" The first {shown} of {people} people are shown." if shown < people else ""
-    return figure, f"References and estimates over time.{some}"
+    return figure, f"References and estimates by day and local time.{some}"
 
 
 def _one_course(axes: Axes, trial: Trial, own: Indices, unit: GlucoseUnit) -> None:
@@ -207,22 +165,40 @@ def _one_course(axes: Axes, trial: Trial, own: Indices, unit: GlucoseUnit) -> No
 
     if trial.low is not None and trial.high is not None:
         band = broken(heights(trial.low)), broken(heights(trial.high))
-        axes.fill_between(broken(days), *band, color=_BLUE, alpha=0.16, lw=0, label="90% interval")
+        axes.fill_between(broken(days), *band, color=BLUE, alpha=0.16, lw=0, label="90% interval")
     line = broken(days), broken(heights(trial.references))
-    axes.plot(*line, "_-", color=_INK, linewidth=0.9, markersize=3, label="reference")
-    _dots(axes, days, heights(trial.estimates), _BLUE, label="estimate")
+    axes.plot(*line, "_-", color=INK, linewidth=0.9, markersize=3, label="reference")
+    dots(axes, days, heights(trial.estimates), BLUE, label="estimate")
+    _mark_days_and_hours(axes, days[0], days[-1])
     if trial.classes:
-        axes.set_yticks(range(len(trial.classes)), map(_short, trial.classes))
+        axes.set_yticks(range(len(trial.classes)), map(short, trial.classes))
     else:
         axes.set_ylabel(unit)
+
+
+def _mark_days_and_hours(axes: Axes, first: float, last: float) -> None:
+    """Clock times, with each day named under its first. Day 2 runs from 2.0 to 3.0."""
+    hours = 24 * (last - first)
+    steps = (step for step in _HOURS_BETWEEN_TICKS if hours / step <= _MOST_TICKS - 2)
+    step = next(steps, 168 * math.ceil(hours / 168 / (_MOST_TICKS - 2)))
+    start = 24 * math.floor(first) + 24 * (first % 1) // step * step
+    ticks = start + step * np.arange(max(math.ceil((24 * last - start) / step), 1) + 1)
+    days, clock = np.divmod(ticks.astype(int), 24)
+    labels = [
+        "\n".join([f"{hour:02d}:00"] * (step < 24) + [f"Day {day}"] * bool(begins))
+        for day, hour, begins in zip(days, clock, np.diff(days, prepend=0), strict=True)
+    ]
+    axes.set_xticks(ticks / 24, labels)
+    for midnight in ticks[clock == 0] / 24:
+        axes.axvline(midnight, color=GREY, linewidth=0.5, zorder=0)
 
 
 def _in_rising_order(trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
     order = np.argsort(trial.references)
     places = np.arange(1.0, len(order) + 1)
-    figure, axes = _canvas(_WIDE_IN, 3.2)
-    axes.plot(places, trial.references[order] / unit.in_mg_dl, color=_INK, label="reference")
-    _dots(axes, places, trial.estimates[order] / unit.in_mg_dl, _BLUE, label="estimate")
+    figure, axes = canvas(WIDE_IN, 3.2)
+    axes.plot(places, trial.references[order] / unit.in_mg_dl, color=INK, label="reference")
+    dots(axes, places, trial.estimates[order] / unit.in_mg_dl, BLUE, label="estimate")
     axes.set(xlabel="Measurements, from the lowest reference to the highest", ylabel=unit)
     figure.legend(loc="outside upper right", ncols=2)
     return figure, "There is no course over time to draw, so the measurements are sorted instead."
@@ -231,12 +207,12 @@ def _in_rising_order(trial: Trial, unit: GlucoseUnit) -> tuple[Figure, str]:
 def _confusion(scores: ClassScores) -> tuple[Figure, str]:
     counts, size = np.array(scores.confusion), len(scores.classes)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    figure, axes = _canvas(_WIDE_IN, min(2.4 + 0.35 * size, 8))
+    figure, axes = canvas(WIDE_IN, min(2.4 + 0.35 * size, 8))
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, interpolation="none")
     for (row, column), count in np.ndenumerate(counts):
-        colour = "white" if shares[row, column] > 0.55 else _INK
+        colour = "white" if shares[row, column] > 0.55 else INK
         axes.text(column, row, str(count), ha="center", va="center", color=colour)
-    names = [_short(label) for label in scores.classes]
+    names = [short(label) for label in scores.classes]
     axes.set_xticks(range(size), names, rotation=30, ha="right")
     axes.set_yticks(range(size), names)
     axes.set(xlabel="Answer", ylabel="True class")

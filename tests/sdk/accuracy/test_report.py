@@ -28,8 +28,9 @@ def test_a_regressor_report_has_the_verdict_first_then_every_figure(tmp_path, br
     text = page.inner_text("body")
     assert text.startswith("EMULATED")
     parts = ["Better than every", MARKUP, "Error grids", "Bland-Altman", "Time course", "deaf"]
+    parts.insert(-1, "By person")
     assert sorted(parts, key=text.index) == parts
-    assert page.locator("img").count() == 7
+    assert page.locator("img").count() == 8
     assert "in mmol/L" in text
     assert "complian" not in text.lower()
 

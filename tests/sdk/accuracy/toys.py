@@ -1,14 +1,14 @@
 """Quick methods, and small studies on disk for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import ClassVar
 
 import numpy as np
 
-from benchmarks.verdicts import LeastSquares
+from benchmarks.verdicts import LeastSquares, Line
 from glucopulse.sdk.errors import UnusableSignalError
-from glucopulse.sdk.methods import GlucoseClass, Model, Predictions
+from glucopulse.sdk.methods import Example, GlucoseClass, Model, Predictions
 
 MORNING = datetime(2026, 3, 2, 7, tzinfo=UTC)
 
@@ -57,6 +57,20 @@ class Centres(Model):
 
     def state(self):
         return {"centres": self.centres}
+
+
+@dataclass(frozen=True)
+class NamedLine(LeastSquares):
+    """A straight line through features that go by name."""
+
+    def fit(self, examples, **unused):
+        plain = [replace(e, features={"x": e.features["values"]}) for e in examples]
+        return ByName(super().fit(plain).weights)
+
+
+class ByName(Line):
+    def predict(self, examples):
+        return super().predict([Example({"x": e.features["values"]}) for e in examples])
 
 
 def write_level(path, values):

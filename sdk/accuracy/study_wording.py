@@ -1,0 +1,77 @@
+"""Results by subgroup and by wavelength, as tables of text."""
+
+from glucopulse.sdk.accuracy.cells import Table, amount, change, p_value, percent
+from glucopulse.sdk.accuracy.evaluation import Evaluation
+from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS
+from glucopulse.sdk.accuracy.subgroups import Subgroup
+from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
+from glucopulse.sdk.values.units import GlucoseUnit
+
+
+def group_tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
+    """A table `by NAME` for person, meter, site and each covariate."""
+    labels, found = bool(evaluation.trial.classes), {}
+    columns = ["n", "People", "Wrong" if labels else "MARD", *([] if labels else ["Bias"])]
+    columns += ["Best baseline", "Lead (95% CI)", "Reading"]
+    for name, levels in evaluation.by_group.items():
+        rows = [
+            [
+                level,
+                str(own.n),
+                str(own.people),
+                percent(own.error_pct),
+                *([] if labels else [amount(own.bias_mg_dl, unit)]),
+                f"{own.baseline} {percent(own.baseline_error_pct[own.baseline])}",
+                change(own.lead_pct, own.lead_ci95),
+                _reading(own),
+            ]
+            for level, own in levels.items()
+        ]
+        note = "A lead is in points. It is no verdict: confounders are not taken out."
+        if small := next((own for own in levels.values() if own.too_small), None):
+            note += f" It takes {FEWEST_GROUPS} {small.units} and {FEWEST_PAIRS} pairs to tell."
+        found[f"by {name}"] = Table(f"By {name}", [name, *columns], rows, note)
+    return found
+
+
+def _reading(own: Subgroup) -> str:
+    low, high = own.lead_ci95
+    return (
+        "too few" if own.too_small else "ahead" if low > 0 else "behind" if high < 0 else "unclear"
+    )
+
+
+def wavelength_tables(evaluation: Evaluation) -> dict[str, Table]:
+    """The tables `without` and `sets`, if the wavelengths were compared."""
+    if not (asked := evaluation.wavelengths):
+        return {}
+    finding = evaluation.finding
+    beside = (
+        f"With every wavelength MARD is {percent(finding.error_pct)}, and with no sensor "
+        f"{percent(finding.baseline_error_pct)} ({finding.baseline})."
+    )
+    without = [
+        [name, percent(own.mard_pct), change(own.loss_pct, own.loss_ci95), p_value(own.p_value)]
+        for name, own in asked.without.items()
+    ]
+    sets = [
+        [
+            str(size),
+            " + ".join(own.wavelengths),
+            f"{own.chosen_share:.0%}",
+            percent(own.mard_pct),
+            change(own.loss_pct, own.loss_ci95),
+        ]
+        for size, own in asked.best_sets.items()
+    ]
+    return {
+        "without": Table(
+            "Without each wavelength", ["Left out", "MARD", "Loss (95% CI)", "p"], without, beside
+        ),
+        "sets": Table(
+            "The best small sets",
+            ["Size", "Chosen most often", "Of the folds", "MARD", "Loss (95% CI)"],
+            sets,
+            "Each fold chose its set from its training data alone. MARD is that of those choices.",
+        ),
+    }

@@ -1,0 +1,117 @@
+"""Errors by person, meter, site and covariate, each beside its own baselines."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, independent_groups
+from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
+from glucopulse.sdk.accuracy.trial import Trial
+from glucopulse.sdk.values.arrays import Indices
+
+PERSON = "person"
+_UNKNOWN, _RARER = "(not recorded)", "(rarer values)"
+_MOST_NUMBERS = 6
+_MOST_LEVELS = 12
+
+
+@dataclass(frozen=True)
+class Subgroup:
+    """The answers for one person, meter, site or value of a covariate.
+
+    Errors are MARD, or the share wrong for labels. `lead_pct` is how far the model's lies below
+    that of `baseline`, the best here. Its interval resamples `units`, and is NaN if `too_small`.
+    """
+
+    n: int
+    people: int
+    error_pct: float
+    bias_mg_dl: float
+    baseline: str
+    baseline_error_pct: dict[str, float]
+    lead_pct: float
+    lead_ci95: tuple[float, float]
+    units: str
+    too_small: bool
+
+
+def by_group(
+    trial: Trial, covariates: Sequence[Mapping[str, float | str]] = ()
+) -> dict[str, dict[str, Subgroup]]:
+    """Subgroups by everything that varies. `covariates` are in step with the trial."""
+    columns: dict[str, Sequence[float | str | None]] = {
+        PERSON: trial.subjects,
+        "meter": [example.meter for example in trial.examples],
+        "site": [example.site for example in trial.examples],
+    }
+    for name in dict.fromkeys(name for row in covariates for name in row):
+        columns[f"{name} (column)" if name in columns else name] = [r.get(name) for r in covariates]
+    found = {}
+    for name, values in columns.items():
+        levels = _levels(values, math.inf if name in (PERSON, "meter") else _MOST_LEVELS)
+        if len(levels) > 1:
+            found[name] = {
+                level: _subgroup(trial, rows, of_people=name != PERSON)
+                for level, rows in levels.items()
+            }
+    return found
+
+
+def _levels(values: Sequence[float | str | None], most: float) -> dict[str, Indices]:
+    """The rows of each value, or of each third of a quantity."""
+    numbers = np.array([math.nan if isinstance(v, str) else v for v in values], dtype=np.float64)
+    distinct = np.unique(numbers[~np.isnan(numbers)])
+    if len(distinct):
+        edges = distinct
+        if len(distinct) > _MOST_NUMBERS:
+            edges = np.unique(np.nanquantile(numbers, [1 / 3, 2 / 3, 1], method="lower"))
+        place = np.searchsorted(edges, numbers)
+        parts = [np.flatnonzero(place == number) for number in range(len(edges))]
+        levels = {_span(numbers[rows].min(), numbers[rows].max()): rows for rows in parts}
+    else:
+        texts = np.array([value or "" for value in values], dtype=object)
+        counts = Counter(text for text in texts if text)
+        kept = [*counts]
+        if len(kept) > most:  # Free text or an identifier, most likely.
+            kept = [text for text, count in counts.most_common(int(most) - 1) if count > 1]
+        levels = {text: np.flatnonzero(texts == text) for text in sorted(kept)}
+        levels[_RARER] = np.flatnonzero(~np.isin(texts, [*kept, ""]))
+    levels[_UNKNOWN] = np.flatnonzero([value in (None, "") for value in values])
+    return {level: rows for level, rows in levels.items() if len(rows)}
+
+
+def _span(lowest: float, highest: float) -> str:
+    return f"{lowest:.10g}" if lowest == highest else f"{lowest:.10g} to {highest:.10g}"
+
+
+def _subgroup(trial: Trial, rows: Indices, *, of_people: bool) -> Subgroup:
+    errors = 100 * trial.errors(trial.estimates)[rows]
+    rivals = {name: 100 * trial.errors(guess)[rows] for name, guess in trial.baselines.items()}
+    best = min(rivals, key=lambda name: round(rivals[name].mean(), 9))
+    subjects = [trial.subjects[row] for row in rows]
+    times = [trial.times[row] for row in rows] if trial.times else None
+    groups = independent_groups(subjects, times, by_person=False)
+    # Many days of two people say nothing of a meter or a skin tone, if the study has more people.
+    needed = "people" if of_people and len(set(trial.subjects)) >= FEWEST_GROUPS else "days"
+    too_small = (
+        len(rows) < FEWEST_PAIRS
+        or groups.count < FEWEST_GROUPS
+        or groups.kind not in ("people", needed)
+    )
+    leads = rivals[best] - errors
+    bias = math.nan if trial.classes else (trial.estimates - trial.references)[rows].mean()
+    return Subgroup(
+        n=len(rows),
+        people=len(set(subjects)),
+        error_pct=float(errors.mean()),
+        bias_mg_dl=float(bias),
+        baseline=best,
+        baseline_error_pct={name: float(own.mean()) for name, own in rivals.items()},
+        lead_pct=float(leads.mean()),
+        lead_ci95=(math.nan, math.nan) if too_small else groups.mean_range(leads),
+        units=needed if too_small else groups.kind,
+        too_small=too_small,
+    )
