@@ -14,6 +14,8 @@ _BY_REFERENCE = "The latest reference is low or very high. Test with a finger st
 _NOT_CALIBRATED: dict[EstimateStatus, tuple[str, ...]] = {
     EstimateStatus.NOT_CALIBRATED: ("Finish the calibration day first.",)
 }
+_CAN_BE_CLEARED = (EstimateStatus.UNVERIFIED, EstimateStatus.NEEDS_CHECK)
+_CLEARED = "What held the last value back has been cleared up. Measure again."
 _CLOCK_SLACK = timedelta(minutes=1)
 
 
@@ -43,9 +45,16 @@ def recent_estimate(
 ) -> Estimate | None:
     """The newest estimate, unless it is too old or an earlier fit made it."""
     recent = [
-        (m.time, m.shown)
+        (m.time, _as_it_stands(m.shown, profile, m.header.firmware))
         for m in history
         if m.time and m.shown and not m.excluded and -_CLOCK_SLACK <= now - m.time < lasts
         if not profile.last_pair or m.time > profile.last_pair
     ]
     return max(reversed(recent), key=lambda timed: timed[0])[1] if recent else None
+
+
+def _as_it_stands(shown: Estimate, profile: Profile, firmware: str | None) -> Estimate:
+    """Without a reason for refusal that a correction has since taken away."""
+    if shown.status in _CAN_BE_CLEARED and not profile.doubts(shown.time, firmware=firmware):
+        return replace(shown, status=EstimateStatus.NEEDS_CHECK, reasons=(_CLEARED,))
+    return shown

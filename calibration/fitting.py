@@ -1,6 +1,7 @@
 """From stored measurements and references to a profile."""
 
 import hashlib
+import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -16,7 +17,7 @@ from glucopulse.calibration.profile import Profile, expiry, held_out_points, res
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.stored import CalibrationRun, Measurement
 from glucopulse.calibration.suspects import with_suspects_named
-from glucopulse.sdk.accuracy.sufficiency import Shortfall
+from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS, Shortfall
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, fit_checked, verify
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.methods import Example, Method
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 LONGEST_WINDOW_S = 60.0
 MEAL_REACH = timedelta(days=1)
 _LIGHT_SAMPLES = 200
+_MOST_OF_DAILY_USE = 200
 _DAILY_USE_SPACING = timedelta(minutes=10)
 
 
@@ -80,7 +82,7 @@ def fit_run(
     channels = channels_used(method, first.channels)
     if start_from:
         conformed(first, start_from.channels, None, emulated=start_from.emulated)
-    used = examples_of(store, method, channels, _thinned(pairs), meals)
+    used = examples_of(store, method, channels, _capped(_thinned(pairs)), meals)
     headers = [pair.measurement.header for pair, _ in used]
     examples = [example for _, example in used]
     checked = fit_checked(method, examples, start_from=start_from and start_from.model, **fitting)
@@ -213,6 +215,14 @@ def _thinned(pairs: Sequence[Pair]) -> list[Pair]:
         if pair.measurement.for_calibration or not is_close:
             kept.append(pair)
     return kept
+
+
+def _capped(pairs: Sequence[Pair]) -> list[Pair]:
+    """Weeks of daily use give an even sample and their last pairs, so a renewal stays quick."""
+    later = [pair for pair in pairs if not pair.measurement.for_calibration]
+    step = math.ceil(len(later) / _MOST_OF_DAILY_USE) or 1
+    kept = {pair.measurement.id for pair in (*later[::step], *later[-FEWEST_PAIRS:])}
+    return [p for p in pairs if p.measurement.for_calibration or p.measurement.id in kept]
 
 
 def _fingerprint(example: Example) -> bytes:

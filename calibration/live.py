@@ -184,8 +184,8 @@ def _next_time(
 async def _measure(routine: Routine, device: Device, seconds: float, tell: Tell) -> Measurement:
     for _ in range(_TRIES_PER_SLOT):
         measurement = await routine.keep(await routine.record(device, seconds))
-        if routine.rhythm:
-            tell(routine.rhythm)
+        for remark in routine.remarks:
+            tell(remark)
         if measurement.problem is None:
             break
         tell(measurement.problem)

@@ -11,6 +11,8 @@ from glucopulse.sdk import InputError
 
 USUAL_MEALS = {"breakfast": time(8), "lunch": time(12, 30), "dinner": time(18)}
 
+CHECKS_APART = timedelta(minutes=25)
+
 AFTER_ACTIVITY = (
     "If you walk or take stairs around then anyway, measure just afterwards. Never exercise for it."
 )
@@ -19,6 +21,7 @@ AFTER_ACTIVITY = (
 # differs from a typical meal is evidence. A CGM's references cost nothing, so it gets more.
 _WITH_CGM = (-10, 30, 45, 60, 75, 100, 125, 155, 190)
 _WITH_FINGER_STICKS = (-10, 45, 75, 110, 150, 190)
+_WITH_FEW_CHECKS = (-10, 60, 150)
 # By then glucose has settled, so a pulse quickened by a walk cannot pass for a meal's.
 _ACTIVE_MINUTES = 190
 _FASTING = timedelta(minutes=90)
@@ -56,6 +59,10 @@ class Moment:
     def active(self) -> bool:
         """Whether it teaches most just after activity that the person does anyway."""
         return self.minutes == _ACTIVE_MINUTES
+
+    def is_due(self, now: datetime) -> bool:
+        """Whether it has all but come."""
+        return self.time - _EARLY <= now
 
     @property
     def label(self) -> str:
@@ -110,6 +117,13 @@ def plan_for(calibration: Calibration, now: datetime, *, finger_sticks: bool) ->
     )
 
 
+def next_checks(calibration: Calibration, taken: Sequence[datetime], now: datetime) -> list[Moment]:
+    """The coming moments for spot checks: before a meal, at its peak and in its tail."""
+    meals, eaten = usual_meals(calibration), calibration.meals(now - timedelta(days=2))
+    free_from = max([now - _LATE, *(time + CHECKS_APART for time in taken)])
+    return [m for m in _moments(meals, eaten, _WITH_FEW_CHECKS, now) if m.time >= free_from]
+
+
 def plan_day(
     meals: Mapping[str, time],
     taken: Sequence[datetime],
@@ -136,7 +150,7 @@ def plan_day(
         if moment.time >= free_from
         if moment.minutes or not any(timedelta() < moment.time - t < _FASTING for t in taken)
     ][: max(goal - len(taken), 0)]
-    due = bool(upcoming) and upcoming[0].time - _EARLY <= now
+    due = bool(upcoming) and upcoming[0].is_due(now)
     passed = (m for m in _moments(meals, eaten, [0], now) if now - _SAME_MEAL < m.time <= now)
     unrecorded = next((meal for meal in passed if meal.time not in eaten), None)
     return Plan(len(taken), goal, tuple(upcoming), due, unrecorded)

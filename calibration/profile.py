@@ -146,7 +146,7 @@ class Profile:
         if self.expires and time and time > self.expires:
             day = f"{self.expires.astimezone():%Y-%m-%d %H:%M}"
             doubts[EstimateStatus.EXPIRED] = (
-                f"The calibration expired on {day}. Calibrate again.",
+                f"The calibration expired on {day}. Renew it, or calibrate again.",
             )
         if not self.verified:
             doubts[EstimateStatus.UNVERIFIED] = self.reasons

@@ -10,6 +10,7 @@ from typing import Any
 
 from glucopulse.calibration.estimator import Estimator
 from glucopulse.calibration.gain import set_gain_automatically
+from glucopulse.calibration.likeness import Doubt, Likeness
 from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk import (
@@ -42,6 +43,8 @@ class Routine:
 
     `displayed` is what the meter last acknowledged, and `rhythm` any note on the last pulse.
     `on_news` hears of each change that comes without a measurement, and whether the meter took it.
+    `doubt` is set if the last pulse was unlike its owner's. Where someone `can_be_asked`, its
+    value is withheld until `settle_doubt`.
     """
 
     def __init__(
@@ -49,12 +52,17 @@ class Routine:
         estimator: Calibration | Estimator,
         unit: GlucoseUnit | None = None,
         on_news: Callable[[Estimate, bool], None] = lambda estimate, displayed: None,
+        *,
+        can_be_asked: bool = False,
     ) -> None:
+        self.doubt: Doubt | None = None
         self.gain_is_set = False
         self.displayed: Estimate | None = None
         self.rhythm: str | None = None
         self._estimator = estimator
         self._calibration = estimator if isinstance(estimator, Calibration) else None
+        self._likeness = Likeness(self._calibration) if self._calibration else None
+        self._can_be_asked = can_be_asked
         self._unit = unit
         self._on_news = on_news
         self._measured: Estimate | None = None
@@ -66,6 +74,12 @@ class Routine:
         """The one asked for, or else the person's."""
         return self._unit or (self._calibration.unit if self._calibration else GlucoseUnit.MG_DL)
 
+    @property
+    def remarks(self) -> list[str]:
+        """What there is to say about the last pulse, for someone who cannot be asked."""
+        doubt = self.doubt and f"{self.doubt.text} Check whose finger is on the sensor."
+        return [text for text in (self.rhythm, doubt) if text]
+
     async def record(
         self, device: Device, seconds: float, on_event: Callable[[Event], None] | None = None
     ) -> Recording:
@@ -76,21 +90,37 @@ class Routine:
     async def keep(self, recording: Recording) -> Measurement:
         """Store a calibration measurement."""
         assert self._calibration is not None
+        assert self._likeness is not None
         measurement = await asyncio.to_thread(self._calibration.add_measurement, recording)
+        self.doubt = await asyncio.to_thread(self._likeness.doubt, measurement, recording)
         self.gain_is_set &= measurement.problem is None
         self.rhythm = await asyncio.to_thread(rhythm_note, recording)
         return measurement
 
     async def answer(self, device: Device, recording: Recording, **asked: Any) -> Reading:
         """Estimate and show. `asked` is as for `Calibration.estimate`."""
-        estimate = partial(self._estimator.estimate, **asked)
-        reading = await answer(device, recording, estimate, self.unit)
+        reading = await answer(device, recording, partial(self._estimate, **asked), self.unit)
         self.gain_is_set &= reading.estimate.status is not EstimateStatus.POOR_SIGNAL
         self._measured = self._told = reading.estimate
         self._told_until = (reading.estimate.time or device.clock.now()) + _LASTS
         self.displayed = reading.estimate if reading.displayed else None
         self.rhythm = await asyncio.to_thread(rhythm_note, recording)
         return reading
+
+    async def settle_doubt(self, *, own: bool) -> None:
+        """Give a doubted measurement its value back if it was the owner's, or else exclude it."""
+        doubt, self.doubt = self.doubt, None
+        if not (doubt and self._calibration and self._likeness):
+            return
+        measurement = doubt.measurement
+        if not own:
+            self._measured = None
+            await asyncio.to_thread(self._calibration.exclude_measurement, measurement.id)
+            return
+        await asyncio.to_thread(self._likeness.confirm, measurement)
+        if shown := measurement.shown:
+            await asyncio.to_thread(self._calibration.store.amend_shown, measurement, shown)
+            self._measured = shown
 
     async def update(self, device: Device, *, reconnect: bool = True) -> None:
         """Pass on what the references have changed: a value withdrawn, a warning begun or ended."""
@@ -132,6 +162,21 @@ class Routine:
             with suppress(DeviceError, TimeoutError):
                 async with asyncio.timeout(_CLEAR_WITHIN_S):
                     await display.show(shown, self.unit, valid_for_s=0)
+
+    def _estimate(self, recording: Recording, **asked: Any) -> Estimate:
+        estimate, self.doubt = self._estimator.estimate(recording, **asked), None
+        if not (self._calibration and self._likeness and estimate.time):
+            return estimate
+        made = self._calibration.history(after=estimate.time)
+        if measurement := next((m for m in reversed(made) if m.time == estimate.time), None):
+            self.doubt = self._likeness.doubt(measurement, recording)
+        if self.doubt and self._can_be_asked and estimate.has_result:
+            reasons = (self.doubt.text,)
+            estimate = replace(
+                estimate.withheld(), status=EstimateStatus.UNFAMILIAR, reasons=reasons
+            )
+            self._calibration.store.amend_shown(self.doubt.measurement, estimate)
+        return estimate
 
 
 def warning_of(estimate: Estimate | None) -> str | None:

@@ -14,15 +14,21 @@ _QUESTIONS = {
 
 
 def read_export(
-    path: Path, *, tz: str | None = None, date_order: str | None = None, unit: str | None = None
+    path: Path,
+    *,
+    tz: str | None = None,
+    date_order: str | None = None,
+    unit: str | None = None,
+    **layout: str | None,
 ) -> ReferenceLog:
     """As `read_references`, but an open question is an `InputError` whose message asks it.
 
-    Its reason is `ambiguous-date`, `ambiguous-unit` or `ambiguous-zone`.
+    Its reason is `ambiguous-date`, `ambiguous-unit` or `ambiguous-zone`. `layout` is any of
+    `time_column`, `glucose_column` and `kind`.
     """
 
     def read(zone: str) -> ReferenceLog:
-        return read_references(path, tz=zone, date_order=date_order, unit=unit)
+        return read_references(path, tz=zone, date_order=date_order, unit=unit, **layout)
 
     try:
         log = read(tz or "+00:00")

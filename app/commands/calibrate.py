@@ -65,9 +65,12 @@ def calibrate(
     from glucopulse.calibration import Calibration, Profile
     from glucopulse.calibration.from_files import WINDOW_EVERY_S, add_continuous, add_study
     from glucopulse.calibration.live import day_schedule, run_day
+    from glucopulse.calibration.names import namesake
     from glucopulse.calibration.planner import record_meal
 
     calibration = Calibration(name)
+    if other := namesake(name, calibration.store.names()):
+        output.warn(f"This starts {name} beside the profile {other}. For that one, spell it so.")
     population = Profile.load(start_from) if start_from else None
     method = get_method(method_name, **options.parse_assignments(settings))
     if extend:

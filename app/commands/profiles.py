@@ -50,12 +50,22 @@ def list_profiles(as_json: options.AsJson = False) -> None:
 def show(name: Name, unit: options.Unit = None, as_json: options.AsJson = False) -> None:
     """Say whether a profile or model file is verified, and why."""
     from glucopulse.app.chosen_profile import choose_profile
+    from glucopulse.calibration import Calibration
+    from glucopulse.calibration.renewal import is_due, renewal_of
 
-    chosen = choose_profile(name, unit)
+    chosen, now = choose_profile(name, unit), datetime.now(UTC)
+    stored, renewal = chosen.estimator, None
+    if isinstance(stored, Calibration) and is_due(stored, now):
+        renewal = renewal_of(stored, now)
     if as_json:
-        output.print_json(profile_json(name, chosen.profile))
-    else:
-        print_profile(name, chosen.profile, chosen.unit)
+        output.print_json(
+            profile_json(name, chosen.profile) | {"renewal": renewal and renewal.advice}
+        )
+        return
+    print_profile(name, chosen.profile, chosen.unit)
+    if renewal:
+        state = "has expired" if renewal.expired else "expires soon"
+        output.say(f"It {state}. {renewal.advice} See `glucopulse profiles renew`.", style="bold")
 
 
 @profiles.command()
@@ -193,6 +203,17 @@ def refit(name: Name, seed: options.Seed = 0, as_json: options.AsJson = False) -
 
     with output.progress_bars() as progress:
         stored_calibration(name).fit(seed=seed, progress=progress)
+    show(name, as_json=as_json)
+
+
+@profiles.command()
+def renew(name: Name, seed: options.Seed = 0, as_json: options.AsJson = False) -> None:
+    """Extend a profile once five estimates in a day have a reference, as `monitor` gives them."""
+    from glucopulse.app.chosen_profile import stored_calibration
+    from glucopulse.calibration import renewal
+
+    with output.progress_bars() as progress:
+        renewal.renew(stored_calibration(name), datetime.now(UTC), seed=seed, progress=progress)
     show(name, as_json=as_json)
 
 

@@ -14,7 +14,6 @@ from glucopulse.app.wizard.environment import Environment
 from glucopulse.calibration import Store
 from glucopulse.sdk import Address, Clock, Found, InputError
 from glucopulse.sdk.devices.scanning import Scan
-from glucopulse.sdk.support.home import data_folder
 
 _CLOCK_FORMAT = 1
 _MORNING_HOUR = 7
@@ -40,8 +39,7 @@ class DemoEnvironment(Environment):
         """Takes the fields of `DemoPerson`."""
         who = self.who = DemoPerson(*chosen, **named)
         self.person = who.create()
-        suffix = "" if who.kind == "ideal" else f"-{who.kind}-scatter-{who.scatter:g}"
-        folder = data_folder() / "demo" / f"seed-{who.seed}-effect-{who.effect:g}{suffix}"
+        folder = who.folder
         folder.mkdir(parents=True, exist_ok=True)
         self._clock_file = folder / "clock.json"
         self._activity: str | None = None

@@ -3,12 +3,16 @@
 import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import astuple, replace
 from datetime import UTC, datetime
 
+from glucopulse.app.demo_person import DemoPerson
+from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.app.wizard.environment import Environment
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration import Calibration
+from glucopulse.calibration.names import namesake
 from glucopulse.sdk import GlucoseUnit, InputError
 
 
@@ -16,14 +20,16 @@ class Household:
     """At most one person has a session, because they may share a meter.
 
     `wanted` is the profile to start with; without it, the one that was open last.
+    `environment` is the one that it started with, `home`, unless the page has asked for a demo.
     """
 
     def __init__(self, environment: Environment, wanted: str | None = None) -> None:
-        self.environment = environment
+        self.environment = self.home = environment
         self.wanted = wanted and Calibration(wanted, environment.store).name
         self.session: Session | None = None
         self._pages: set[asyncio.Event] = set()
         self._turn = asyncio.Lock()
+        self._demo_time: asyncio.Task[None] | None = None
 
     async def resume(self) -> None:
         """Go on where the last run stopped."""
@@ -43,6 +49,12 @@ class Household:
     async def enter(self, name: str, unit: GlucoseUnit | None = None) -> None:
         """Open a person's session, starting a profile if the name is new."""
         calibration = Calibration(name, self.environment.store)
+        if other := namesake(name, self.environment.store.names()):
+            raise InputError(
+                f"{other} has a profile already. If that is you, continue as {other}. If not, "
+                "choose a name that tells you apart.",
+                reason="similar-name",
+            )
         async with self._turn:
             calibration.set_preferences(opened=datetime.now(UTC), **{"unit": unit} if unit else {})
             if not (self.session and self.session.calibration.name == name):
@@ -59,6 +71,19 @@ class Household:
                 await asyncio.to_thread(session.calibration.delete)
             self.wanted = None
 
+    async def visit_demo(self, effect: float | None) -> None:
+        """Change to the demo with this glucose effect, or with None back to the start."""
+        own = self.home.who if isinstance(self.home, DemoEnvironment) else None
+        who = own if effect is None else replace(own or DemoPerson(), effect=effect)
+        async with self._turn:
+            await self._end_session()
+            self._stop_demo_time()
+            self.environment, self.wanted = self.home, None
+            if who and who != own:
+                self.environment = DemoEnvironment(*astuple(who))
+                self._demo_time = asyncio.create_task(self.environment.keep_time())
+        await self.resume()
+
     async def settled(self) -> Session | None:
         """The session, once any change of person or deletion is over."""
         async with self._turn:
@@ -66,6 +91,7 @@ class Household:
 
     async def close(self) -> None:
         """Release the devices as the server stops."""
+        self._stop_demo_time()
         if self.session:
             await self.session.close(clear_meter=False)
 
@@ -86,6 +112,10 @@ class Household:
         finally:
             self._pages.discard(stale)
             self._restart_watching()
+
+    def _stop_demo_time(self) -> None:
+        if self._demo_time:
+            self._demo_time.cancel()
 
     def _watched(self) -> bool:
         return bool(self._pages)

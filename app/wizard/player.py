@@ -3,6 +3,8 @@
 import io
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.app.wizard.references import Source
 from glucopulse.app.wizard.session import Session
@@ -13,12 +15,15 @@ from glucopulse.emulators.person import DAY_S
 from glucopulse.emulators.study import WAKING_S
 from glucopulse.sdk import InputError, Reference, ReferenceKind
 from glucopulse.sdk.files import write_table
+from glucopulse.sdk.values.units import LOW_MG_DL
 
 _CGM_CAUGHT_UP = CGM_LAG + timedelta(minutes=6)
 _MOMENT = timedelta(seconds=1)
 _SAME_MEAL = timedelta(minutes=30)
 _DAILY_STEP_S = 900.0
 _DAILY_STEPS = 12
+_LOWS_SOUGHT_S = np.arange(3600, 60 * DAY_S, 600)
+_CLEARLY_LOW_MG_DL = LOW_MG_DL - 5
 
 
 class Player:
@@ -41,7 +46,8 @@ class Player:
         if self._session.step is Step.DAILY:
             await self._estimate_later()
             return
-        if self._session.plan().due:
+        now = self._environment.clock.now()
+        if any(moment.is_due(now) for moment in self._session.upcoming()):
             await self._measure()
         await self._go_to_next_moment()
 
@@ -52,16 +58,35 @@ class Player:
                 await self._estimate_later()
             return
         # Bounded, or a meter that gives nothing usable would be tried for ever.
-        for _ in range(2 * len(self._session.plan().upcoming)):
-            if not self._session.plan().upcoming:
-                break
+        for _ in range(2 * len(self._session.upcoming())):
             await self._go_to_next_moment()
+            if not self._session.upcoming():
+                break
             await self._measure()
         await self._go_to_next_moment()
 
     async def skip_day(self) -> None:
         """Let 24 hours pass with no measurement."""
         await self._go_to(self._environment.clock.now() + timedelta(days=1))
+
+    async def skip_to_expiry(self) -> None:
+        """Go to the last morning before the profile expires or, from there, past its end."""
+        clock, profile = self._environment.clock, self._session.calibration.profile
+        if not (profile and profile.expires):
+            raise InputError("Finish the calibration day first.")
+        morning = profile.expires - (profile.expires - clock.started) % timedelta(days=1)
+        await self._go_to(morning if clock.now() < morning else morning + timedelta(days=1))
+
+    async def skip_to_low(self) -> None:
+        """Go to the bottom of the virtual person's next low, and measure there."""
+        clock = self._environment.clock
+        seconds = clock.elapsed() + _LOWS_SOUGHT_S
+        glucose = self._environment.person.glucose(seconds)
+        bottoms = seconds[:-1][(glucose[:-1] < _CLEARLY_LOW_MG_DL) & (np.diff(glucose) > 0)]
+        if not len(bottoms):
+            raise InputError("This virtual person has no lows. Start the demo with --person type2.")
+        await self._go_to(clock.started + timedelta(seconds=float(bottoms[0])))
+        await self._session.measure()
 
     def set_in_range(self, in_range: bool) -> None:
         """Carry the meter out of reach, or bring it back."""
@@ -93,11 +118,13 @@ class Player:
         if references.source is Source.TYPED:
             stick = Reference(now, self._environment.finger_stick(now), ReferenceKind.BLOOD)
             self._session.calibration.add_references([stick])
+        elif self._session.step is Step.RENEWAL and not references.finger_sticks:
+            await self._go_to(now + _CGM_CAUGHT_UP)  # A check counts only with its reference.
         await references.fetch_if_wanted()
 
     async def _go_to_next_moment(self) -> None:
         """A meal on the way there moves the plan."""
-        while upcoming := self._session.plan().upcoming:
+        while upcoming := self._session.upcoming():
             meals = self._meals(upcoming[0].time)
             await self._go_to(meals[0] if meals else upcoming[0].time)
             if not meals:

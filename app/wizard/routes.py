@@ -4,22 +4,22 @@ import asyncio
 import io
 import re
 import tempfile
-from collections.abc import AsyncIterator
 from datetime import time
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Body, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import AwareDatetime
 
-from glucopulse.app.wizard.household import Household
-from glucopulse.app.wizard.player import Player
+from glucopulse.app.wizard import demo_routes
+from glucopulse.app.wizard.parameters import Field, Flag, Home, Meal, Number, Person, Text
 from glucopulse.app.wizard.references import Source
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.views import scan_view, state_view
 from glucopulse.calibration import export_data
+from glucopulse.calibration.calendar_file import calendar_file
 from glucopulse.calibration.journal import set_finger_stick, stick_question
 from glucopulse.calibration.planner import record_meal
 from glucopulse.calibration.uploads import read_export
@@ -27,30 +27,9 @@ from glucopulse.drivers.typed import TypedValue, parse_typed_value
 from glucopulse.sdk import Address, GlucoseUnit, InputError
 
 router = APIRouter()
+router.include_router(demo_routes.router)
 
-
-async def _household(request: Request) -> AsyncIterator[Household]:
-    household: Household = request.app.state.household
-    try:
-        yield household
-    finally:
-        if request.method == "POST":
-            household.changed()
-
-
-Home: TypeAlias = Annotated[Household, Depends(_household)]
-
-
-async def _session(home: Home) -> Session:
-    return home.require()
-
-
-Person: TypeAlias = Annotated[Session, Depends(_session)]
-Field = Body(embed=True)
-Text: TypeAlias = Annotated[str, Field]
-Flag: TypeAlias = Annotated[bool, Field]
-Number: TypeAlias = Annotated[int, Body(embed=True, ge=0, lt=2**63)]
-Meal: TypeAlias = Literal["breakfast", "lunch", "dinner"]
+_EXAMPLE_MG_DL = 104
 
 
 @router.get("/state")
@@ -139,6 +118,9 @@ async def upload(
     tz: str | None = None,
     date_order: str | None = None,
     unit: str | None = None,
+    time_column: str | None = None,
+    glucose_column: str | None = None,
+    kind: str | None = None,
 ) -> dict[str, Any]:
     """Take the readings from a CGM export, which is the request's body. The file is not kept."""
     with tempfile.TemporaryDirectory() as folder:
@@ -148,7 +130,8 @@ async def upload(
         with path.open("wb") as file:
             async for chunk in request.stream():
                 file.write(chunk)
-        log = await asyncio.to_thread(read_export, path, tz=tz, date_order=date_order, unit=unit)
+        read = partial(read_export, path, tz=tz, date_order=date_order, unit=unit, kind=kind)
+        log = await asyncio.to_thread(read, time_column=time_column, glucose_column=glucose_column)
     added = await asyncio.to_thread(session.calibration.add_references, log)
     notes = [note.replace(str(path), path.name) for note in log.notes]
     return {"readings": len(log.readings), "added": added, "notes": notes}
@@ -160,10 +143,11 @@ async def preferences(
     meals: Annotated[dict[Meal, time] | None, Field] = None,
     continuous: Annotated[bool | None, Field] = None,
     unit: Annotated[GlucoseUnit | None, Field] = None,
+    reminders: Annotated[bool | None, Field] = None,
 ) -> None:
-    """Change the meal times, the unit, or whether daily use measures by itself."""
+    """Change the meal times, the unit, the reminders, or whether daily use measures by itself."""
     times = {meal: f"{at:%H:%M}" for meal, at in meals.items()} if meals else None
-    given = {"meals": times, "continuous": continuous, "unit": unit}
+    given = {"meals": times, "continuous": continuous, "unit": unit, "reminders": reminders}
     session.calibration.set_preferences(**{k: v for k, v in given.items() if v is not None})
 
 
@@ -230,6 +214,31 @@ async def fit(session: Person) -> None:
     session.start("fitting", session.fit)
 
 
+@router.post("/renew")
+async def renew(session: Person) -> None:
+    """Work out the verdict anew with the recent checks, if they are enough."""
+    session.start("fitting", partial(session.fit, renewing=True))
+
+
+@router.post("/whose")
+async def whose(session: Person, measurement: Number, own: Flag) -> None:
+    """Say whether a pulse that was unlike its owner's was theirs."""
+    routine = session.sensor.routine
+    if routine.doubt is None or routine.doubt.measurement.id != measurement:
+        raise InputError("That question was about an earlier measurement.")
+    await routine.settle_doubt(own=own)
+
+
+@router.get("/calendar")
+async def calendar(session: Person) -> Response:
+    """The measurements still to come, as a calendar file."""
+    moments, now = await asyncio.to_thread(session.upcoming), session.environment.clock.now()
+    if not moments:
+        raise InputError("No measurement is planned.")
+    text = calendar_file(moments, session.calibration.name, now)
+    return Response(text, media_type="text/calendar")
+
+
 @router.post("/recalibrate")
 async def recalibrate(session: Person) -> None:
     """Begin a new calibration day. The profile in use stays until that has been fitted."""
@@ -246,31 +255,16 @@ async def export(session: Person) -> Response:
     return Response(archive.getvalue(), media_type="application/zip")
 
 
-@router.post("/demo/{action}")
-async def demo(
-    session: Person, action: Literal["skip", "play", "skip-day", "away", "back"]
-) -> None:
-    """The demo's controls."""
-    player = Player(session)
-    if action in ("away", "back"):
-        player.set_in_range(action == "back")
-    elif session.step in (Step.DAY, Step.DAILY):
-        jobs = {"skip": player.skip, "play": player.play, "skip-day": player.skip_day}
-        session.start("playing", jobs[action])
-    else:
-        raise InputError("Finish setting up before you skip ahead.")
-
-
-@router.get("/demo/export")
-async def demo_export(session: Person) -> Response:
-    """The emulated CGM's readings, as a file to try the upload with."""
-    return Response(Player(session).cgm_export(), media_type="text/csv")
-
-
 def _typed(session: Session, text: str) -> TypedValue:
-    typed = parse_typed_value(
-        text, now=session.environment.clock.now(), unit=session.calibration.unit
-    )
+    """The terminal also takes a time. Here a value has that of its measurement."""
+    now, unit = session.environment.clock.now(), session.calibration.unit
+    hint = f"Type only what your meter shows, such as {unit.digits(_EXAMPLE_MG_DL)}, LO or HI."
+    try:
+        typed = parse_typed_value(text, now=now, unit=unit)
+    except InputError as error:
+        if error.reason in ("unreadable", "bad-time", "future-time", "ambiguous-time"):
+            raise InputError(f"That is not a glucose value. {hint}", reason=error.reason) from None
+        raise
     if typed.timed:
-        raise InputError("Type the value alone: it takes the time of its measurement.")
+        raise InputError(f"A value takes the time of its measurement. {hint}")
     return typed

@@ -1,7 +1,7 @@
 """The person's pulse sensor, kept open between measurements and reopened when it must be."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from glucopulse.app.wizard.environment import Environment
@@ -9,7 +9,6 @@ from glucopulse.calibration import Calibration
 from glucopulse.calibration.preview import Preview
 from glucopulse.calibration.routine import Routine
 from glucopulse.sdk import (
-    Button,
     ChannelKind,
     Device,
     Event,
@@ -20,22 +19,28 @@ from glucopulse.sdk import (
     Status,
     StatusKind,
 )
+from glucopulse.sdk.devices.measuring import next_turn
 from glucopulse.sdk.signal import placement_advice
 
 _WATCH_S = 30.0
 _LIGHT_IS_WRONG = ("too-bright", "no-finger")
+_WORTH_TELLING = (StatusKind.NOTICE, StatusKind.RATE_MISMATCH)
 
 
 class Sensor:
-    """`problem` says why it is out of reach. `preview` is set while samples are arriving."""
+    """`problem` says why it is out of reach. `preview` is set while samples are arriving.
+
+    `notes` are what its driver had to say during the last recording.
+    """
 
     def __init__(
         self, calibration: Calibration, environment: Environment, changed: Callable[[], None]
     ) -> None:
         self.problem: str | None = None
+        self.notes: list[str] = []
         self.preview: Preview | None = None
         self.device: Device | None = None
-        self.routine = Routine(calibration, on_news=lambda *news: changed())
+        self.routine = Routine(calibration, on_news=lambda *news: changed(), can_be_asked=True)
         self._calibration = calibration
         self._environment = environment
         self._changed = changed
@@ -54,7 +59,7 @@ class Sensor:
         if not any(channel.kind is ChannelKind.PPG for channel in device.info.channels):
             await self.close()
             raise InputError(f"{device.info.model} gives no pulse. Choose a pulse sensor.")
-        self.device, self.problem = device, None
+        self.device, self.problem, self.notes = device, None, []
         self._calibration.set_preferences(sensor=address)
 
     async def close(self) -> None:
@@ -66,21 +71,28 @@ class Sensor:
         """Measure, first setting the gain if that has not been done."""
         async with self.reached() as device:
             preview = self.preview = Preview(device.info)
+            notes: list[str] = []
 
             def on_event(event: Event) -> None:
                 if not preview.seconds:
                     self._changed()  # The gain is set by now.
                 preview.accept(event)
                 progress(preview.seconds / seconds)
-                if isinstance(event, Status) and event.kind is StatusKind.LINK_LOST:
-                    self._report(event.detail)
-                elif not isinstance(event, Status):
+                if not isinstance(event, Status):
                     self._report(None)
+                elif event.kind is StatusKind.LINK_LOST:
+                    self._report(event.detail)
+                elif event.kind in _WORTH_TELLING and event.detail not in notes:
+                    notes.append(event.detail)
+                    self.notes = notes
+                    self._changed()
 
             try:
-                return await self.routine.record(device, seconds, on_event)
+                recording = await self.routine.record(device, seconds, on_event)
             finally:
                 self.preview = None
+            self.notes = notes
+            return recording
 
     async def watch(self) -> None:
         """Stream for a while with nothing kept, and have the gain set again if it looks wrong."""
@@ -88,15 +100,14 @@ class Sensor:
         if (await asyncio.to_thread(placement_advice, recording)).code in _LIGHT_IS_WRONG:
             self.routine.gain_is_set = False
 
-    async def wait_for_press(self) -> None:
-        """Stay connected until the meter's button is pressed, which may be never."""
+    async def wait_for_turn(self, rest: Callable[[], Awaitable[None]]) -> None:
+        """Stay connected until the rest is over or the meter's button is pressed."""
         async with self.reached() as device:
-            button = device.ability(Button)
 
             async def listen() -> None:
                 self._report(None)
                 try:
-                    await (button.wait_for_press() if button else asyncio.Event().wait())
+                    await next_turn(device, rest(), must_stay=True)
                 except LinkLostError as error:
                     self._report(str(error))
                     raise

@@ -12,7 +12,8 @@ from glucopulse.app.wizard.sensor import Sensor
 from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.worker import Work, Worker
 from glucopulse.calibration import Calibration
-from glucopulse.calibration.planner import Plan, plan_for
+from glucopulse.calibration.planner import Moment, Plan, plan_for
+from glucopulse.calibration.renewal import renew, renewal_of
 from glucopulse.sdk import DeviceError, Estimate, GlucopulseError, InputError
 
 _MEASURE_EVERY = timedelta(minutes=5)
@@ -40,7 +41,7 @@ class Session:
         self._measured: datetime | None = None
         self._tasks = [
             asyncio.create_task(self.worker.run()),
-            asyncio.create_task(self._keep_measuring()),
+            asyncio.create_task(self._keep_meter_true()),
             asyncio.create_task(self._keep_fetching()),
         ]
 
@@ -59,6 +60,13 @@ class Session:
         now = self.environment.clock.now()
         return plan_for(self.calibration, now, finger_sticks=self.references.finger_sticks)
 
+    def upcoming(self) -> tuple[Moment, ...]:
+        """The measurements that the calibration day, or the renewal, still needs."""
+        if self.step is not Step.RENEWAL:
+            return self.plan().upcoming
+        renewal = renewal_of(self.calibration, self.environment.clock.now())
+        return renewal.upcoming if renewal else ()
+
     def showing(self) -> Estimate | None:
         """What the page may show now: a recent value, why there is none, and any warning."""
         meter = self.sensor.device
@@ -72,7 +80,7 @@ class Session:
             raise InputError("Connect a sensor first.")
         if step in (Step.PLACEMENT, Step.DAY) and self.references.source is None:
             raise InputError("Choose a reference first.")
-        if step in (Step.VERDICT, Step.DAILY) and self.calibration.profile is None:
+        if (step is Step.VERDICT or step.estimates) and self.calibration.profile is None:
             raise InputError("Finish the calibration day first.")
         self.worker.notice = None
         self._arrive(step)
@@ -80,7 +88,7 @@ class Session:
 
     def start_measuring(self) -> None:
         """Take one measurement in the background."""
-        if self.step not in (Step.DAY, Step.DAILY):
+        if not self.step.measures:
             raise InputError("Finish setting up before you measure.")
         self.start("measuring", self.measure)
 
@@ -91,7 +99,7 @@ class Session:
     async def measure(self) -> None:
         """A calibration measurement or, in daily use, an estimate that goes to the meter too."""
         self._measured, profile = self.environment.clock.now(), self.calibration.profile
-        daily = profile if self.step is Step.DAILY else None
+        daily = profile if self.step.estimates else None
         seconds = daily.window_s if daily else self.environment.measurement_s
         try:
             recording = await self.sensor.record(seconds, self._set_progress)
@@ -100,17 +108,20 @@ class Session:
         if daily:
             async with self.sensor.reached() as device:
                 await self.sensor.routine.answer(device, recording)
+            if self.step is Step.RENEWAL:
+                self.references.expect_reading()
             return
         problem = (await self.sensor.routine.keep(recording)).problem
         if problem is None:
             self.references.expect_reading()
         self.worker.tell(problem or "Measurement saved.", problem=problem is not None)
 
-    async def fit(self) -> None:
-        """Fit on the day's pairs, and go on to the verdict."""
+    async def fit(self, *, renewing: bool = False) -> None:
+        """Fit on the day's pairs, or on the checks since too, and go on to the verdict."""
         if not self.references.finger_sticks:
             await self.references.fetch_if_wanted(at_once=True)
-        await asyncio.to_thread(self.calibration.fit)
+        fit = partial(renew, self.calibration, self.environment.clock.now())
+        await asyncio.to_thread(fit if renewing else self.calibration.fit)
         self._arrive(Step.VERDICT)
 
     def _arrive(self, step: Step) -> None:
@@ -133,22 +144,24 @@ class Session:
         elif self.step is Step.PLACEMENT and self._watched():
             await self._paced("watching", self.sensor.watch)
         else:
-            await self.sensor.wait_for_press()
+            await self.sensor.wait_for_turn(self._rest)
             self.start_measuring()
 
-    async def _keep_measuring(self) -> None:
-        """Measure at intervals if asked to, and keep the meter's display true."""
+    async def _rest(self) -> None:
+        """Until daily use is to measure by itself. Sleeping on the demo's clock would move it."""
+        while True:
+            await asyncio.sleep(_TEND_EVERY_S)
+            now = self.environment.clock.now()
+            due = self._measured is None or abs(now - self._measured) >= _MEASURE_EVERY
+            if due and self.step.estimates and self.calibration.preferences.get("continuous"):
+                return
+
+    async def _keep_meter_true(self) -> None:
         while True:
             await asyncio.sleep(_TEND_EVERY_S)
             if self.sensor.device and not self.sensor.problem:
                 with suppress(GlucopulseError):  # A busy store must not end this task.
                     await self.sensor.routine.update(self.sensor.device, reconnect=False)
-            if self.step is not Step.DAILY or self.worker.activity:
-                continue
-            now = self.environment.clock.now()
-            due = self._measured is None or abs(now - self._measured) >= _MEASURE_EVERY
-            if due and self.calibration.preferences.get("continuous"):
-                self.start_measuring()
 
     async def _keep_fetching(self) -> None:
         while True:

@@ -8,7 +8,8 @@ from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
 from glucopulse.calibration.journal import Entry, entries
-from glucopulse.calibration.planner import AFTER_ACTIVITY, usual_meals
+from glucopulse.calibration.planner import AFTER_ACTIVITY, Moment, usual_meals
+from glucopulse.calibration.renewal import CHECKS_NEEDED, renewal_of, tests_the_profile
 from glucopulse.calibration.routine import stick_wanted
 from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
@@ -30,15 +31,7 @@ def _day(session: Session) -> View:
         "taken": plan.taken,
         "goal": plan.goal,
         "due": plan.due,
-        "upcoming": [
-            {
-                "time": moment.time,
-                "label": moment.label,
-                "adds_most": moment.adds_most,
-                "advice": AFTER_ACTIVITY if moment.active else None,
-            }
-            for moment in plan.upcoming[:_MOMENTS_SHOWN]
-        ],
+        "upcoming": [_moment(moment) for moment in plan.upcoming[:_MOMENTS_SHOWN]],
         "unrecorded_meal": plan.unrecorded_meal,
         "meals": {meal: f"{at:%H:%M}" for meal, at in usual_meals(calibration).items()},
         "seconds": session.environment.measurement_s,
@@ -80,6 +73,8 @@ def _daily(session: Session) -> View | None:
         if (shown := entry.measurement.shown)
     ]
     checks = [c for c in [review.latest] if c and now - c.time < _CHECK_SHOWN_FOR]
+    if profile.paused or not profile.verified:  # One that agreed must not seem to overrule that.
+        checks = [c for c in checks if c.missed]
     expires = profile.expires if profile.verified else None
     return {
         "current": current and _estimate(current, unit),
@@ -95,6 +90,37 @@ def _daily(session: Session) -> View | None:
         "continuous": bool(calibration.preferences.get("continuous")),
         "history": [_entry(e) | {"estimate": s and _estimate(s, unit)} for e, s in history],
         "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks],
+    }
+
+
+def _renewal(session: Session) -> View | None:
+    calibration, now = session.calibration, session.environment.clock.now()
+    if calibration.profile is None:
+        return None
+    if (renewal := renewal_of(calibration, now)) is None:
+        return {"possible": False, "reasons": calibration.profile.reasons}
+    today = entries(calibration, calibration.measurements(now - timedelta(days=1)))
+    return vars(renewal) | {
+        "possible": True,
+        "goal": CHECKS_NEEDED,
+        "due": any(moment.is_due(now) for moment in renewal.upcoming),
+        "upcoming": [_moment(moment) for moment in renewal.upcoming],
+        "entries": [
+            _entry(entry)
+            | {"counts": entry.time in renewal.checks, "waiting": entry.waiting(now)}
+            | {"unfamiliar": not tests_the_profile(entry.measurement)}
+            for entry in today
+            if entry.time in renewal.checks or entry.typed or entry is today[-1]
+        ],
+    }
+
+
+def _moment(moment: Moment) -> View:
+    return {
+        "time": moment.time,
+        "label": moment.label,
+        "adds_most": moment.adds_most,
+        "advice": AFTER_ACTIVITY if moment.active else None,
     }
 
 
@@ -124,4 +150,5 @@ STEP_VIEWS: dict[Step, Callable[[Session], View | None]] = {
     Step.DAY: _day,
     Step.VERDICT: _verdict,
     Step.DAILY: _daily,
+    Step.RENEWAL: _renewal,
 }

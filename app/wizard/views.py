@@ -13,6 +13,7 @@ from glucopulse.app.wizard.step_views import STEP_VIEWS, View
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.fetching import is_bluetooth
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
+from glucopulse.calibration.renewal import is_due
 from glucopulse.calibration.routine import NOT_AN_ALARM, warning_of
 from glucopulse.drivers.feeds.libre import LibreDriver
 from glucopulse.sdk import Address, Estimate, Gain
@@ -35,6 +36,8 @@ async def state_view(household: Household) -> View:
         "wanted": household.wanted,
         "emulated": isinstance(environment, DemoEnvironment),
         "demo": _demo(environment, session) if isinstance(environment, DemoEnvironment) else None,
+        "visiting": environment is not household.home,
+        "started_as_demo": isinstance(household.home, DemoEnvironment),
     }
     if session:
         # Read before the store is, so that a job never looks finished without its result.
@@ -82,6 +85,9 @@ def _stored(session: Session, demo: bool) -> View:
         "name": calibration.name,
         "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
         "has_profile": profile is not None,
+        "expires": profile.expires if profile and profile.verified else None,
+        "renewal_due": is_due(calibration, now),
+        "reminders": bool(calibration.preferences.get("reminders")),
         "calibrating": not (run and run.fits),
         "emulated": demo or bool(device and device.emulated) or bool(profile and profile.emulated),
         "newest_reference": readings[-1].reading if readings else None,
@@ -99,11 +105,13 @@ def _warning(current: Estimate | None, now: datetime) -> View | None:
 
 
 def _sensor(session: Session) -> View:
-    sensor, device = session.sensor, session.sensor.device
+    sensor, device, doubt = session.sensor, session.sensor.device, session.sensor.routine.doubt
     view: View = {
         "address": sensor.address,
         "problem": sensor.problem,
         "rhythm": sensor.routine.rhythm,
+        "notes": sensor.notes,
+        "doubt": doubt and {"measurement": doubt.measurement.id, "text": doubt.text},
     }
     if device:
         view |= {

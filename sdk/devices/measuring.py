@@ -71,15 +71,20 @@ async def recordings(
         await next_turn(device, rest(began))
 
 
-async def next_turn(device: Device, rest: Awaitable[None]) -> None:
-    """Wait until the rest is over or the device's button is pressed."""
+async def next_turn(device: Device, rest: Awaitable[None], *, must_stay: bool = False) -> None:
+    """Wait until the rest is over or the device's button is pressed.
+
+    With `must_stay`, a link that is lost meanwhile raises `LinkLostError` at once.
+    """
     button = device.ability(Button)
     if button is None:
         return await rest
     resting, pressing = asyncio.ensure_future(rest), asyncio.ensure_future(button.wait_for_press())
     try:
         await asyncio.wait([resting, pressing], return_when=asyncio.FIRST_COMPLETED)
-        if pressing.done() and pressing.exception():
+        if pressing.done() and (error := pressing.exception()):
+            if must_stay:
+                raise error
             await resting  # Out of reach between measurements is normal; the next one reconnects.
     finally:
         for task in (resting, pressing):

@@ -9,9 +9,11 @@ import { keep, receive, store } from "./store.js";
 
 const page = document.querySelector("#page");
 let heading = null;
+let asking = null;
 
 store.redraw = () => {
   if (!store.state && !store.lost) return;
+  const focused = document.activeElement;
   patch(page, frame());
   const dialog = page.querySelector("dialog");
   if (dialog && !dialog.shown) Object.assign(dialog, { shown: true }).showModal();
@@ -20,10 +22,20 @@ store.redraw = () => {
     heading = page.querySelector("h1");
     (page.querySelector("main [autofocus]") ?? heading).focus({ preventScroll: true });
     scrollTo(0, 0);
-  }
+  } else if (!dialog?.open) keepFocus(focused);
+  asking = page.querySelector("main [autofocus]");
   drawWaves();
   remind();
 };
+
+/** A new question takes the focus. If what had it is gone, the step's main action does. */
+function keepFocus(before) {
+  const question = page.querySelector("main [autofocus]");
+  const action = page.querySelector("main .actions > :last-child") ?? heading;
+  if (question && question !== asking) question.focus();
+  else if (!before.isConnected && document.activeElement === document.body)
+    action.focus({ preventScroll: true });
+}
 
 function onMessage({ state, signal }) {
   if (state) receive(state);

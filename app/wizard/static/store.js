@@ -8,6 +8,7 @@ export const store = {
   lost: null,
   warning: null,
   welcomed: false,
+  dismissed: [],
   redraw: () => {},
 };
 
@@ -20,7 +21,8 @@ export function receive(state) {
   if (!store.lost && state.serial < store.state?.serial) return;
   if (state.name !== store.state?.name) store.warning = null;
   if (state.name && !store.state?.name) store.welcomed = false; // The next person reads it too.
-  if (state.step !== store.state?.step || state.name !== store.state?.name) ui = {};
+  const place = (of) => JSON.stringify([of?.step, of?.name, of?.demo?.about]);
+  if (place(state) !== place(store.state)) ui = {};
   if (state.step !== store.state?.step || state.activity !== store.state?.activity)
     store.signal = null;
   Object.assign(store, { state, lost: null });

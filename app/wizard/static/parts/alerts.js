@@ -1,11 +1,13 @@
 // Trouble with the sensor, the reference or the last job, each with its way out.
 
-import { go, openDialog } from "../store.js";
+import { h } from "../dom.js";
+import { post } from "../server.js";
+import { act, attempt, go, keep, openDialog, store } from "../store.js";
 import { signInDialog } from "./account.js";
-import { callout, link } from "./controls.js";
+import { button, callout, link } from "./controls.js";
 
 export function sensorAlert({ sensor }) {
-  const text = `The sensor is disconnected. ${sensor.problem} It reconnects by itself.`;
+  const text = `The sensor is disconnected, and reconnects by itself. ${sensor.problem}`;
   return (
     sensor.problem &&
     callout(
@@ -38,5 +40,30 @@ function jobAlert({ notice, sensor }) {
 const rhythmAlert = ({ sensor, activity }) =>
   sensor.rhythm && !activity && callout("info", sensor.rhythm);
 
+/** What the drivers had to say, until it has been read. */
+export function noticeAlert({ sensor, reference }) {
+  const unread = [...sensor.notes, ...reference.notes].filter((n) => !store.dismissed.includes(n));
+  const dismiss = link("Dismiss", () => keep({ dismissed: [...store.dismissed, ...unread] }));
+  return unread.length > 0 && callout("info", [...new Set(unread)].join(" "), dismiss);
+}
+
+function whoseAlert({ sensor: { doubt }, name, activity }) {
+  if (!doubt || activity) return null;
+  const answer = (own) => ({ measurement: doubt.measurement, own });
+  const someoneElse = () =>
+    attempt(async () => {
+      await post("whose", answer(false));
+      keep({ welcomed: true });
+      await post("leave");
+    });
+  return callout(
+    "warning",
+    `${doubt.text} Was it ${name}'s finger?`,
+    h("div.answers", button("Yes", () => act("whose", answer(true))), button("No, someone else's", someoneElse)),
+  );
+}
+
 export const allAlerts = (state) =>
-  [sensorAlert, referenceAlert, jobAlert, rhythmAlert].map((alert) => alert(state));
+  [whoseAlert, sensorAlert, referenceAlert, jobAlert, rhythmAlert, noticeAlert].map((alert) =>
+    alert(state),
+  );

@@ -1,14 +1,19 @@
 // The pieces that every step is built from.
 
 import { h } from "../dom.js";
+import { prose } from "../format.js";
 import { change, closeDialog, keep, store, ui } from "../store.js";
 import { icon } from "./icons.js";
 import { warningBanner } from "./warning.js";
 
-/** With no `onclick` it submits its form. */
+const FOR_EXPERTS = / \(Linux: [^)]*\)|(?<=\. )(?:[^.`]|\.\S)*`.*/g;
+
+/** With no `onclick` it submits its form. Held, it is not `disabled`, which would cost its focus. */
 export function button(label, onclick, { kind, disabled } = {}) {
   const type = onclick ? "button" : "submit";
-  return h("button", { type, onclick, class: kind, disabled: disabled || ui.pending }, label);
+  const held = (disabled || ui.pending) && "true";
+  const click = held ? (event) => event.preventDefault() : onclick;
+  return h("button", { type, onclick: click, class: kind, "aria-disabled": held }, label);
 }
 
 export const primary = (label, onclick, more) =>
@@ -60,8 +65,28 @@ export function choices(legend, name, chosen, options, { hideLegend, kind } = {}
 /** `tone` is "good", "info" or "warning". Each has its own symbol, so colour is never alone. */
 export function callout(tone, text, action) {
   const role = tone === "warning" ? "alert" : "status";
-  return h("div.callout", { class: tone, role }, icon(tone), h("p", text), action);
+  return h("div.callout", { class: tone, role }, icon(tone), plainly(text), action);
 }
+
+/** A message with its commands and system talk behind a link. */
+export function plainly(text) {
+  const plain = text.replace(FOR_EXPERTS, "");
+  return h(
+    "div.message",
+    h("p", withCode(prose(plain))),
+    plain !== text && h("details", h("summary", "Technical detail"), h("p", withCode(text))),
+  );
+}
+
+const withCode = (text) => text.split(/`([^`]+)`/).map((part, n) => (n % 2 ? h("code", part) : part));
+
+export const bullets = (texts) =>
+  h(
+    "ul.next",
+    texts.map((text) => h("li", withCode(prose(text)))),
+  );
+
+export const nameTag = (name) => h("span.name", icon("person"), h("bdi", name));
 
 export function emulationBadge() {
   return store.state?.emulated && h("span.badge", store.state.demo ? "Emulated demo" : "Emulated");
@@ -75,6 +100,13 @@ function ownAlerts() {
     ui.error && callout("warning", ui.error.message),
   ];
 }
+
+export const tally = (done, goal, what) =>
+  h(
+    "div.tally",
+    h("span", { id: "tally" }, h("b", `${done} of ${Math.max(goal, done)}`), ` ${what}`),
+    h("progress", { "aria-labelledby": "tally", max: goal, value: done }),
+  );
 
 export const waiting = (text) => h("p.waiting", { role: "status" }, h("span.spinner"), text);
 
@@ -107,6 +139,7 @@ export function screen({ title, lead, beside, onSubmit, actions, alerts }, ...co
 export function dialog({ title, onSubmit, actions, cancel = "Cancel" }, ...content) {
   // The event comes late, when another dialog may have taken this one's place.
   const shown = ui.dialog;
+  const name = store.state?.name;
   const onclose = () => ui.dialog === shown && change({ dialog: null, error: null });
   return h(
     "dialog",
@@ -116,7 +149,11 @@ export function dialog({ title, onSubmit, actions, cancel = "Cancel" }, ...conte
       { onsubmit: submitting(onSubmit) },
       h(
         "div.content",
-        h("div.heading", h("h2", { id: "dialog-title" }, title), emulationBadge()),
+        h(
+          "div.heading",
+          h("h2", { id: "dialog-title" }, title),
+          h("div.whose", name && name !== title && nameTag(name), emulationBadge()),
+        ),
         warningBanner(),
         ownAlerts(),
         content,

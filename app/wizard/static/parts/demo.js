@@ -2,17 +2,29 @@
 
 import { h } from "../dom.js";
 import { clock, glucose } from "../format.js";
-import { download } from "../server.js";
-import { act, attempt, now } from "../store.js";
-import { button, link } from "./controls.js";
+import { download, post } from "../server.js";
+import { act, attempt, closeDialog, keep, now, openDialog, ui } from "../store.js";
+import { button, choices, dialog, link, primary } from "./controls.js";
 
 const DAY_MS = 86_400_000;
 const SILENT_MS = 90_000;
+const SENSORS = [
+  {
+    value: "glucose",
+    title: "A sensor that sees glucose",
+    detail: "That is assumed, and unproven. See a verified day, daily values, a low and a renewal.",
+  },
+  {
+    value: "meals",
+    title: "A sensor that only feels meals",
+    detail: "It rises and falls with each meal, yet knows nothing of glucose. See it found out.",
+  },
+];
 
 export function demoPanel(state) {
   const { demo, step } = state;
   const midnight = new Date(demo.started).setHours(0, 0, 0, 0);
-  const measuring = step === "day" || step === "daily";
+  const measuring = ["day", "daily", "renewal"].includes(step);
   return h(
     "aside.demo",
     { "aria-label": "Demo" },
@@ -23,6 +35,11 @@ export function demoPanel(state) {
       h("p.hint.wide", `The emulated finger stick reads ${glucose(demo.finger_stick_mg_dl)}.`),
     measuring && h("div.demo-buttons.wide", skips(state)),
     h("p.hint.wide.about", demo.about, " This tests the software, not accuracy in people."),
+    h(
+      "div.demo-links.wide",
+      link("Other demos", () => openDialog(demosDialog)),
+      state.visiting && !state.started_as_demo && link("Leave the demo", () => visitDemo(null)),
+    ),
   );
 }
 
@@ -41,19 +58,48 @@ function meterScreen(state) {
   );
 }
 
-function skips({ step, activity, day, demo, reference }) {
-  const disabled = Boolean(activity) || day?.upcoming.length === 0;
-  const play = step === "day" ? "Play the rest of the day" : "Play the next three hours";
+function skips({ step, activity, day, renewal, demo, reference }) {
+  const plan = day ?? renewal;
+  const disabled = Boolean(activity) || Boolean(plan && !plan.upcoming?.length);
+  const play = { day: "Play the rest of the day", renewal: "Play the checks" }[step];
+  const jump = (label, action) => link(label, () => act(`demo/${action}`), { disabled });
   return [
     button("Skip to next measurement", () => act("demo/skip"), { disabled }),
-    button(play, () => act("demo/play"), { disabled, kind: step === "day" && "shortcut" }),
-    reference.source === "export" &&
-      link("Save the CGM's export", () =>
-        attempt(() => download("demo/export", "emulated-cgm.csv")),
-      ),
-    step === "daily" && link("Skip a day", () => act("demo/skip-day"), { disabled }),
-    demo.away
-      ? link("Bring the meter back", () => act("demo/back"))
-      : link("Take the meter away", () => act("demo/away")),
+    button(play ?? "Play the next three hours", () => act("demo/play"), {
+      disabled,
+      kind: play && "shortcut",
+    }),
+    h(
+      "div.demo-links",
+      reference.source === "export" &&
+        link("Save the CGM's export", () =>
+          attempt(() => download("demo/export", "emulated-cgm.csv")),
+        ),
+      step === "daily" && [
+        jump("Skip to a low", "low"),
+        jump("Skip a day", "skip-day"),
+        jump("Skip to expiry", "expiry"),
+      ],
+      demo.away
+        ? link("Bring the meter back", () => act("demo/back"))
+        : link("Take the meter away", () => act("demo/away")),
+    ),
   ];
+}
+
+export function visitDemo(sensor) {
+  return attempt(async () => {
+    await post("demo/visit", { sensor });
+    closeDialog();
+    keep({ welcomed: true });
+  });
+}
+
+function demosDialog({ demo }) {
+  const chosen = ui.sensor ?? (demo.effect ? "meals" : "glucose");
+  return dialog(
+    { title: "Other demos", onSubmit: ({ sensor }) => visitDemo(sensor), actions: primary("Open") },
+    h("p", "The same virtual person, with another sensor. Each demo keeps its own data."),
+    choices("Sensor", "sensor", chosen, SENSORS, { hideLegend: true }),
+  );
 }

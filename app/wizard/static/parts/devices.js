@@ -18,7 +18,7 @@ export function chosenDevice() {
 }
 
 /** Starts searching when first shown. `references` picks reference meters over pulse sensors. */
-export function devicePicker({ references, none, example }) {
+export function devicePicker({ references, none, example, instead }) {
   if (!ui.scan) scan(references);
   const { busy, devices, problems } = ui.scan;
   const options = devices.map(({ address, description }) => ({
@@ -37,9 +37,10 @@ export function devicePicker({ references, none, example }) {
     options.length > 0 && choices("Devices in reach", "device", chosenDevice(), options),
     h(
       "div.alerts",
-      problems.map((problem) => callout("warning", problem)),
+      problems.map((problem) => callout("info", problem)),
+      !busy && !options.length && !problems.length && callout("info", none),
     ),
-    !busy && !options.length && !problems.length && callout("info", none),
+    !busy && !options.length && instead,
     !busy && h("div", link("Search again", again)),
     !store.state.demo &&
       h(

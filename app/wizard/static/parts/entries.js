@@ -1,7 +1,7 @@
 // The table of measurements, where a reference can be corrected and a measurement left out.
 
 import { h } from "../dom.js";
-import { digits, moment, range, unit } from "../format.js";
+import { digits, localDigits, moment, range, unit } from "../format.js";
 import { act, openDialog } from "../store.js";
 import { callout, dialog, link } from "./controls.js";
 import { stickDialog } from "./sticks.js";
@@ -38,7 +38,7 @@ export function historyDialog(state) {
 function estimateText({ estimate }) {
   const { digits: value, label, low_mg_dl: low, high_mg_dl: high } = estimate ?? {};
   const edges = low || high ? ` (${range(low, high)})` : "";
-  return value || label ? `${value ?? `Class ${label}`}${edges}` : "No value";
+  return value || label ? `${value ? localDigits(value) : `Class ${label}`}${edges}` : "No value";
 }
 
 function correction(entry, back) {

@@ -6,18 +6,19 @@ import { day } from "../steps/day.js";
 import { person } from "../steps/person.js";
 import { placement } from "../steps/placement.js";
 import { reference } from "../steps/reference.js";
+import { renewal } from "../steps/renewal.js";
 import { sensor } from "../steps/sensor.js";
 import { verdict } from "../steps/verdict.js";
 import { welcome } from "../steps/welcome.js";
 import { openDialog, store, ui } from "../store.js";
-import { emulationBadge } from "./controls.js";
+import { emulationBadge, nameTag } from "./controls.js";
 import { demoPanel } from "./demo.js";
 import { icon } from "./icons.js";
 import { menu } from "./menu.js";
 import { passkeyDialog } from "./passkey.js";
 import { warningBanner } from "./warning.js";
 
-const STEPS = { welcome, person, sensor, reference, placement, day, verdict, daily };
+const STEPS = { welcome, person, sensor, reference, placement, day, verdict, daily, renewal };
 const NAMES = ["Welcome", "You", "Sensor", "Reference", "Finger", "Calibrate", "Verdict"];
 const LOST = {
   "no-token": [
@@ -41,9 +42,9 @@ export function frame() {
   return [
     h(
       "header",
-      h("span.brand", h("img", { src: "icon.svg", alt: "" }), "glucopulse"),
+      h("span.brand", h("img", { src: "icon.svg", alt: "" }), h("span", "glucopulse")),
       emulationBadge(),
-      step && stepper(Object.keys(STEPS).indexOf(step)),
+      step && !(state.has_profile && !state.calibrating) && stepper(Object.keys(STEPS).indexOf(step)),
       step && state.name && menuButton(state.name),
     ),
     warningBanner() || "",
@@ -91,5 +92,5 @@ function menuButton(name) {
     "aria-label": `Menu for ${name}`,
     onclick: () => openDialog(menu),
   };
-  return h("button.menu-button", props, h("span", name), icon("menu"));
+  return h("button.menu-button", props, nameTag(name), icon("menu"));
 }

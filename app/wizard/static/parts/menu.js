@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { otherUnit } from "../format.js";
 import { download, post } from "../server.js";
 import { act, attempt, closeDialog, openDialog } from "../store.js";
-import { button, dialog } from "./controls.js";
+import { button, dialog, primary } from "./controls.js";
 import { uploadDialog } from "./upload.js";
 
 function leaveFor(path, body) {
@@ -13,6 +13,8 @@ function leaveFor(path, body) {
     closeDialog();
   });
 }
+
+const renewable = ({ expires, calibrating }) => Boolean(expires) && !calibrating;
 
 export function menu(state) {
   const ready = state.sensor.address && state.reference.source;
@@ -28,6 +30,7 @@ export function menu(state) {
       ready && to("reference", "Change reference"),
       button("Upload an export", () => openDialog(uploadDialog)),
       button(`Use ${otherUnit()}`, () => leaveFor("preferences", { unit: otherUnit() })),
+      ready && renewable(state) && to("renewal", "Renew calibration"),
       ready && button("Calibrate again", () => openDialog(recalibrateDialog)),
       button("Switch person", () => act("leave")),
       button("Export my data", exportData),
@@ -50,10 +53,17 @@ export function deleteDialog({ name }) {
   );
 }
 
-export function recalibrateDialog() {
-  const begin = button("Start a new day", () => leaveFor("recalibrate"), { kind: "primary" });
+export function recalibrateDialog(state) {
+  const cheaper = renewable(state) && state.daily?.current?.status !== "wrong-meter";
+  const offers = cheaper && state.step !== "renewal";
+  const begin = button("Start a new day", () => leaveFor("recalibrate"), {
+    kind: !offers && "primary",
+  });
+  const renew = primary("Renew instead", () => leaveFor("step", { step: "renewal" }));
   return dialog(
-    { title: "Calibrate again?", actions: begin },
+    { title: "Calibrate again?", actions: [begin, offers && renew] },
     h("p", "A new calibration day starts from zero. Your earlier data is kept, but not used."),
+    cheaper &&
+      h("p", "A renewal takes five checks instead of a whole day. Once you start a new day, it is no longer possible."),
   );
 }

@@ -1,7 +1,7 @@
 // The large value, or the reason why there is none. It goes blank by this page's own clock.
 
 import { h } from "../dom.js";
-import { age, range, unit } from "../format.js";
+import { age, localDigits, prose, range, unit } from "../format.js";
 import { now } from "../store.js";
 import { icon } from "./icons.js";
 import { glucoseWarning } from "./warning.js";
@@ -12,7 +12,7 @@ const REFUSALS = {
   expired: "The calibration has expired",
   "wrong-meter": "This is another meter",
   "not-calibrated": "Not calibrated yet",
-  "needs-check": "A check is needed",
+  "needs-check": "Another measurement is needed",
   "poor-signal": "The signal was too poor",
   "unfamiliar-input": "Outside what it knows",
   "rate-mismatch": "The sensor's timing is off",
@@ -33,12 +33,12 @@ export function reading({ current, lasts_s, on_meter, usual_mg_dl, history, paus
     return region(
       none(),
       h("h2", paused ? "Paused for a second reference" : REFUSALS[current.status]),
-      h("p.hint", current.reasons.join(" ")),
+      h("p.hint", prose(current.reasons.join(" "))),
     );
   }
   return region(
     current.digits ? value(current, usual_mg_dl) : band(current),
-    current.reasons.length > 0 && h("p.hint", current.reasons.join(" ")),
+    current.reasons.length > 0 && h("p.hint", prose(current.reasons.join(" "))),
     h("p.hint", `Measured ${age(current.time)}`, on_meter && ", and shown on the meter"),
     current.emulated && h("span.badge", "Emulated value"),
   );
@@ -49,7 +49,7 @@ const none = () => h("p.value.none", { "aria-live": "polite" }, "No value");
 function value({ digits, glucose_mg_dl, low_mg_dl, high_mg_dl, trend_mg_dl_min }, [low, high]) {
   const side = glucose_mg_dl < low ? "Low" : glucose_mg_dl > high && "High";
   return [
-    h("p.value", { "aria-live": "polite" }, h("b", digits), " ", h("span", unit())),
+    h("p.value", { "aria-live": "polite" }, h("b", localDigits(digits)), " ", h("span", unit())),
     h("p.interval", h("b", range(low_mg_dl, high_mg_dl)), " (90% interval)"),
     side && h("p.trend.outside", icon("warning"), `${side}: check with your meter`),
     !glucoseWarning() && trend(trend_mg_dl_min),

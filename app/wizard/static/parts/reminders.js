@@ -1,6 +1,7 @@
 // Calling the user back when a measurement is due: in the tab's title, by sound and by the system.
 
-import { change, store } from "../store.js";
+import { download } from "../server.js";
+import { act, attempt, store } from "../store.js";
 import { link } from "./controls.js";
 import { glucoseWarning } from "./warning.js";
 
@@ -8,33 +9,38 @@ let announced = null;
 let audio = null;
 
 export function remind() {
-  const { day, activity } = (!store.lost && store.state) || {};
-  const due = day?.due && !activity ? day.upcoming[0] : null;
+  const { day, renewal, activity, name, reminders } = (!store.lost && store.state) || {};
+  const plan = day ?? renewal;
+  const due = plan?.due && !activity ? plan.upcoming[0] : null;
   const news = glucoseWarning()?.text ?? (due && "Time to measure");
-  const title = news ? `${news} · glucopulse` : "glucopulse";
+  const title = [news, name, "glucopulse"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
   if (!due || due.time === announced) return;
   announced = due.time;
-  if (audio) chime();
-  if (audio && globalThis.Notification?.permission === "granted") {
+  if (reminders) chime();
+  if (reminders && globalThis.Notification?.permission === "granted") {
     new Notification("Time to measure", { body: due.label, tag: "glucopulse" });
   }
 }
 
-/** Browsers allow sound and notifications only after a click. */
-export function reminderSwitch() {
-  return link(audio ? "Mute reminders" : "Sound reminders", () => {
-    audio?.close();
-    audio = audio ? null : new AudioContext();
-    if (audio) {
+/** Browsers allow a notification only after a click on the switch, and sound after any click. */
+export function reminderLinks({ reminders }) {
+  const flip = () => {
+    if (!reminders) {
       chime();
       globalThis.Notification?.requestPermission();
     }
-    change({});
-  });
+    act("preferences", { reminders: !reminders });
+  };
+  return [
+    link(reminders ? "Mute reminders" : "Sound reminders", flip),
+    link("Add to calendar", () => attempt(() => download("calendar", "glucopulse-plan.ics"))),
+  ];
 }
 
 function chime() {
+  if (navigator.userActivation?.hasBeenActive === false) return;
+  audio ??= new AudioContext();
   [660, 880].forEach((frequency, place) => {
     const start = audio.currentTime + 0.25 * place;
     const tone = new OscillatorNode(audio, { frequency });

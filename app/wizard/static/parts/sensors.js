@@ -1,9 +1,10 @@
 // The kinds of sensor: what to ask about each, and the address that the answers make.
 
 import { h } from "../dom.js";
-import { change, store, ui } from "../store.js";
+import { change, ui } from "../store.js";
 import { field } from "./controls.js";
 import { chosenDevice, devicePicker } from "./devices.js";
+import { noSensorYet } from "./shopping.js";
 
 const MODELS = [
   ["hkg-07c-plus", "HKG-07C+"],
@@ -13,7 +14,14 @@ const MODELS = [
 const PROGRAMS = [
   ["serial", "A sketch that prints samples"],
   ["meter+serial", "The glucopulse meter sketch"],
+  ["ips", "An HKG-07C or HK-2000C pulse sensor"],
 ];
+const BIOPAC = [
+  ["biopac", "AcqKnowledge, over the network"],
+  ["bhapi", "The Hardware API, on this computer"],
+];
+const UNITS = ["mp150", "mp160", "mp36r"].map((unit) => [unit, unit.toUpperCase()]);
+const modelField = () => field("Sensor model", { name: "model", options: MODELS });
 const NO_SENSOR = "No sensor was found. Bring it close, switch it on and search again.";
 
 function address(scheme, target, options = {}) {
@@ -40,14 +48,12 @@ const lineOptions = ({ baud, rate, channels }) => ({
 });
 
 function inReach() {
-  const picker = devicePicker({ references: false, none: NO_SENSOR, example: "meter://NAME" });
+  const picker = devicePicker({ references: false, none: NO_SENSOR, example: "meter://NAME", instead: noSensorYet() });
   const scheme = chosenDevice()?.split(":")[0];
   return [
     picker,
-    scheme === "ips" && field("Sensor model", { name: "model", options: MODELS }),
+    scheme === "ips" && modelField(),
     scheme === "serial" && h("div.fields", baudField(), sampleFields()),
-    !store.state.demo &&
-      h("p.hint", "No sensor yet? Try everything with glucopulse wizard --demo."),
   ];
 }
 
@@ -68,7 +74,8 @@ function board() {
       "div.fields",
       field("Port", { ...port, placeholder: "/dev/ttyACM0 or COM3" }),
       field("The board runs", { name: "program", options: PROGRAMS, value: ui.program, onchange }),
-      ui.program !== "meter+serial" && [baudField(), sampleFields()],
+      (ui.program ?? "serial") === "serial" && [baudField(), sampleFields()],
+      ui.program === "ips" && modelField(),
     ),
     h(
       "datalist",
@@ -77,6 +84,23 @@ function board() {
     ),
     h("p.hint", "Close the Arduino serial monitor first: only one program can use a port."),
   ];
+}
+
+function biopac() {
+  const onchange = (event) => change({ route: event.target.value });
+  const local = ui.route === "bhapi";
+  return h(
+    "div.fields",
+    field("Reached through", { name: "route", options: BIOPAC, value: ui.route, onchange }),
+    local
+      ? field("Unit", { name: "unit", options: UNITS })
+      : field("AcqKnowledge's computer", { name: "host", required: true, placeholder: "lab-pc" }),
+    field(
+      "Channels",
+      { name: "channels", placeholder: local ? "1:ecg,2:ppg" : "Finger:ppg" },
+      local ? "Leave empty for a pulse on input 1." : "Leave empty to go by their labels.",
+    ),
+  );
 }
 
 function named(value, title, symbol, label, hint) {
@@ -91,7 +115,7 @@ export const KINDS = [
     title: "USB board",
     symbol: "board",
     fields: board,
-    address: (form) => address(form.program, form.port, lineOptions(form)),
+    address: (form) => address(form.program, form.port, { model: form.model, ...lineOptions(form) }),
   },
   named(
     "polar",
@@ -107,4 +131,11 @@ export const KINDS = [
     "Stream name",
     "Start the device's Lab Streaming Layer app first.",
   ),
+  {
+    value: "biopac",
+    title: "BIOPAC",
+    symbol: "board",
+    fields: biopac,
+    address: (form) => address(form.route, form.unit ?? form.host, lineOptions(form)),
+  },
 ];

@@ -51,7 +51,9 @@ export function sendStick(path, body, after = closeDialog) {
 
 export function stickDialog(entry, back) {
   const onSubmit = ({ text }) =>
-    sendStick("finger-stick", { text, measurement: entry.id }, () => openDialog(back));
+    sendStick("finger-stick", { text, measurement: entry.id }, () =>
+      back ? openDialog(back) : closeDialog(),
+    );
   const typed = entry.typed && entry.reference_mg_dl ? digits(entry.reference_mg_dl) : null;
   return () =>
     dialog(
@@ -60,12 +62,12 @@ export function stickDialog(entry, back) {
     );
 }
 
-export function spotCheckDialog() {
+export function spotCheckDialog({ step }) {
+  const purpose =
+    step === "renewal" ? "" : " It corrects today's values, or pauses them if the two disagree badly.";
   const onSubmit = ({ text }) => sendStick("spot-check", { text });
   return dialog(
     { title: "Spot check", onSubmit, actions: primary("Save and measure") },
-    stickField(
-      "Test now, type the result, then rest your finger on the sensor. It corrects today's values, or pauses them if the two disagree badly.",
-    ),
+    stickField(`Test now, type the result, then rest your finger on the sensor.${purpose}`),
   );
 }

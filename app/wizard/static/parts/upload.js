@@ -1,7 +1,7 @@
 // Uploading a CGM export, and answering whatever the file leaves open.
 
 import { h } from "../dom.js";
-import { count } from "../format.js";
+import { count, prose } from "../format.js";
 import { request } from "../server.js";
 import { attempt, change, ui } from "../store.js";
 import { callout, dialog, field, primary } from "./controls.js";
@@ -26,13 +26,40 @@ const QUESTIONS = {
   "ambiguous-zone": ["Time zone", "tz", ZONES],
 };
 
+const KINDS = [
+  ["", "As the file says"],
+  ["sensor", "CGM readings"],
+  ["blood", "Finger sticks"],
+];
+const ASKS_FOR_COLUMNS = /--(time|glucose)-column|--kind/;
+
+const inPageWords = (text) =>
+  text.replace(/--(time|glucose)-column/g, "“$1 column” below").replace(" below and ", " and ");
+
+function columns() {
+  const hint = "Its name, or its number from the left.";
+  return h(
+    "details",
+    { open: ui.naming },
+    h("summary", "Name the columns"),
+    h(
+      "div.fields",
+      field("Time column", { name: "time_column" }, `${hint} For two, write Date+Time.`),
+      field("Glucose column", { name: "glucose_column" }, hint),
+      field("The values are", { name: "kind", options: KINDS }),
+    ),
+  );
+}
+
 function upload({ file, ...answers }) {
   return attempt(async () => {
-    const query = new URLSearchParams({ name: file.name, ...answers });
+    const given = Object.entries(answers).filter(([, answer]) => answer.trim());
+    const query = new URLSearchParams([["name", file.name], ...given]);
     try {
       ui.uploaded = await (await request(`upload?${query}`, { method: "POST", body: file })).json();
     } catch (error) {
-      if (!QUESTIONS[error.reason]) throw error;
+      ui.naming ||= ASKS_FOR_COLUMNS.test(error.message);
+      if (!QUESTIONS[error.reason]) throw { message: inPageWords(error.message) };
       ui.questions = { ...ui.questions, [error.reason]: error.message };
     }
   });
@@ -56,7 +83,7 @@ export function uploadDialog() {
     field(
       "Export file",
       { name: "file", type: "file", required: true, onchange },
-      "From Dexcom Clarity, LibreView, CareLink or Nightscout, or a table of times and values. Only the readings are kept.",
+      "From Dexcom Clarity, LibreView, CareLink, Nightscout or another app, or a table of times and values. Only the readings are kept.",
     ),
     uploaded
       ? [
@@ -64,8 +91,8 @@ export function uploadDialog() {
             "good",
             `The file holds ${count(uploaded.readings, "reading")}, ${uploaded.added} of them new.`,
           ),
-          uploaded.notes.map((note) => h("p.hint", note)),
+          uploaded.notes.map((note) => h("p.hint", prose(note))),
         ]
-      : Object.entries(questions ?? {}).map(question),
+      : [columns(), Object.entries(questions ?? {}).map(question)],
   );
 }

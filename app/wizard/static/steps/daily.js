@@ -1,12 +1,13 @@
 import { h } from "../dom.js";
-import { clock, count, glucose, span } from "../format.js";
+import { clock, count, glucose, prose, span } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
 import { chart } from "../parts/chart.js";
-import { button, callout, dialog, link, screen, tick } from "../parts/controls.js";
+import { bullets, button, callout, dialog, link, screen, tick } from "../parts/controls.js";
 import { historyDialog } from "../parts/entries.js";
 import { openMeals } from "../parts/meals.js";
 import { deleteDialog, exportData, recalibrateDialog } from "../parts/menu.js";
 import { reading } from "../parts/reading.js";
+import { renewalAlert } from "../parts/renewing.js";
 import { spotCheckDialog } from "../parts/sticks.js";
 import { glucoseWarning } from "../parts/warning.js";
 import { measuring } from "../parts/waves.js";
@@ -22,8 +23,8 @@ export function daily(state) {
   return screen(
     {
       title: "Daily display",
-      beside: daily.days_left !== null && h("span.tag", timeLeft(daily.days_left)),
-      alerts: allAlerts(state),
+      beside: daily.days_left !== null && h("span.tag", { class: state.renewal_due && "due" }, timeLeft(daily.days_left)),
+      alerts: [allAlerts(state), renewalAlert(state)],
       actions: [
         button("History", () => openDialog(historyDialog)),
         button("Meals", () => openMeals()),
@@ -31,7 +32,7 @@ export function daily(state) {
           disabled,
           kind: wantsTest && "primary",
         }),
-        activity ? button("Stop", () => act("stop")) : mainActions(daily.current?.status, wantsTest),
+        activity ? button("Stop", () => act("stop")) : mainActions(state, wantsTest),
       ],
     },
     h(
@@ -39,7 +40,7 @@ export function daily(state) {
       h("section.panel", main),
       h("section.panel", h("h2", "Last 24 hours"), recent(daily), today(daily)),
     ),
-    h("p.hint", daily.limits.join(" ").replace(/^It /, "The calibration ")),
+    h("p.hint", prose(daily.limits.join(" ")).replace(/^It /, "The calibration ")),
     h(
       "div.links",
       tick("Measure every 5 minutes", {
@@ -54,12 +55,15 @@ export function daily(state) {
   );
 }
 
-function mainActions(status, wantsTest) {
+function mainActions({ daily, renewal_due, calibrating }, wantsTest) {
+  const status = daily.current?.status;
   const measure = (kind) => button("Measure now", () => act("measure"), { kind });
   const kind = !wantsTest && "primary";
   if (status === "unverified")
     return [measure(), button("What to do", () => go("verdict"), { kind })];
   if (status !== "expired" && status !== "wrong-meter") return measure(kind);
+  if (status === "expired" && renewal_due) return button("Renew", () => go("renewal"), { kind });
+  if (calibrating) return button("Go on calibrating", () => go("day"), { kind });
   return button("Calibrate again", () => openDialog(recalibrateDialog), { kind });
 }
 
@@ -94,10 +98,7 @@ function today({ checks, stick_wanted, offset_mg_dl: offset }) {
 function notesDialog({ daily }) {
   return dialog(
     { title: "What this calibration relies on", cancel: "Close" },
-    h(
-      "ul.next",
-      [...daily.notes, ...daily.limits].map((note) => h("li", note)),
-    ),
+    bullets([...daily.notes, ...daily.limits]),
     callout("info", "This is not an alarm. It knows nothing between measurements, and can miss a low."),
   );
 }

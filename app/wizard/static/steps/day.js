@@ -1,11 +1,11 @@
 import { h } from "../dom.js";
 import { clock, count, moment, span } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
-import { button, callout, link, primary, screen, waiting } from "../parts/controls.js";
+import { button, callout, link, primary, screen, tally, waiting } from "../parts/controls.js";
 import { coverage } from "../parts/coverage.js";
 import { measurementsDialog } from "../parts/entries.js";
 import { mealAlert, openMeals, usualMealsDialog } from "../parts/meals.js";
-import { reminderSwitch } from "../parts/reminders.js";
+import { reminderLinks } from "../parts/reminders.js";
 import { sendStick, stickField } from "../parts/sticks.js";
 import { uploadDialog } from "../parts/upload.js";
 import { measuring } from "../parts/waves.js";
@@ -17,11 +17,7 @@ export function day(state) {
   return screen(
     {
       title: state.calibrating ? "Your calibration day" : "More measurements",
-      beside: h(
-        "div.tally",
-        h("span", { id: "tally" }, h("b", `${taken} of ${Math.max(goal, taken)}`), " measurements"),
-        h("progress", { "aria-labelledby": "tally", max: goal, value: taken }),
-      ),
+      beside: tally(taken, goal, "measurements"),
       onSubmit,
       alerts: [allAlerts(state), !state.activity && !onSubmit && mealAlert(state)],
       actions: [
@@ -82,7 +78,8 @@ function askForStick(entry) {
   };
 }
 
-function nextMoment({ day, notice, reference }) {
+function nextMoment(state) {
+  const { day, notice, reference } = state;
   const [next, ...later] = day.upcoming;
   const wait = Date.parse(next.time) - now();
   const saved = notice && !notice.problem ? `${notice.text} ` : "";
@@ -107,7 +104,7 @@ function nextMoment({ day, notice, reference }) {
     h(
       "div.links",
       link("Meal times", () => openDialog(usualMealsDialog)),
-      reminderSwitch(),
+      reminderLinks(state),
     ),
   ];
 }

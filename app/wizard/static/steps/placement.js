@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { sensorAlert } from "../parts/alerts.js";
+import { noticeAlert, sensorAlert } from "../parts/alerts.js";
 import { button, primary, screen } from "../parts/controls.js";
 import { advice, waves } from "../parts/waves.js";
 import { go } from "../store.js";
@@ -14,7 +14,7 @@ export function placement(state) {
       title: "Place your finger",
       lead: "Rest it lightly on the sensor. Use the same finger every time.",
       onSubmit: () => go(calibrating ? "day" : "daily"),
-      alerts: sensorAlert(state),
+      alerts: [sensorAlert(state), noticeAlert(state)],
       actions: [button("Back", () => go("reference")), primary("Continue")],
     },
     h("div.panel.grow", waves(sensor.channels)),

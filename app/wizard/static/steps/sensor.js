@@ -36,7 +36,10 @@ export function sensor(state) {
       alerts: problem && callout("warning", problem),
       actions: [
         connecting ? button("Stop", () => act("stop")) : button("Back", back),
-        primary("Connect", null, { disabled: connecting || (kind === KINDS[0] && ui.scan.busy) }),
+        button("Connect", null, {
+          kind: (kind !== KINDS[0] || ui.scan.devices.length > 0) && "primary",
+          disabled: connecting || (kind === KINDS[0] && ui.scan.busy),
+        }),
       ],
     },
     connecting && waiting("Connecting. If this computer asks to pair, accept."),

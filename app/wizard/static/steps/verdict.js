@@ -1,9 +1,10 @@
 import { h } from "../dom.js";
-import { date } from "../format.js";
+import { date, number, prose } from "../format.js";
 import { chart } from "../parts/chart.js";
-import { button, callout, primary, screen } from "../parts/controls.js";
+import { bullets, button, callout, primary, screen } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
 import { recalibrateDialog } from "../parts/menu.js";
+import { hasExpired, renewalAlert } from "../parts/renewing.js";
 import { go, openDialog } from "../store.js";
 
 const BASELINES = {
@@ -13,47 +14,56 @@ const BASELINES = {
   "last-reference": "your last reference",
 };
 
-export function verdict({ verdict }) {
-  const { verified, withdrawn, held_out: points } = verdict;
-  const again = (kind) => button("Calibrate again", () => openDialog(recalibrateDialog), { kind });
-  const daily = (kind) => button("Go to the daily display", () => go("daily"), { kind });
-  const more = primary("Measure more", () => go("day"));
+const OUTCOMES = {
+  verified: ["Verified", "good", "good", "On measurements it had not seen, the sensor beat guessing."],
+  expired: ["Expired", "info", "clock", "It passed when it was made, but is now too old to give numbers."],
+  unverified: [
+    "Unverified",
+    "warning",
+    "warning",
+    "The sensor has not shown that it follows your glucose, so you get no numbers.",
+  ],
+};
+
+export function verdict(state) {
+  const { verdict } = state;
+  const { verified, held_out: points } = verdict;
+  const outcome = hasExpired(state) ? "expired" : verified ? "verified" : "unverified";
+  const [title, tone, symbol, lead] = OUTCOMES[outcome];
   return screen(
     {
-      title: verified ? "Verified" : "Unverified",
-      lead: verified
-        ? "On measurements it had not seen, the sensor beat guessing."
-        : "The sensor has not shown that it follows your glucose, so you get no numbers.",
-      beside: h(
-        "span.seal",
-        { class: verified ? "good" : "warning" },
-        icon(verified ? "good" : "warning"),
-      ),
-      alerts: verdict.paused && callout("warning", `Values are paused. ${verdict.paused}`),
-      actions: verified
-        ? [button("Back to the day", () => go("day")), daily("primary")]
-        : [daily(), withdrawn ? again("primary") : more],
+      title,
+      lead,
+      beside: h("span.seal", { class: tone }, icon(symbol)),
+      alerts: [
+        verdict.paused && callout("warning", `Values are paused. ${verdict.paused}`),
+        renewalAlert(state),
+      ],
+      actions: actions(outcome, state),
     },
     h(
       "div.columns.uneven",
-      h("section.stack", scores(verdict), verified ? limits(verdict) : nextSteps(verdict)),
+      h("section.stack", scores(verdict), verified ? limits(state) : nextSteps(verdict)),
       points.length > 0 && points.every((point) => point.time) && h("section.panel", plot(points)),
     ),
     verdict.notes.length > 0 &&
-      h(
-        "section.stack",
-        h("h2", "What it relies on"),
-        h(
-          "ul.next",
-          verdict.notes.map((note) => h("li", note)),
-        ),
-      ),
+      h("section.stack", h("h2", "What it relies on"), bullets(verdict.notes)),
   );
+}
+
+function actions(outcome, { verdict, calibrating }) {
+  const daily = (kind) => button("Go to the daily display", () => go("daily"), { kind });
+  if (outcome === "verified") return [button("Back to the day", () => go("day")), daily("primary")];
+  if (calibrating) return [daily(), primary("Go on calibrating", () => go("day"))];
+  if (outcome === "expired") return [daily(), primary("Renew", () => go("renewal"))];
+  if (verdict.withdrawn)
+    return [daily(), primary("Calibrate again", () => openDialog(recalibrateDialog))];
+  return [daily(), primary("Measure more", () => go("day"))];
 }
 
 function scores({ error_pct, baseline_error_pct, baseline, classifies }) {
   const score = (name, percent, detail) =>
-    h("div", h("dt", name), h("dd", h("b", `${percent.toFixed(1)}%`), h("small", detail)));
+    h("div", h("dt", name), h("dd", h("b", `${number(percent, 1)}%`), h("small", detail)));
   const error = classifies ? "wrong classes" : "average error";
   return h(
     "dl.scores",
@@ -62,7 +72,9 @@ function scores({ error_pct, baseline_error_pct, baseline, classifies }) {
   );
 }
 
-function limits({ limits, expires, pairs }) {
+function limits(state) {
+  const { limits, expires, pairs } = state.verdict;
+  if (hasExpired(state)) return h("p.hint", `Tested on ${pairs} pairs. It expired on ${date(expires)}.`);
   return [
     limits.length > 0 && callout("info", limits.join(" ")),
     h(
@@ -79,12 +91,9 @@ function nextSteps({ withdrawn, shortfalls, reasons, notes }) {
   const told = [withdrawn, ...notes, ...shortfalls.map((shortfall) => shortfall.problem)];
   const others = reasons.filter((reason) => !told.some((text) => text && reason.includes(text)));
   return [
-    h("p.hint", shortfalls.map((shortfall) => shortfall.problem).join(" ")),
+    h("p.hint", prose(shortfalls.map((shortfall) => shortfall.problem).join(" "))),
     h("h2", "What to do next"),
-    h(
-      "ul.next",
-      [withdrawn, ...others, ...advice].filter(Boolean).map((text) => h("li", text)),
-    ),
+    bullets([withdrawn, ...others, ...advice].filter(Boolean)),
   ];
 }
 

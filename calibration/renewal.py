@@ -1,0 +1,138 @@
+"""The cheapest sound way to keep a verified profile going: a few checks in a day, then a refit.
+
+A check is an ordinary estimate beside a reference, so the profile is tested on it before it is
+fitted on it. One that the checks have paused or withdrawn cannot be renewed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from glucopulse.calibration.fitting import pair_up
+from glucopulse.calibration.planner import CHECKS_APART, Moment, next_checks
+from glucopulse.calibration.profile import Profile
+from glucopulse.calibration.stored import Measurement
+from glucopulse.calibration.workflow import Calibration
+from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
+from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.support.progress import Progress, no_progress
+from glucopulse.sdk.values.estimate import EstimateStatus
+
+CHECKS_NEEDED = FEWEST_TO_FIT
+_WARN_AHEAD = timedelta(days=2)
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """Where a renewal stands.
+
+    `checks` are those of the last day that count. `until` is the expiry that renewing now would
+    give, once there are enough. `upcoming` are good moments for the checks that are missing.
+    """
+
+    expires: datetime
+    expired: bool
+    checks: tuple[datetime, ...]
+    until: datetime | None
+    upcoming: tuple[Moment, ...]
+    paused: str | None
+
+    @property
+    def advice(self) -> str:
+        """What to do next."""
+        if self.paused:
+            return "Values are paused, and another finger stick must settle that before a renewal."
+        if self.until:
+            return "It has enough recent checks to be renewed now, with no further test."
+        done = f" {len(self.checks)} of them are done." if self.checks else ""
+        return (
+            f"{CHECKS_NEEDED} measurements within a day, each beside a reference and half an hour "
+            f"or more apart, can renew it.{done}"
+        )
+
+
+def is_due(calibration: Calibration, now: datetime) -> bool:
+    """Whether a profile that could be renewed has expired, or soon will."""
+    found = _renewable(calibration)
+    return found is not None and found[0] - now <= _warning_time(found[1])
+
+
+def renewal_of(calibration: Calibration, now: datetime) -> Renewal | None:
+    """None if there is no verified profile, or a new calibration has begun in its place."""
+    if (found := _renewable(calibration)) is None:
+        return None
+    expires, lasts, profile = found
+    # An earlier day's checks would give an expiry that is to be warned of at once.
+    worthwhile = max(expires, now + _warning_time(lasts)) - lasts
+    # The last day is nearly always enough, and daily use can have left thousands of measurements.
+    for since in (now - _DAY, worthwhile - _DAY):
+        times = _checked(calibration, max(since, expires - lasts), now)
+        if full_day := _last_full_day(times):
+            break
+    enough = full_day is not None and full_day > worthwhile
+    today = _apart([time for time in times if now - time < _DAY])
+    missing = 0 if enough else max(CHECKS_NEEDED - len(today), 1)
+    return Renewal(
+        expires,
+        now > expires,
+        tuple(today[-CHECKS_NEEDED:]),
+        full_day + lasts if full_day and enough and not profile.paused else None,
+        tuple(next_checks(calibration, today, now)[:missing]),
+        profile.paused,
+    )
+
+
+def renew(
+    calibration: Calibration, now: datetime, *, seed: int = 0, progress: Progress = no_progress
+) -> Profile:
+    """Fit and verify anew, with the checks. Raises `InputError` if they are not enough."""
+    if (renewal := renewal_of(calibration, now)) is None:
+        raise InputError(
+            "Only a verified calibration can be renewed, and not once a new one has begun. "
+            "Go on with a calibration day.",
+            reason="not-renewable",
+        )
+    if renewal.until is None:
+        raise InputError(f"It cannot be renewed yet. {renewal.advice}", reason="too-few-pairs")
+    return calibration.fit(seed=seed, progress=progress)
+
+
+def tests_the_profile(measurement: Measurement) -> bool:
+    """Whether the profile committed itself to a value, even one that was not shown."""
+    return measurement.unscreened is not None and measurement.unscreened.status is EstimateStatus.OK
+
+
+def _renewable(calibration: Calibration) -> tuple[datetime, timedelta, Profile] | None:
+    profile, run = calibration.profile, calibration.current_run
+    if profile and profile.verified and profile.expires and run and run.fits:
+        return profile.expires, timedelta(days=run.valid_days), profile
+    return None
+
+
+def _warning_time(lasts: timedelta) -> timedelta:
+    return min(_WARN_AHEAD, lasts / 3)
+
+
+def _checked(calibration: Calibration, after: datetime, now: datetime) -> list[datetime]:
+    """The times of the estimates that have a reference, in order."""
+    made = [m for m in calibration.measurements(after) if tests_the_profile(m)]
+    pairs = pair_up(made, calibration.pairing(after)) if made else []
+    times = (pair.measurement.time for pair in pairs)
+    return [time for time in times if time and after < time <= now]
+
+
+def _apart(times: Sequence[datetime]) -> list[datetime]:
+    """Several measurements beside one finger stick are one check."""
+    kept: list[datetime] = []
+    for time in times:
+        if not kept or abs(time - kept[-1]) >= CHECKS_APART:
+            kept.append(time)
+    return kept
+
+
+def _last_full_day(times: Sequence[datetime]) -> datetime | None:
+    """The time of the last check that completes enough of them within a day."""
+    apart = _apart(times[::-1])
+    spans = zip(apart, apart[CHECKS_NEEDED - 1 :], strict=False)
+    return next((last for last, first in spans if last - first <= _DAY), None)
