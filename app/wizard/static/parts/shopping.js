@@ -8,7 +8,7 @@ import { visitDemo } from "./demo.js";
 const NEEDS = [
   [
     "A pulse sensor",
-    "The simplest is a MAX30102 breakout on an Arduino board with a USB cable, which you wire and load with the sketch that comes with glucopulse. Ready-made ones are the HKG-07C fingertip sensor (USB) and the Polar Verity Sense (Bluetooth).",
+    "The simplest is a MAX30102 breakout on an Arduino board with a USB cable, which you wire yourself and load with its library's example sketch. Ready-made ones are the HKG-07C fingertip sensor (USB) and the Polar Verity Sense (Bluetooth).",
   ],
   ["A reference", "The finger-stick meter or CGM that you use already."],
 ];

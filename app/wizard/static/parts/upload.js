@@ -24,17 +24,17 @@ const QUESTIONS = {
     [CHOOSE, ["mg/dL", "mg/dL"], ["mmol/L", "mmol/L"]],
   ],
   "ambiguous-zone": ["Time zone", "tz", ZONES],
+  "ambiguous-kind": [
+    "The values are",
+    "kind",
+    [CHOOSE, ["sensor", "CGM readings"], ["blood", "Finger sticks"]],
+  ],
 };
 
-const KINDS = [
-  ["", "As the file says"],
-  ["sensor", "CGM readings"],
-  ["blood", "Finger sticks"],
-];
-const ASKS_FOR_COLUMNS = /--(time|glucose)-column|--kind/;
+const ASKS_FOR_COLUMNS = /--(time|glucose)-column/;
 
 const inPageWords = (text) =>
-  text.replace(/--(time|glucose)-column/g, "“$1 column” below").replace(" below and ", " and ");
+  text.replace(/(with )?--time-column and --glucose-column/, (_, by) => (by ? "below" : "their"));
 
 function columns() {
   const hint = "Its name, or its number from the left.";
@@ -46,14 +46,13 @@ function columns() {
       "div.fields",
       field("Time column", { name: "time_column" }, `${hint} For two, write Date+Time.`),
       field("Glucose column", { name: "glucose_column" }, hint),
-      field("The values are", { name: "kind", options: KINDS }),
     ),
   );
 }
 
 function upload({ file, ...answers }) {
   return attempt(async () => {
-    const given = Object.entries(answers).filter(([, answer]) => answer.trim());
+    const given = Object.entries({ kind: "ask", ...answers }).filter(([, answer]) => answer.trim());
     const query = new URLSearchParams([["name", file.name], ...given]);
     try {
       ui.uploaded = await (await request(`upload?${query}`, { method: "POST", body: file })).json();
