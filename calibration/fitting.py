@@ -17,6 +17,7 @@ from glucopulse.calibration.profile import Profile, expiry, held_out_points, res
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.stored import CalibrationRun, Measurement
 from glucopulse.calibration.suspects import with_suspects_named
+from glucopulse.sdk.accuracy.conditions import conditions_of, has_conditions
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS, Shortfall
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT, fit_checked, verify
 from glucopulse.sdk.errors import InputError, UnusableSignalError
@@ -167,6 +168,9 @@ def examples_of(
             except UnusableSignalError:
                 continue
             rate = rate or pulse_rate(recording, features)
+        conditions = dict(about.conditions)
+        if has_conditions(measurement.header.channels):
+            conditions |= conditions_of(store.recording(measurement))
         example = replace(
             with_meal(about, meals),
             features=features,
@@ -174,6 +178,7 @@ def examples_of(
             subject=about.subject or subject,
             meter=about.meter or measurement.header.device_id,
             pulse_rate_bpm=rate,
+            conditions=conditions,
         )
         used.setdefault(_fingerprint(example), (pair, example))
     return list(used.values())

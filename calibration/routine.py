@@ -21,6 +21,8 @@ from glucopulse.sdk import (
     Event,
     GlucoseUnit,
     Recording,
+    Status,
+    StatusKind,
 )
 from glucopulse.sdk.devices.abilities import Display
 from glucopulse.sdk.devices.measuring import SHOW_FOR_S, Reading, answer
@@ -36,6 +38,8 @@ _IRREGULAR = (
 _LASTS = timedelta(seconds=SHOW_FOR_S)
 _LEAST_GOOD_SHARE = 0.7
 _CLEAR_WITHIN_S = 3.0
+_WORTH_TELLING = (StatusKind.NOTICE, StatusKind.RATE_MISMATCH)
+_NOTICES_KEPT = 5
 
 
 class Routine:
@@ -44,7 +48,7 @@ class Routine:
     `displayed` is what the meter last acknowledged, and `rhythm` any note on the last pulse.
     `on_news` hears of each change that comes without a measurement, and whether the meter took it.
     `doubt` is set if the last pulse was unlike its owner's. Where someone `can_be_asked`, its
-    value is withheld until `settle_doubt`.
+    value is withheld until `settle_doubt`. `notices` are the driver's, from the last recording.
     """
 
     def __init__(
@@ -56,6 +60,8 @@ class Routine:
         can_be_asked: bool = False,
     ) -> None:
         self.doubt: Doubt | None = None
+        self.notices: list[str] = []
+        self._earlier_notices: list[str] = []
         self.gain_is_set = False
         self.displayed: Estimate | None = None
         self.rhythm: str | None = None
@@ -76,16 +82,25 @@ class Routine:
 
     @property
     def remarks(self) -> list[str]:
-        """What there is to say about the last pulse, for someone who cannot be asked."""
+        """What there is to say about the last measurement, for someone who cannot be asked."""
+        news = [notice for notice in self.notices if notice not in self._earlier_notices]
         doubt = self.doubt and f"{self.doubt.text} Check whose finger is on the sensor."
-        return [text for text in (self.rhythm, doubt) if text]
+        return [text for text in (*news, self.rhythm, doubt) if text]
 
     async def record(
         self, device: Device, seconds: float, on_event: Callable[[Event], None] | None = None
     ) -> Recording:
         """Measure, first setting the gain unless the last signal was good."""
         self.gain_is_set = self.gain_is_set or await set_gain_automatically(device)
-        return await device.record(seconds, on_event)
+        self._earlier_notices, self.notices = self.notices, []
+
+        def listen(event: Event) -> None:
+            if isinstance(event, Status) and event.kind in _WORTH_TELLING:
+                self.notices = list(dict.fromkeys([*self.notices, event.detail]))[-_NOTICES_KEPT:]
+            if on_event:
+                on_event(event)
+
+        return await device.record(seconds, listen)
 
     async def keep(self, recording: Recording) -> Measurement:
         """Store a calibration measurement."""

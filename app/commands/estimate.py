@@ -133,8 +133,8 @@ def monitor(
     def say(result: Estimate, displayed: bool, *, measured: bool = False) -> None:
         nonlocal any_result
         any_result |= result.has_result
-        if measured and routine.rhythm:
-            output.warn(routine.rhythm)
+        for remark in routine.remarks if measured else ():
+            output.warn(remark)
         if as_json:
             output.print_json(
                 estimate_json(result) | {"displayed": displayed, "measured": measured}

@@ -24,20 +24,15 @@ from glucopulse.sdk.signal import placement_advice
 
 _WATCH_S = 30.0
 _LIGHT_IS_WRONG = ("too-bright", "no-finger")
-_WORTH_TELLING = (StatusKind.NOTICE, StatusKind.RATE_MISMATCH)
 
 
 class Sensor:
-    """`problem` says why it is out of reach. `preview` is set while samples are arriving.
-
-    `notes` are what its driver had to say during the last recording.
-    """
+    """`problem` says why it is out of reach. `preview` is set while samples are arriving."""
 
     def __init__(
         self, calibration: Calibration, environment: Environment, changed: Callable[[], None]
     ) -> None:
         self.problem: str | None = None
-        self.notes: list[str] = []
         self.preview: Preview | None = None
         self.device: Device | None = None
         self.routine = Routine(calibration, on_news=lambda *news: changed(), can_be_asked=True)
@@ -59,7 +54,7 @@ class Sensor:
         if not any(channel.kind is ChannelKind.PPG for channel in device.info.channels):
             await self.close()
             raise InputError(f"{device.info.model} gives no pulse. Choose a pulse sensor.")
-        self.device, self.problem, self.notes = device, None, []
+        self.device, self.problem, self.routine.notices = device, None, []
         self._calibration.set_preferences(sensor=address)
 
     async def close(self) -> None:
@@ -71,7 +66,6 @@ class Sensor:
         """Measure, first setting the gain if that has not been done."""
         async with self.reached() as device:
             preview = self.preview = Preview(device.info)
-            notes: list[str] = []
 
             def on_event(event: Event) -> None:
                 if not preview.seconds:
@@ -82,17 +76,13 @@ class Sensor:
                     self._report(None)
                 elif event.kind is StatusKind.LINK_LOST:
                     self._report(event.detail)
-                elif event.kind in _WORTH_TELLING and event.detail not in notes:
-                    notes.append(event.detail)
-                    self.notes = notes
+                else:
                     self._changed()
 
             try:
-                recording = await self.routine.record(device, seconds, on_event)
+                return await self.routine.record(device, seconds, on_event)
             finally:
                 self.preview = None
-            self.notes = notes
-            return recording
 
     async def watch(self) -> None:
         """Stream for a while with nothing kept, and have the gain set again if it looks wrong."""

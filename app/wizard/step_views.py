@@ -64,12 +64,13 @@ def _daily(session: Session) -> View | None:
     calibration, now = session.calibration, session.environment.clock.now()
     if (profile := calibration.profile) is None:
         return None
-    measured, unit = calibration.history(), calibration.unit
+    measured = calibration.store.last_estimated(calibration.name, _HISTORY_SHOWN)
+    unit = calibration.unit
     first_round = calibration.store.runs(calibration.name)[0]
     current, review = session.showing(), calibration.review()
     history = [
         (entry, _vouched_for(shown) if profile.verified else None)
-        for entry in entries(calibration, measured[-_HISTORY_SHOWN:], since=first_round)
+        for entry in entries(calibration, measured, since=first_round)
         if (shown := entry.measurement.shown)
     ]
     checks = [c for c in [review.latest] if c and now - c.time < _CHECK_SHOWN_FOR]

@@ -110,7 +110,7 @@ def _sensor(session: Session) -> View:
         "address": sensor.address,
         "problem": sensor.problem,
         "rhythm": sensor.routine.rhythm,
-        "notes": sensor.notes,
+        "notes": sensor.routine.notices,
         "doubt": doubt and {"measurement": doubt.measurement.id, "text": doubt.text},
     }
     if device:

@@ -50,6 +50,7 @@ export function keep(facts) {
 /** Runs something that talks to the server, with buttons held meanwhile and any error shown. */
 export async function attempt(work) {
   if (ui.pending) return;
+  const visit = ui; // By the end another step may be showing, with an action of its own under way.
   change({ pending: true, error: null });
   try {
     await work();
@@ -57,7 +58,8 @@ export async function attempt(work) {
   } catch (error) {
     ui.error = error;
   }
-  change({ pending: false });
+  visit.pending = false;
+  store.redraw();
 }
 
 export const act = (path, body) => attempt(() => post(path, body));

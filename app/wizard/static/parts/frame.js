@@ -23,7 +23,7 @@ const NAMES = ["Welcome", "You", "Sensor", "Reference", "Finger", "Calibrate", "
 const LOST = {
   "no-token": [
     "Open the link from the terminal",
-    "Each start of glucopulse wizard prints a new private link, and this page needs it.",
+    "This browser has not been let in yet. Run glucopulse wizard and open its link; after that, a bookmark works.",
   ],
   erased: [
     "This profile was deleted elsewhere",
@@ -31,7 +31,7 @@ const LOST = {
   ],
   gone: [
     "The wizard is not running",
-    "No value can be shown. Start glucopulse wizard again and open its link: nothing is lost.",
+    "No value can be shown. Start glucopulse wizard again, and this page comes back by itself. Nothing is lost.",
   ],
 };
 

@@ -31,7 +31,7 @@ function shoppingDialog() {
     { title: "What to get", cancel: "Close" },
     callout(
       "info",
-      "No sensor on sale has been shown to read glucose from the pulse. Get one only to experiment: “Unverified” is the likely verdict.",
+      "None of these sensors has been shown to read glucose. Get one only to experiment: “Unverified” is the likely verdict.",
     ),
     NEEDS.map(([title, text]) => h("div", h("h3", title), h("p", text))),
     h("p.hint", "glucopulse has been tested with emulations of these sensors, not with real ones."),
