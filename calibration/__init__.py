@@ -1,5 +1,6 @@
 """Pairing with references, the day-1 workflow, profiles and the store."""
 
+from glucopulse.calibration.collecting import enrol
 from glucopulse.calibration.estimator import Estimator
 from glucopulse.calibration.export import export_data
 from glucopulse.calibration.live import Schedule, collect
@@ -7,4 +8,13 @@ from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.workflow import Calibration
 
-__all__ = ["Calibration", "Estimator", "Profile", "Schedule", "Store", "collect", "export_data"]
+__all__ = [
+    "Calibration",
+    "Estimator",
+    "Profile",
+    "Schedule",
+    "Store",
+    "collect",
+    "enrol",
+    "export_data",
+]

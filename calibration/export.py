@@ -6,11 +6,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
+from glucopulse.calibration.collecting import Conditions, conditions_of
 from glucopulse.calibration.fitting import pair_up, with_meal
 from glucopulse.calibration.pairing import Pairing
 from glucopulse.calibration.stored import Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.files import write_recording, write_table
+from glucopulse.sdk.files.covariates import PREFIX
 from glucopulse.sdk.values.estimate import Estimate
 
 _COLUMNS = {
@@ -46,6 +48,9 @@ def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
     """Write a zip: recordings with their `study.csv`, references, meals, estimates and profile."""
     store = calibration.store
     tables: dict[str, list[list[object]]] = {name: [] for name in _COLUMNS}
+    held = conditions_of(calibration)
+    covariates = sorted({name for each in held.values() for name in each.covariates})
+    columns = _COLUMNS | {"study.csv": (*_COLUMNS["study.csv"], *(PREFIX + c for c in covariates))}
     with (
         tempfile.TemporaryDirectory() as scratch,
         zipfile.ZipFile(destination, "w", zipfile.ZIP_DEFLATED) as archive,
@@ -61,11 +66,14 @@ def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
                 write_recording(store.recording(measurement), folder / name)
                 _move_files(folder, archive, "recordings/")
                 row = _study_row(measurement, calibration.name, glucose.get(measurement.id), meals)
+                then = held.get(measurement.id, Conditions())
+                row += [then.meter or measurement.about.meter, then.site or measurement.about.site]
+                row += [then.covariates.get(covariate) for covariate in covariates]
                 tables["study.csv"].append([f"recordings/{name}", *row])
             tables["references.csv"] += map(_reference_row, references)
             tables["estimates.csv"] += [_estimate_row(m.shown) for m in measurements if m.shown]
         for name, rows in tables.items():
-            write_table(folder / name, _COLUMNS[name], rows)
+            write_table(folder / name, columns[name], rows)
         _move_files(folder, archive, "")
         if profile := calibration.profile:
             archive.writestr("profile.model", profile.to_bytes())
@@ -90,8 +98,6 @@ def _study_row(
         _yes(measurement.header.emulated),
         left_out,
         about.meal_time and about.meal_time.isoformat(),
-        about.meter,
-        about.site,
     ]
 
 

@@ -93,16 +93,17 @@ async def collect(
 async def run_day(
     calibration: Calibration,
     device: Device,
-    feed: Feed,
+    feed: Feed | None,
     schedule: Schedule,
     tell: Tell,
     progress: Progress = no_progress,
 ) -> None:
-    """As `collect`, with a source that may not have been reached yet."""
+    """As `collect`, with a source that may not have been reached yet, or with none for now."""
 
     def warn(news: Estimate, displayed: bool) -> None:
         if warning := warning_of(news):
-            tell(f"{warning}. The calibration can wait. {NOT_AN_ALARM}")
+            what = "study" if calibration.collect_only else "calibration"
+            tell(f"{warning}. The {what} can wait. {NOT_AN_ALARM}")
 
     clock, routine, failed = device.clock, Routine(calibration, on_news=warn), 0
     began: list[datetime] = []
@@ -122,9 +123,12 @@ async def run_day(
             if (failed := failed + 1) >= _MOST_FAILED_SLOTS:
                 raise
             tell(f"{error} This measurement is skipped.")
-        await feed.try_fetch()
+        if feed:
+            await feed.try_fetch()
         await routine.update(device)
         progress("Calibration measurements", slot + 1, schedule.measurements)
+    if feed is None:
+        return
     if not schedule.measurements:
         await feed.try_fetch()
     await _wait_for_cgm(calibration, device, feed, tell)

@@ -37,9 +37,13 @@ from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog
 from glucopulse.sdk.values.recording import Recording
 from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
+COLLECTING = "study_conditions"
+"""The preference that marks a participant of a study, and holds their conditions."""
+
 _LONGEST_NAME = 100
 _RESUME_WITHIN = timedelta(days=1)
 _LONGEST_VALID_DAYS = 3650
+_REFERENCE_WARNS = "This warning comes from the latest reference, not from the sensor."
 
 
 class Calibration:
@@ -74,6 +78,11 @@ class Calibration:
         return GlucoseUnit(self.preferences.get("unit", GlucoseUnit.MG_DL))
 
     @property
+    def collect_only(self) -> bool:
+        """Whether this is a participant of a study, for whom nothing is fitted or estimated."""
+        return COLLECTING in self.preferences
+
+    @property
     def current_run(self) -> CalibrationRun | None:
         """The calibration that measurements are added to."""
         return next(reversed(self.store.runs(self.name)), None)
@@ -97,6 +106,7 @@ class Calibration:
 
         Earlier data is kept but not used, so references once read in the wrong zone cannot mix in.
         """
+        self._refuse_participant()
         method = method or (start_from.method if start_from else get_method())
         if not 0 < valid_days <= _LONGEST_VALID_DAYS:
             raise InputError(f"A profile can last above 0 and up to {_LONGEST_VALID_DAYS} days.")
@@ -131,7 +141,8 @@ class Calibration:
             checked_mg_dl(about.glucose_mg_dl, GlucoseUnit.MG_DL)
         first = next((m.header for m in self.store.measurements(run, limit=1)), recording)
         channels = channels_used(method, first.channels)
-        matched = conformed(recording, channels, first.device_id, emulated=first.emulated)
+        meter = None if self.collect_only else first.device_id  # A study does well to swap them.
+        matched = conformed(recording, channels, meter, emulated=first.emulated)
         problem = recording.rate_fault
         if not (problem or about.features):
             try:
@@ -210,6 +221,7 @@ class Calibration:
 
     def fit(self, *, seed: int = 0, progress: Progress = no_progress) -> Profile:
         """Fit on every pair so far, verify, and save the profile whatever the verdict."""
+        self._refuse_participant()
         run, pairs, previous = self.current_run or self.begin(), self.pairs(), self.profile
         if run.fits and previous and previous.withdrawn and (since := previous.last_pair):
             newer = sum(1 for pair in pairs if (pair.measurement.time or since) > since)
@@ -233,6 +245,7 @@ class Calibration:
 
         `about` can give meal time, blood pressure, or a reference for `review` to check against.
         """
+        self._refuse_participant()
         time, in_use = recording.middle, self._in_use()
         about = replace(about or Example({}), time=time)
         if in_use is None:
@@ -269,7 +282,11 @@ class Calibration:
         profile, lasts = self.profile, timedelta(seconds=SHOW_FOR_S)
         if profile and last is None:
             last = daily.recent_estimate(profile, self.history(after=now - lasts), now, lasts)
-        return daily.showing(profile, last, now, device_id, self._fresh(now))
+        shown = daily.showing(profile, last, now, device_id, self._fresh(now))
+        if shown and not profile and self.collect_only:
+            is_warning = shown.may_be_low or shown.may_be_high
+            return replace(shown, reasons=(_REFERENCE_WARNS,)) if is_warning else None
+        return shown
 
     def history(self, after: datetime | None = None) -> list[Measurement]:
         """The measurements that an estimate was asked for, in all calibrations, from a time on."""
@@ -288,6 +305,14 @@ class Calibration:
     def pairing(self, after: datetime | None = None) -> Pairing:
         """Finds the reference for any moment, or any from a time on, among those not excluded."""
         return Pairing.of(self.references(after=after and after - REACH))
+
+    def _refuse_participant(self) -> None:
+        if self.collect_only:
+            raise InputError(
+                f"{self.name} takes part in a study, so nothing is fitted or estimated. Go on with "
+                "collect, or export the data and evaluate them.",
+                reason="collect-only",
+            )
 
     def _references_near(self, after: datetime, before: datetime) -> list[StoredReference]:
         runs = self.store.runs(self.name)
