@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from glucopulse.app import output
+from glucopulse.sdk.accuracy.cells import Table
 from glucopulse.sdk.accuracy.evaluation import Evaluation
 from glucopulse.sdk.accuracy.grids import error_zones
+from glucopulse.sdk.accuracy.planning.plan import Plan
+from glucopulse.sdk.accuracy.planning.wording import conclusions, plan_tables
+from glucopulse.sdk.accuracy.study_wording import open_question
 from glucopulse.sdk.accuracy.wording import describe, facts, tables
 from glucopulse.sdk.values.study import RowProblem
 from glucopulse.sdk.values.units import GlucoseUnit
@@ -39,15 +43,46 @@ def print_evaluation(
     for name, table in tables(evaluation, unit).items():
         few = name.startswith("by ") and name != "by person" and len(table.rows) <= _MOST_ROWS
         if full or few or name in _BRIEF or (name == "ablations" and evaluation.variants):
-            output.print_table(table.columns, table.rows, table.title)
-            if table.note:
-                output.say(f"{table.note}\n", style="dim")
+            _print_table(table)
     if evaluation.wavelengths:
         output.say(f"{evaluation.wavelengths.summary}\n")
     finding = evaluation.finding
     output.say(finding.headline, style="bold green" if finding.verified else "bold red")
     for reason in finding.reasons:
         output.say(reason)
+    if question := open_question(evaluation):
+        output.say(question)
+    _sign_off(evaluation)
+
+
+def print_plan(plan: Plan, unit: GlucoseUnit) -> None:
+    """Print the pilot's verdict, the powers, and last what they come to."""
+    finding = plan.pilot.finding
+    output.say(describe(plan.pilot), style="bold")
+    output.say(f"{finding.headline} {finding.reasons[0]}\n")
+    for table in plan_tables(plan).values():
+        _print_table(table)
+    for sentence in conclusions(plan, unit):
+        output.say(sentence, style="bold")
+    for note in plan.notes:
+        output.say(note)
+    _sign_off(plan.pilot)
+
+
+def plan_json(plan: Plan) -> dict[str, Any]:
+    """The document that `plan --json` prints."""
+    said = {"conclusions": conclusions(plan, GlucoseUnit.MG_DL), "emulated": plan.pilot.emulated}
+    document: dict[str, Any] = output.jsonable(vars(plan) | {"pilot": evaluation_json(plan.pilot)})
+    return document | said
+
+
+def _print_table(table: Table) -> None:
+    output.print_table(table.columns, table.rows, table.title)
+    if table.note:
+        output.say(f"{table.note}\n", style="dim")
+
+
+def _sign_off(evaluation: Evaluation) -> None:
     if evaluation.emulated:
         output.say(output.EMULATED, style="bold yellow")
     output.say(output.RESEARCH_ONLY, style="dim")
@@ -73,6 +108,7 @@ def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
         "beats_baselines": evaluation.beats_baselines,
         "verdict": evaluation.finding.headline,
         "reasons": evaluation.finding.reasons,
+        "open_question": open_question(evaluation),
         "emulated": evaluation.emulated,
         "method": method and method.name,
         "settings": method and method.settings,

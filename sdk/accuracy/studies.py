@@ -47,33 +47,18 @@ def evaluate_study(
     does not depend on `jobs` or `dask`. `channels` gives kinds by name, as in `read_recording`.
     `wavelengths` also asks which of them carry the result, if there are two or more.
     """
-    if split not in list(Split):
-        raise InputError(f"There is no split {split!r}. Choose from: {', '.join(Split)}.")
-    split = Split(split)
     method = get_method(method) if isinstance(method, str) else method
-    if not isinstance(study, Study):
-        study = read_study(study, tz=tz, date_order=date_order)
-    study = _checked(study, split, method)
     work: dict[str, Any] = {"jobs": jobs, "dask": dask, "progress": progress}
     reading: dict[str, Any] = {"cache": cache, "tz": tz, "date_order": date_order, **work}
     reading["channels"] = channels
     fitting: dict[str, Any] = {"pool": pool, "seed": seed, **work}
+    study, extraction = extracted(study, split, method, **reading)
+    split = Split(split)
+    evaluation = evaluate_extraction(
+        study, extraction, method, split, intervals=intervals, **fitting
+    )
 
-    extraction = extract_study(study, method, **reading)
-    covariates = [row.covariates for row in extraction.rows]
-    try:
-        evaluation = evaluate_examples(
-            extraction.examples,
-            method,
-            split,
-            intervals=intervals,
-            covariates=covariates,
-            **fitting,
-        )
-    except InputError as error:
-        raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
-
-    variants, warnings = {}, [*study.notes, *extraction.warnings, *evaluation.warnings]
+    variants, warnings = {}, [*evaluation.warnings]
     for name, variant in method.ablations().items() if ablations else ():
         try:
             same = _extracts_alike(variant, method)
@@ -96,6 +81,30 @@ def evaluate_study(
         except InputError as error:
             warnings.append(f"The wavelengths could not be compared. {error}")
 
+    return replace(evaluation, warnings=tuple(warnings), variants=variants, wavelengths=asked)
+
+
+def extracted(
+    study: Study | str | PathLike[str], split: Split | str, method: Method, **reading: Any
+) -> tuple[Study, Extraction]:
+    """The rows that suit this split and method, and their features, by `extract_study`."""
+    if split not in list(Split):
+        raise InputError(f"There is no split {split!r}. Choose from: {', '.join(Split)}.")
+    if not isinstance(study, Study):
+        study = read_study(study, tz=reading.get("tz"), date_order=reading.get("date_order"))
+    study = _checked(study, Split(split), method)
+    return study, extract_study(study, method, **reading)
+
+
+def evaluate_extraction(
+    study: Study, extraction: Extraction, method: Method, split: Split, **fitting: Any
+) -> Evaluation:
+    """`evaluate_examples`, with what the study says of its rows and what was left out."""
+    fitting["covariates"] = [row.covariates for row in extraction.rows]
+    try:
+        evaluation = evaluate_examples(extraction.examples, method, split, **fitting)
+    except InputError as error:
+        raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
     refused = len(extraction.refused)
     return replace(
         evaluation,
@@ -106,9 +115,7 @@ def evaluate_study(
         refusals=extraction.refused,
         problems=extraction.problems,
         repeated=extraction.repeated,
-        warnings=tuple(warnings),
-        variants=variants,
-        wavelengths=asked,
+        warnings=(*study.notes, *extraction.warnings, *evaluation.warnings),
     )
 
 

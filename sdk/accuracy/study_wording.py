@@ -1,4 +1,4 @@
-"""Results by subgroup and by wavelength, as tables of text."""
+"""Results by subgroup and by wavelength, as tables of text; and what a null result leaves open."""
 
 from glucopulse.sdk.accuracy.cells import Table, amount, change, p_value, percent
 from glucopulse.sdk.accuracy.evaluation import Evaluation
@@ -6,6 +6,16 @@ from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS
 from glucopulse.sdk.accuracy.subgroups import Subgroup
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
 from glucopulse.sdk.values.units import GlucoseUnit
+
+
+def open_question(evaluation: Evaluation) -> str | None:
+    """For a study that found nothing, how to learn what that rules out."""
+    if evaluation.beats_baselines or not evaluation.split or evaluation.trial.classes:
+        return None
+    return (
+        "This does not say that there is no effect. For the smallest that this study would have "
+        f"found, run: glucopulse plan STUDY --split {evaluation.split}"
+    )
 
 
 def group_tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:

@@ -5,6 +5,9 @@ from os import PathLike
 from pathlib import Path
 
 from glucopulse.sdk.accuracy.evaluation import Evaluation
+from glucopulse.sdk.accuracy.planning.plan import Plan
+from glucopulse.sdk.accuracy.planning.wording import conclusions, plan_tables
+from glucopulse.sdk.accuracy.study_wording import open_question
 from glucopulse.sdk.accuracy.wording import describe, facts, tables
 from glucopulse.sdk.values.units import GlucoseUnit
 
@@ -12,12 +15,17 @@ __all__ = ["write_report"]
 
 
 def write_report(
-    evaluation: Evaluation, path: str | PathLike[str], unit: GlucoseUnit = GlucoseUnit.MG_DL
+    evaluation: Evaluation | Plan, path: str | PathLike[str], unit: GlucoseUnit = GlucoseUnit.MG_DL
 ) -> None:
-    """Write the verdict, then the figures and tables behind it."""
+    """Write the verdict, then the figures and tables behind it. A plan follows its pilot's."""
     import jinja2
 
     from glucopulse.sdk.accuracy.report.figures import draw
+    from glucopulse.sdk.accuracy.report.plan_figures import draw_plan
+
+    plan = None
+    if isinstance(evaluation, Plan):
+        plan, evaluation = evaluation, evaluation.pilot
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -30,8 +38,11 @@ def write_report(
         evaluation=evaluation,
         description=describe(evaluation),
         facts=facts(evaluation, unit),
-        tables=tables(evaluation, unit),
-        figures=draw(evaluation, unit),
+        tables=tables(evaluation, unit) | (plan_tables(plan) if plan else {}),
+        figures=draw(evaluation, unit) | (draw_plan(plan) if plan else {}),
+        plan=plan,
+        conclusions=conclusions(plan, unit) if plan else (),
+        open_question=None if plan else open_question(evaluation),
         release=version("glucopulse"),
     )
     Path(path).write_text(page, encoding="utf-8", errors="replace")
