@@ -166,10 +166,10 @@ def _measure(
         return InputError(f"Cannot read {row.recording} ({error.strerror}). Check the path.")
     header = replace(recording, values=np.empty((0, len(recording.channels))))
     rate, conditions = pulse_rate(recording, features), conditions_of(recording)
-    return _Measured(row, features, _fingerprint(recording), header, rate, conditions)
+    return _Measured(row, features, fingerprint(recording), header, rate, conditions)
 
 
-def _fingerprint(recording: Recording) -> bytes:
+def fingerprint(recording: Recording) -> bytes:
     """The same for the same signals, whatever the file's name, format or order of columns."""
     # Single precision, so that a copy saved with fewer digits or as float32 is likely to match.
     columns = (np.nan_to_num(column).astype(np.float32) + 0 for column in recording.values.T)

@@ -5,6 +5,7 @@ from glucopulse.sdk.accuracy.evaluation import Evaluation
 from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS
 from glucopulse.sdk.accuracy.subgroups import Subgroup
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
+from glucopulse.sdk.accuracy.wavelengths import useful
 from glucopulse.sdk.values.units import GlucoseUnit
 
 
@@ -67,8 +68,8 @@ def wavelength_tables(evaluation: Evaluation) -> dict[str, Table]:
     sets = [
         [
             str(size),
-            " + ".join(own.wavelengths),
-            f"{own.chosen_share:.0%}",
+            " + ".join(own.wavelengths) if useful(own, finding) else "none is of use",
+            f"{own.chosen_share:.0%}" if useful(own, finding) else "-",
             percent(own.mard_pct),
             change(own.loss_pct, own.loss_ci95),
         ]

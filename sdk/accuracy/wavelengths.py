@@ -93,6 +93,11 @@ def ask_wavelengths(
     return Wavelengths(carriers, _summary(carriers, without, verdict), without, best_sets)
 
 
+def useful(chosen: Reduced, verdict: Verdict) -> bool:
+    """Whether a set is worth naming. Among sets that know nothing, some set is still the best."""
+    return verdict.verified and chosen.mard_pct <= (1 - LEAST_GAIN) * verdict.baseline_error_pct
+
+
 def _carriers(without: dict[str, Reduced], verdict: Verdict) -> _Set:
     """A ratio has two ends, so losing a mere partner costs a little too. That does not count."""
     least = max(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from glucopulse.sdk.accuracy.evaluation import Evaluation
 from glucopulse.sdk.accuracy.report.drawing import AMBER, BLUE, GREY, INK, WIDE_IN, canvas, short
 from glucopulse.sdk.accuracy.subgroups import Subgroup
+from glucopulse.sdk.accuracy.wavelengths import useful
 
 _MOST_NAMED = 40
 _MOST_PICTURES = 12
@@ -65,10 +66,9 @@ def wavelength_figures(evaluation: Evaluation) -> dict[str, tuple[Figure, str]]:
         (f"without {short(name)}", own.mard_pct, AMBER if name in asked.carriers else BLUE)
         for name, own in asked.without.items()
     ]
-    bars += [
-        (f"best {size}, mostly {' + '.join(map(short, own.wavelengths))}", own.mard_pct, BLUE)
-        for size, own in asked.best_sets.items()
-    ]
+    for size, own in asked.best_sets.items():
+        which = f", most often {' + '.join(map(short, own.wavelengths))}" * useful(own, finding)
+        bars.append((f"best {size}{which}", own.mard_pct, BLUE))
     bars.append((f"no sensor ({finding.baseline})", finding.baseline_error_pct, GREY))
     names, errors, colours = zip(*bars, strict=True)
     figure, axes = canvas(WIDE_IN, 0.7 + 0.28 * len(bars))

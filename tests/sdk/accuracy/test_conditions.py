@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from glucopulse.calibration import Calibration, Store
 from glucopulse.emulators.study import StudyPlan
 from glucopulse.sdk.accuracy import evaluate_study
 from glucopulse.sdk.accuracy.conditions import conditions_of, kind_of
@@ -78,3 +79,12 @@ def test_evaluate_does_not_verify_a_sensor_of_temperature(warmed, tmp_path):
     assert codes(evaluation.finding) == ["confounded"]
     unaware = [replace(example, conditions={}) for example in evaluation.trial.examples]
     assert verify(METHOD, unaware).verified
+
+
+def test_calibration_does_not_verify_a_sensor_of_temperature(warmed, tmp_path):
+    calibration = Calibration("p", Store(tmp_path / "store.sqlite"))
+    for recording, example in warmed[:24]:
+        calibration.add_measurement(recording, example)
+    verdict = calibration.fit().verdict
+    assert codes(verdict) == ["confounded"]
+    assert "temperature" in verdict.shortfalls[0].problem
