@@ -46,7 +46,22 @@ class Answer:
 
 
 class Estimator:
-    """Estimates with one profile. Give it recordings in time order: it remembers the last few."""
+    """Estimates with one profile, and stores nothing.
+
+    Give it recordings in time order: it remembers the last few. It knows nothing of later
+    references, which `Calibration.estimate` also weighs.
+
+    Args:
+        profile: From `Profile.load` or `Calibration.fit`.
+
+    Examples:
+        >>> from glucopulse.calibration import Estimator, Profile
+        >>> from glucopulse.sdk.files import read_recording
+        >>> estimator = Estimator(Profile.load("trial.model"))
+        >>> estimate = estimator.estimate(read_recording("trial/virtual-0-0004.csv"))
+        >>> print(estimate.status, estimate.glucose_mg_dl)
+        unverified None
+    """
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
@@ -57,16 +72,25 @@ class Estimator:
     def estimate(
         self, recording: Recording, *, allow_unverified: bool = False, about: Example | None = None
     ) -> Estimate:
-        """The estimate, which holds no number unless its status is `OK` or one was allowed.
+        """Estimate glucose from a recording. A refusal is no error, but an estimate with no number.
 
-        `about` can give meal time and blood pressure, for a method that takes them.
+        Args:
+            recording: A measurement from the calibrated sensor.
+            allow_unverified: Give a flagged number where there would be none, if one can be made.
+            about: Meal time and blood pressure, for a method that takes them.
         """
         return self.answer(recording, allow_unverified=allow_unverified, about=about).shown
 
     def answer(
         self, recording: Recording, *, allow_unverified: bool = False, about: Example | None = None
     ) -> Answer:
-        """As `estimate`, keeping what was withheld."""
+        """As `estimate`, whose result is in `shown`. What was withheld is kept for later checks.
+
+        Args:
+            recording: A measurement from the calibrated sensor.
+            allow_unverified: Give a flagged number where there would be none, if one can be made.
+            about: Meal time and blood pressure, for a method that takes them.
+        """
         from glucopulse.sdk.features.former_names import with_former_names
         from glucopulse.sdk.signal.light import screened_features
 

@@ -42,9 +42,13 @@ _FINGER_STICKS = 18
 
 @dataclass(frozen=True)
 class Schedule:
-    """How many measurements to take, how far apart and how long each.
+    """When `collect` measures. The default fills 14 hours.
 
-    With `around_meals`, the person's usual meal times decide when, in place of `every_s`.
+    Attributes:
+        measurements: How many to take.
+        every_s: Seconds from the start of one to the start of the next.
+        seconds: The length of each.
+        around_meals: Let the person's usual meal times decide when, in place of `every_s`.
     """
 
     measurements: int = 48
@@ -84,8 +88,35 @@ async def collect(
 ) -> None:
     """Take the measurements of a schedule with their references. Each is stored as it comes.
 
-    The meter's button brings the next one forward. `tell` gets sentences for the person. A failure
-    of `source` is only told; it is raised at the end if no reference has come at all.
+    The meter's button brings the next one forward. Call `fit` afterwards.
+
+    Args:
+        calibration: Where they are stored.
+        device: The open pulse sensor.
+        source: The open CGM feed or finger-stick meter.
+        schedule: How many, how far apart and how long.
+        tell: Called with sentences for the person, such as when the next measurement is.
+        progress: Called with a task's name, the steps done and the steps in all.
+
+    Raises:
+        InputError: The first four measurements were all unusable.
+        DeviceError: The sensor failed or stayed away, or `source` failed and no pair was made.
+            Otherwise a failure of `source` is only told.
+
+    Examples:
+        >>> import asyncio
+        >>> from glucopulse.calibration import Calibration, Schedule, collect
+        >>> from glucopulse.sdk import open_device
+        >>> async def measure_twice(me):
+        ...     async with (
+        ...         open_device("emu://meter?speed=0") as meter,
+        ...         open_device("emu://dexcom", clock=meter.clock) as cgm,
+        ...     ):
+        ...         await collect(me, meter, cgm, Schedule(measurements=2, seconds=15))
+        >>> me = Calibration("example")
+        >>> asyncio.run(measure_twice(me))
+        >>> len(me.pairs())
+        2
     """
     await run_day(calibration, device, _feed(calibration, source, tell), schedule, tell, progress)
 

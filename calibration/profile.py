@@ -55,11 +55,33 @@ class HeldOutPoint:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One person's calibration on one meter, or a population's.
+    """A fitted model, and the facts that say when it may be believed.
 
-    Without `device_id` it is tied to its channels alone. `withdrawn` says why later references
-    took its verification away, and `paused` why it waits for another reference. `review` is there
-    for a profile from a store, and is not saved with it.
+    It is one person's calibration on one meter, or a population's. Get one from `Calibration.fit`
+    or `Profile.load`, and look first at `verified`, `reasons` and `notes`.
+
+    Attributes:
+        method: The method, with its settings.
+        model: What was fitted.
+        verdict: How the held-out answers fared against the baselines.
+        channels: Those that a recording must have.
+        pairs: How many it was fitted on.
+        window_s: The usual length of their recordings.
+        interval_factor: A value's 90% interval runs from value / factor to value * factor.
+        seen_mg_dl: The lowest and highest reference.
+        lows_seen: How many references were below 70 mg/dL.
+        population: Whether it was fitted on several people.
+        emulated: Whether it was fitted on an emulator's signals.
+        device_id: The meter that it is tied to. Without one it is tied to its channels alone.
+        firmware: The versions of that meter's firmware that it accepts.
+        last_pair: The time of its newest pair.
+        expires: When it stops giving numbers.
+        held_out: Each pair, with what the model and the best baseline said without seeing it.
+        withdrawn: Why later references took its verification away, if they did.
+        light: The levels and pulse heights of its recordings, by which damage is recognised.
+        resting_rate_bpm: The person's pulse rate away from meals and activity.
+        paused: Why it waits for another reference, if it does.
+        review: What later references show, for a profile from a store. It is not saved with it.
     """
 
     method: Method
@@ -122,7 +144,11 @@ class Profile:
         return self.model.relies_on() != {Cue.RATIOS}
 
     def beyond_seen(self, glucose_mg_dl: float | None) -> str | None:
-        """`lower` or `higher` if a value is too far outside what it has seen to be shown."""
+        """`lower` or `higher` if a value is too far outside what it has seen to be shown.
+
+        Args:
+            glucose_mg_dl: An estimated value, or None.
+        """
         if glucose_mg_dl is None or self.seen_mg_dl is None:
             return None
         lowest, highest = self.seen_mg_dl
@@ -139,7 +165,13 @@ class Profile:
     def doubts(
         self, time: datetime | None, device_id: str | None = None, firmware: str | None = None
     ) -> dict[EstimateStatus, tuple[str, ...]]:
-        """What stands against any estimate at this time with this meter, the gravest first."""
+        """What stands against any estimate, as reasons by status, the gravest first.
+
+        Args:
+            time: That of the measurement. None does not check for expiry.
+            device_id: The meter's identity, if known.
+            firmware: The version that the meter runs, if known.
+        """
         doubts = dict[EstimateStatus, tuple[str, ...]]()
         if problem := other_meter(self.device_id, device_id):
             doubts[EstimateStatus.WRONG_METER] = (str(problem),)
@@ -160,7 +192,11 @@ class Profile:
         return doubts
 
     def limits(self, unit: GlucoseUnit) -> tuple[str, ...]:
-        """What it has seen, and so what it cannot show."""
+        """Sentences on what it has seen, and so what it cannot show.
+
+        Args:
+            unit: The unit in which to write numbers.
+        """
         if self.seen_mg_dl is None:
             return ()
         lowest, highest = self.seen_mg_dl
@@ -174,7 +210,14 @@ class Profile:
     def from_fit(
         cls, method: Method, examples: Sequence[Example], checked: CheckedModel, **facts: Any
     ) -> "Profile":
-        """A profile from a checked fit. `facts` are the fields that the examples do not tell."""
+        """A profile from a checked fit, as `Calibration.fit` and the `train` command make one.
+
+        Args:
+            method: The method that was fitted.
+            examples: What it was fitted on.
+            checked: The model with its verdict and intervals.
+            **facts: The fields that the examples do not tell, such as `channels`.
+        """
         glucose = [e.glucose_mg_dl for e in examples if e.glucose_mg_dl is not None]
         return cls(
             method,
@@ -203,7 +246,15 @@ class Profile:
 
     @classmethod
     def from_bytes(cls, content: bytes, name: str) -> "Profile":
-        """Read a model file, or a `.tflite` file exported from one, calling it `name` in errors."""
+        """Read a profile from memory.
+
+        Args:
+            content: A model file, or a `.tflite` file exported from one.
+            name: What to call it in errors.
+
+        Raises:
+            InputError: It is damaged, from a newer release, or no model file.
+        """
         from glucopulse.sdk.signal.light import UsualLight
 
         file = ModelFile.from_bytes(content, name)
@@ -233,14 +284,28 @@ class Profile:
             ) from error
 
     @classmethod
-    def load(cls, path: Path) -> "Profile":
-        """Read a model file from disk."""
-        return cls.from_bytes(path.read_bytes(), str(path))
+    def load(cls, path: Path | str) -> "Profile":
+        """Read a profile from disk.
+
+        Args:
+            path: A model file from `glucopulse train`, or a `.tflite` file exported from one.
+
+        Raises:
+            InputError: It is damaged, from a newer release, or no model file.
+            OSError: It cannot be opened.
+        """
+        return cls.from_bytes(Path(path).read_bytes(), str(path))
 
     def reviewed(
         self, withdrawn: str | None, firmware: Collection[str], review: "Review | None" = None
     ) -> "Profile":
-        """A copy with what later references have shown."""
+        """A copy with what later references have shown.
+
+        Args:
+            withdrawn: Why it has lost its verification, or None.
+            firmware: Further versions to accept.
+            review: The findings in full.
+        """
         accepted = tuple(dict.fromkeys([*self.firmware, *sorted(firmware)]))
         paused = review.paused if review else None
         return replace(self, withdrawn=withdrawn, firmware=accepted, paused=paused, review=review)

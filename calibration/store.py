@@ -36,10 +36,24 @@ _OWN_RUNS = "round IN (SELECT id FROM rounds WHERE person = ?)"
 
 
 class Store:
-    """One SQLite file, by default `store.sqlite` in the data folder."""
+    """The SQLite file that calibrations are kept in. Of its methods only `names` is public.
 
-    def __init__(self, path: Path | None = None) -> None:
-        self.path = path or data_folder() / "store.sqlite"
+    Args:
+        path: The file, which is made if need be. None is `store.sqlite` in the data folder.
+
+    Raises:
+        InputError: It cannot be opened, is damaged, or is from a newer release.
+
+    Examples:
+        >>> from glucopulse.calibration import Calibration, Store
+        >>> store = Store("lab.sqlite")
+        >>> Calibration("volunteer-1", store).set_preferences(unit="mmol/L")
+        >>> store.names()
+        ['volunteer-1']
+    """
+
+    def __init__(self, path: Path | str | None = None) -> None:
+        self.path = Path(path or data_folder() / "store.sqlite")
         self._database = Database(self.path)
         self._query = self._database.query
 

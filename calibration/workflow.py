@@ -33,7 +33,7 @@ from glucopulse.sdk.methods import Example, Method, get_method
 from glucopulse.sdk.methods.base import channels_used
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
-from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceLog, ReferenceRange
 from glucopulse.sdk.values.recording import Recording
 from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
@@ -47,11 +47,36 @@ _REFERENCE_WARNS = "This warning comes from the latest reference, not from the s
 
 
 class Calibration:
-    """Everything under one profile name.
+    """One person's measurements, references, meals and profile, kept under a name.
 
-    It keeps nothing but what is in the store, so another object or process can take over at any
-    moment. The usual order is `add_measurement` and `add_references` through day 1, `fit`, and then
-    `estimate`.
+    It holds nothing but what is in the store, so another object or process can take over at any
+    moment. The usual order is `add_measurement`, `add_references` and `add_meal` through day 1 (or
+    `collect`, which does the first two), then `fit`, and from then on `estimate`.
+
+    Args:
+        name: The profile's name. A new one needs no setting up.
+        store: Where it is kept. None is the store in the data folder.
+
+    Raises:
+        InputError: The name is empty, too long or unprintable, or the store cannot be opened.
+
+    Examples:
+        Six pairs can be fitted, but are too few to be verified, so no number is given.
+
+        >>> from glucopulse.calibration import Calibration
+        >>> from glucopulse.sdk import Reference, ReferenceKind
+        >>> from glucopulse.sdk.files import read_recording, read_study
+        >>> me = Calibration("example")
+        >>> for row in read_study("trial/study.csv").rows[:6]:
+        ...     recording = read_recording(row.recording)
+        ...     stick = Reference(recording.middle, row.glucose_mg_dl, ReferenceKind.BLOOD)
+        ...     stored = me.add_measurement(recording), me.add_references([stick])
+        >>> profile = me.fit()
+        >>> profile.pairs, profile.verified
+        (6, False)
+        >>> estimate = me.estimate(recording)
+        >>> print(estimate.status, estimate.glucose_mg_dl)
+        unverified None
     """
 
     def __init__(self, name: str, store: Store | None = None) -> None:
@@ -69,7 +94,18 @@ class Calibration:
         return self.store.preferences(self.name)
 
     def set_preferences(self, **changes: Any) -> None:
-        """Change some choices and keep the rest."""
+        """Change some choices and keep the rest.
+
+        Args:
+            **changes: Values that JSON can hold, by name.
+
+        Examples:
+            >>> from glucopulse.calibration import Calibration
+            >>> me = Calibration("example")
+            >>> me.set_preferences(unit="mmol/L")
+            >>> me.unit.digits(99)
+            '5.5'
+        """
         self.store.set_preferences(self.name, changes)
 
     @property
@@ -102,9 +138,18 @@ class Calibration:
         valid_days: float = DEFAULT_VALID_DAYS,
         start_from: Profile | None = None,
     ) -> CalibrationRun:
-        """Start a new calibration, from a population model if given.
+        """Start a new calibration. The present profile serves until the new one is fitted.
 
         Earlier data is kept but not used, so references once read in the wrong zone cannot mix in.
+
+        Args:
+            method: From `get_method`. None is that of `start_from`, or else the default.
+            valid_days: How long the profile will last after its last day of pairs.
+            start_from: A population model to start from, read with `Profile.load`.
+
+        Raises:
+            InputError: `valid_days` is not above 0 or is over 3650, `start_from` has another
+                method, or the person is `collect_only`.
         """
         self._refuse_participant()
         method = method or (start_from.method if start_from else get_method())
@@ -119,7 +164,12 @@ class Calibration:
         return self.store.runs(self.name)[-1]
 
     def interrupted(self, method: Method, device: Device) -> int:
-        """How many usable measurements an unfinished calibration has that can go on now, if any."""
+        """How many usable measurements an unfinished calibration has that can go on now, if any.
+
+        Args:
+            method: The method that is wanted now. It must be the calibration's.
+            device: The open sensor. It must be the one that took them, within the last day.
+        """
         run, now = self.current_run, device.clock.now()
         if run is None or run.fits or run.method != method:
             return 0
@@ -130,9 +180,18 @@ class Calibration:
         return len(usable) if last and now - _RESUME_WITHIN <= last <= now else 0
 
     def add_measurement(self, recording: Recording, about: Example | None = None) -> Measurement:
-        """Keep a calibration measurement. If it is unusable, its `problem` says why.
+        """Store a calibration measurement. The first begins a calibration, if none has begun.
 
-        `about` can give its reference, person or time, or features already extracted.
+        Args:
+            recording: The samples. Their time is what pairs them with a reference.
+            about: Its reference, person or time, or features that are already extracted.
+
+        Returns:
+            What was stored. A poor signal is no error: its `problem` says why it is unusable.
+
+        Raises:
+            InputError: It comes from another meter or has other channels than the first, or the
+                reference in `about` is impossible.
         """
         run = self.current_run or self.begin()
         method, about = run.method, about or Example({})
@@ -158,13 +217,34 @@ class Calibration:
 
         A known reading takes its source's new value, unless it was corrected here, and an excluded
         one stays excluded. Given a whole log, readings that its source has deleted are withdrawn.
+
+        Args:
+            readings: Finger sticks or CGM readings, or a log from `Device.references` or
+                `read_references`.
+
+        Raises:
+            InputError: A reading that is not in a log has no zone, or an impossible value such as
+                one in mmol/L. None is then stored.
+
+        Examples:
+            >>> from datetime import UTC, datetime
+            >>> from glucopulse.calibration import Calibration
+            >>> from glucopulse.sdk import Reference, ReferenceKind
+            >>> me = Calibration("example")
+            >>> stick = Reference(datetime.now(UTC), 104, ReferenceKind.BLOOD)
+            >>> me.add_references([stick]), me.add_references([stick])
+            (1, 0)
         """
+        if not isinstance(readings, ReferenceLog):  # A log's reader has skipped its bad ones.
+            readings = ReferenceLog(tuple(map(_checked, readings)))
         return self.store.add_references(self.current_run or self.begin(), readings)
 
     def question(self, reading: Reference, replacing: int | None = None) -> str | None:
-        """What to ask before keeping a finger stick that looks mistyped. Nothing is stored.
+        """What to ask before keeping a finger stick, if it looks mistyped. Nothing is stored.
 
-        `replacing` is the number of the stored reference that it would correct.
+        Args:
+            reading: The stick as it was typed.
+            replacing: The `id` of the stored reference that it would correct.
         """
         stored = self._references_near(reading.time - USUAL_OVER, reading.time + REACH)
         known = [s.reading for s in stored if not s.excluded and s.id != replacing]
@@ -174,31 +254,54 @@ class Calibration:
         return question(reading, known, shown, self.unit)
 
     def add_meal(self, start: datetime) -> None:
-        """Record when a meal or snack began, at the time or later. The next `fit` uses it.
+        """Record a meal or snack, at the time or later. The next `fit` uses it.
 
-        Raises `InputError` if the time has no zone.
+        Args:
+            start: When it began, with a zone.
+
+        Raises:
+            InputError: The time has no zone.
         """
         if start.utcoffset() is None:
             raise InputError("A meal's time needs its time zone.")
         self.store.add_meal(self.name, start)
 
     def remove_meal(self, start: datetime) -> None:
-        """Forget a meal that was recorded by mistake."""
+        """Forget a meal that was recorded by mistake.
+
+        Args:
+            start: Its time, as `meals` gives it.
+        """
         self.store.remove_meal(self.name, start)
 
     def meals(self, after: datetime | None = None) -> list[datetime]:
-        """The starts of the recorded meals, or of those from a time on, oldest first."""
+        """The starts of the recorded meals, oldest first.
+
+        Args:
+            after: Only those from this time on.
+        """
         return self.store.meals(self.name, after)
 
     def measurements(self, after: datetime | None = None) -> list[Measurement]:
-        """The current calibration's measurements, those for daily use included."""
+        """The current calibration's measurements, those for daily use included.
+
+        Each has its `id`, `time`, `problem` and `excluded`, and `shown` if it was estimated.
+
+        Args:
+            after: Only those from this time on.
+        """
         run = self.current_run
         return self.store.measurements(run, after=after) if run else []
 
     def references(
         self, since: CalibrationRun | None = None, after: datetime | None = None
     ) -> list[StoredReference]:
-        """The current calibration's references, oldest first, or all from another one on."""
+        """The current calibration's references, oldest first, each as `id`, `reading`, `excluded`.
+
+        Args:
+            since: An earlier calibration, as `begin` returned it, to start with that one's.
+            after: Only those from this time on.
+        """
         runs = self.store.runs(self.name)
         runs = [r for r in runs if r.id >= since.id] if since else runs[-1:]
         return [stored for run in runs for stored in self.store.references(run, after)]
@@ -208,19 +311,67 @@ class Calibration:
         return pair_up(self.measurements(), self.pairing())
 
     def correct_reference(self, number: int, value: float, unit: GlucoseUnit) -> None:
-        """Replace a mistyped reference. Call `fit` again if the profile was fitted on it."""
+        """Replace a mistyped reference. Call `fit` again if the profile was fitted on it.
+
+        Args:
+            number: Its `id` in `references()`.
+            value: The right value.
+            unit: The unit of that value.
+
+        Raises:
+            InputError: There is no such reference, or the value is impossible.
+
+        Examples:
+            >>> from datetime import UTC, datetime
+            >>> from glucopulse.calibration import Calibration
+            >>> from glucopulse.sdk import GlucoseUnit, Reference, ReferenceKind
+            >>> me = Calibration("example")
+            >>> me.add_references([Reference(datetime.now(UTC), 401, ReferenceKind.BLOOD)])
+            1
+            >>> me.correct_reference(me.references()[-1].id, 104, GlucoseUnit.MG_DL)
+            >>> me.references()[-1].reading.glucose_mg_dl
+            104.0
+        """
         self.store.correct_reference(self.name, number, checked_mg_dl(value, unit))
 
     def exclude_reference(self, number: int, excluded: bool = True) -> None:
-        """Leave a reference out, or take it back in."""
+        """Leave a reference out, or take it back in.
+
+        Args:
+            number: Its `id` in `references()`.
+            excluded: False takes it back in.
+
+        Raises:
+            InputError: There is no such reference.
+        """
         self.store.exclude_reference(self.name, number, excluded)
 
     def exclude_measurement(self, number: int, excluded: bool = True) -> None:
-        """Leave a measurement out, or take it back in."""
+        """Leave a measurement out, or take it back in.
+
+        Args:
+            number: Its `id` in `measurements()`.
+            excluded: False takes it back in.
+
+        Raises:
+            InputError: There is no such measurement.
+        """
         self.store.exclude_measurement(self.name, number, excluded)
 
     def fit(self, *, seed: int = 0, progress: Progress = no_progress) -> Profile:
-        """Fit on every pair so far, verify, and save the profile whatever the verdict."""
+        """Fit on every pair so far, verify, and save the profile whatever the verdict.
+
+        Args:
+            seed: Fixes what is random in the fit.
+            progress: Called with a task's name, the steps done and the steps in all.
+
+        Returns:
+            The profile, which is now in use. If it is not `verified`, its `reasons` say why.
+
+        Raises:
+            InputError: There are fewer than five pairs, or too few new ones after a withdrawal, or
+                the person is `collect_only`.
+        """
         self._refuse_participant()
         run, pairs, previous = self.current_run or self.begin(), self.pairs(), self.profile
         if run.fits and previous and previous.withdrawn and (since := previous.last_pair):
@@ -241,9 +392,25 @@ class Calibration:
     def estimate(
         self, recording: Recording, *, allow_unverified: bool = False, about: Example | None = None
     ) -> Estimate:
-        """Estimate, and keep both recording and estimate.
+        """Estimate glucose from a recording, and store both.
 
-        `about` can give meal time, blood pressure, or a reference for `review` to check against.
+        Args:
+            recording: A measurement from the calibrated sensor.
+            allow_unverified: Give a flagged number where there would be none, if one can be made.
+            about: Meal time, blood pressure, or a reference for `review` to check against.
+
+        Returns:
+            The estimate. A refusal is no error: its `status` and `reasons` say why there is no
+                number.
+
+        Raises:
+            InputError: The person is `collect_only`.
+
+        Examples:
+            >>> from glucopulse.calibration import Calibration
+            >>> from glucopulse.sdk.files import read_recording
+            >>> print(Calibration("newcomer").estimate(read_recording("pulse.csv")).status)
+            not-calibrated
         """
         self._refuse_participant()
         time, in_use = recording.middle, self._in_use()
@@ -276,8 +443,12 @@ class Calibration:
     ) -> Estimate | None:
         """What a display may show now: a refusal, a recent estimate, a warning alone, or nothing.
 
-        `last` takes the place of the newest stored estimate. A number that only `allow_unverified`
-        let through is left out.
+        A number that only `allow_unverified` let through is left out.
+
+        Args:
+            now: The present time, with a zone.
+            device_id: The `identity` of the connected sensor, to refuse another meter.
+            last: Takes the place of the newest stored estimate.
         """
         profile, lasts = self.profile, timedelta(seconds=SHOW_FOR_S)
         if profile and last is None:
@@ -289,12 +460,20 @@ class Calibration:
         return shown
 
     def history(self, after: datetime | None = None) -> list[Measurement]:
-        """The measurements that an estimate was asked for, in all calibrations, from a time on."""
+        """The measurements of all calibrations that have an estimate, which is in `shown`.
+
+        Args:
+            after: Only those from this time on.
+        """
         runs = self.store.runs(self.name)
         return [m for run in runs for m in self.store.measurements(run, after=after) if m.shown]
 
     def review(self) -> Review:
-        """What later references show: they can correct a day, pause the numbers or withdraw it."""
+        """What later references show: they can correct a day, pause the numbers or withdraw it.
+
+        The result has `withdrawn` and `paused` (each a reason or None), `notes`, `cgm_bias`, and
+        `checks`, which sets each estimate beside its reference.
+        """
         profile = self.profile
         return (profile and profile.review) or Review()
 
@@ -303,7 +482,11 @@ class Calibration:
         self.store.delete(self.name)
 
     def pairing(self, after: datetime | None = None) -> Pairing:
-        """Finds the reference for any moment, or any from a time on, among those not excluded."""
+        """Finds the reference for any moment, among those not excluded.
+
+        Args:
+            after: It need serve only moments from this time on.
+        """
         return Pairing.of(self.references(after=after and after - REACH))
 
     def _refuse_participant(self) -> None:
@@ -356,3 +539,11 @@ class Calibration:
             profile = judged_anew(self.store, run, profile, self.meals())
             self.store.amend_profile(run, profile)
         return profile
+
+
+def _checked(reading: Reference) -> Reference:
+    if reading.time.utcoffset() is None:
+        raise InputError("A reference's time needs its time zone.")
+    if reading.range == ReferenceRange.IN and reading.glucose_mg_dl is not None:
+        checked_mg_dl(reading.glucose_mg_dl, GlucoseUnit.MG_DL)
+    return reading

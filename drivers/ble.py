@@ -23,11 +23,22 @@ __all__ = ["AskPasskey", "BleDriver", "BleLink", "GattRefusedError"]
 
 
 class BleDriver(Driver):
-    """A driver for devices that advertise `service`, opened as `scheme://ID`.
+    """The base of a driver for Bluetooth LE devices, which are opened as `scheme://ID`.
 
-    Write `connect`, which begins with `await self.link.connect()`, and `stream`. `ask_passkey`
-    replaces the terminal's prompt. `capture` is a file for the link's traffic. The backends
-    replace the system's Bluetooth, as an emulator does.
+    Set `scheme`, and `service` to the UUID that the device advertises. Write `connect`, which
+    begins with `await self.link.connect()`, and `stream`. If you write `__init__`, pass its keyword
+    arguments on.
+
+    Args:
+        address: What was opened. Its target is a Bluetooth address, a macOS UUID or a name.
+        clock: Where to take time from.
+        client_backend: Replaces the system's Bluetooth, as an emulator does.
+        scanner_backend: Likewise, for finding the device.
+        capture: A file to append the link's traffic to.
+        ask_passkey: Replaces the terminal's prompt for a passkey.
+
+    Raises:
+        InputError: The address names no device, or has an unknown option.
     """
 
     scheme: ClassVar[str]
@@ -62,7 +73,16 @@ class BleDriver(Driver):
         network: bool,
         scanner_backend: type[BaseBleakScanner] | None = None,
     ) -> list[Found]:
-        """List the devices with our service: those connected already, then the nearest first."""
+        """List the devices with our service: those connected already, then the nearest first.
+
+        Args:
+            seconds: How long to listen.
+            network: Not used.
+            scanner_backend: Replaces the system's Bluetooth, as an emulator does.
+
+        Raises:
+            DeviceError: Bluetooth is absent, off or forbidden.
+        """
         service, held = normalize_uuid_str(cls.service), []
         async with scanning(scanner_backend) as scanner:
             await asyncio.sleep(seconds)

@@ -53,7 +53,13 @@ _MAY_PASS = {*_UNUSABLE, "bluetooth-unusable", "not-found", "in-use"} - {"blueto
 
 
 class GattRefusedError(DeviceError):
-    """The device answered with the ATT error `code`."""
+    """The device answered a read or write with an ATT error.
+
+    Args:
+        message: The cause, then the remedy.
+        reason: A code in place of `gatt-refused`.
+        code: The ATT error's number.
+    """
 
     reason = "gatt-refused"
 

@@ -29,9 +29,18 @@ _HANG_UPS_OF_A_LOST_BOND = 6
 
 
 class BleLink:
-    """A connection that can be made again and again. Every failure is one of our errors.
+    """A connection that can be made again and again. A `BleDriver` has its own as `link`.
 
-    A `BleDriver` makes its own. UUIDs may be written short (`2A19`).
+    UUIDs may be written short (`2A19`). Every failure is a `LinkLostError` if another try may mend
+    it, and otherwise a `DeviceError`.
+
+    Args:
+        target: The device's Bluetooth address, macOS UUID or name.
+        service: The UUID of a service that it must have.
+        capture: Where the traffic is noted.
+        client_backend: Replaces the system's Bluetooth, as an emulator does.
+        scanner_backend: Likewise, for finding the device.
+        ask_passkey: Replaces the terminal's prompt for a passkey.
     """
 
     def __init__(
@@ -67,9 +76,14 @@ class BleLink:
         return not self._lost
 
     async def connect(self, *, pair: bool = True) -> None:
-        """Find the device by address, macOS UUID or name, connect, and pair if `pair`.
+        """Find the device and connect.
 
-        Raises `LinkLostError` for what another try may mend, and otherwise `DeviceError`.
+        Args:
+            pair: Whether to pair as well.
+
+        Raises:
+            LinkLostError: Another try may mend it.
+            DeviceError: The device is not found, is of another kind, is in use, or will not pair.
         """
         await self.disconnect()
         with self._patiently():
@@ -101,36 +115,69 @@ class BleLink:
                 await client.disconnect()
 
     def properties(self, uuid: str) -> frozenset[str]:
-        """What a characteristic allows (`read`, `write`, `notify`...); empty if it is absent."""
+        """What a characteristic allows (`read`, `write`, `notify`...); empty if it is absent.
+
+        Args:
+            uuid: The characteristic.
+        """
         found = self._live_client().services.get_characteristic(uuid)
         return frozenset(found.properties if found else ())
 
     def write_size(self, uuid: str) -> int:
-        """The bytes that fit a write without response, as far as the system knows. 20 always do."""
+        """The bytes that fit a write without response, as far as the system knows. 20 always do.
+
+        Args:
+            uuid: The characteristic.
+        """
         found = self._live_client().services.get_characteristic(uuid)
         return max(found.max_write_without_response_size if found else 0, self._write_size, 20)
 
     async def read(self, uuid: str) -> bytes:
-        """A characteristic's value."""
+        """Read a value.
+
+        Args:
+            uuid: The characteristic.
+
+        Raises:
+            GattRefusedError: The device answered with an ATT error.
+        """
         async with self.watch(_OPERATION_S):
             data = bytes(await self._live_client().read_gatt_char(uuid))
         self.capture.note("received", data, normalize_uuid_str(uuid))
         return data
 
     async def read_text(self, uuid: str) -> str | None:
-        """An optional string, such as those of Device Information."""
+        """Read an optional string, such as those of Device Information. None if absent or empty.
+
+        Args:
+            uuid: The characteristic.
+        """
         if "read" not in self.properties(uuid):
             return None
         return (await self.read(uuid)).decode(errors="replace").strip("\0 ") or None
 
     async def write(self, uuid: str, data: bytes, *, response: bool = True) -> None:
-        """Write a characteristic. An ATT error becomes `GattRefusedError`."""
+        """Write a value.
+
+        Args:
+            uuid: The characteristic.
+            data: The value.
+            response: Whether to wait for the device's answer.
+
+        Raises:
+            GattRefusedError: The device answered with an ATT error.
+        """
         async with self.watch(_OPERATION_S):
             self.capture.note("sent", data, normalize_uuid_str(uuid))
             await self._live_client().write_gatt_char(uuid, data, response=response)
 
     async def subscribe(self, uuid: str, on_data: Callable[[bytes], None]) -> None:
-        """Have each notification or indication handed over, until this connection ends."""
+        """Have each notification or indication handed over, until this connection ends.
+
+        Args:
+            uuid: The characteristic.
+            on_data: Called with the bytes of each.
+        """
         client, channel = self._live_client(), normalize_uuid_str(uuid)
 
         def deliver(_: object, data: bytearray) -> None:
@@ -143,7 +190,14 @@ class BleLink:
 
     @asynccontextmanager
     async def watch(self, seconds: float | None = None) -> AsyncIterator[None]:
-        """End the wait inside with `LinkLostError` if the link drops or `seconds` pass."""
+        """Guard a wait, in an `async with`, so that it does not outlast the link.
+
+        Args:
+            seconds: How long it may take. None is no limit.
+
+        Raises:
+            LinkLostError: The link dropped, or the time passed.
+        """
         self._live_client()
         async with self._guarded(seconds) as deadline:
             self._deadlines.add(deadline)

@@ -42,11 +42,19 @@ class Arrival(NamedTuple):
 
 
 class SerialLink:
-    """An open port, 8N1, held for this program alone.
+    """An open port, 8N1, held for this program alone. A `SerialDriver` has its own as `link`.
 
     A thread reads it, so that a busy program loses nothing. `taken` counts the bytes read since
-    opening or `discard`. Raises `DeviceError` if the port cannot be opened, and `LinkLostError`
-    once it has gone.
+    opening or `discard`.
+
+    Args:
+        name: The port, such as `/dev/ttyUSB0` or `COM3`.
+        baud: Its speed.
+        clock: What arrivals are timed by.
+        capture: Where the traffic is noted. None follows `GLUCOPULSE_CAPTURE`.
+
+    Raises:
+        DeviceError: The port is absent, busy or forbidden.
     """
 
     def __init__(self, name: str, baud: int, clock: Clock, capture: Capture | None = None) -> None:
@@ -69,7 +77,14 @@ class SerialLink:
         self._capture.note("opened")
 
     def write(self, data: bytes) -> None:
-        """Send a short command."""
+        """Send a short command.
+
+        Args:
+            data: Its bytes.
+
+        Raises:
+            LinkLostError: The port has gone.
+        """
         self._capture.note("sent", data)
         _log.debug("Sending %d bytes", len(data))
         try:
@@ -78,7 +93,14 @@ class SerialLink:
             raise unplugged(self.name) from None
 
     async def read(self, timeout_s: float) -> Arrival | None:
-        """The next bytes, or None after that long. Bytes from before a failure come first."""
+        """The next bytes as `.data`, with `.elapsed` for `Block.arrived`, or None if none come.
+
+        Args:
+            timeout_s: How long to wait, in real seconds.
+
+        Raises:
+            LinkLostError: The port has gone. Bytes from before that come first.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 while not (self._arrivals or self._broken):
@@ -104,7 +126,14 @@ class SerialLink:
             self._bytes_out += len(self._arrivals.popleft().data)
 
     def set_baud(self, baud: int) -> None:
-        """Change the speed without reopening, which would reset many boards."""
+        """Change the speed without reopening, which would reset many boards.
+
+        Args:
+            baud: The new speed.
+
+        Raises:
+            DeviceError: The port refuses it.
+        """
         try:
             self._port.baudrate = baud
         except (OSError, ValueError) as error:
@@ -140,9 +169,18 @@ class SerialLink:
 
 
 class SerialDriver(Driver):
-    """Opens the port that its address names. Implement `identify` and `stream`.
+    """The base of a driver for a serial port. It opens the port, and waits for a replugged one.
 
-    `on_wait` is how a `SerialEmulator` in this process keeps in step with `receive`.
+    Set `baud`, and implement `identify` in place of `connect`, and `stream`. There, call
+    `link.discard()` just before the command that starts the samples, and take them from `receive`.
+
+    Args:
+        address: What was opened. Its target is the port.
+        clock: Where to take time from.
+        on_wait: How a `SerialEmulator` in this process keeps in step with `receive`.
+
+    Raises:
+        InputError: The address names no port, or has an unknown option.
     """
 
     baud = 115_200
@@ -163,7 +201,11 @@ class SerialDriver(Driver):
 
     @property
     def link(self) -> SerialLink:
-        """The open port. Raises `LinkLostError` while there is none."""
+        """The open port.
+
+        Raises:
+            LinkLostError: There is none just now.
+        """
         if self._link is None:
             raise unplugged(self.address.target)
         return self._link
@@ -177,6 +219,12 @@ class SerialDriver(Driver):
         """Say who is on the newly opened `link`."""
 
     async def connect(self) -> DeviceInfo:
+        """Open the port, and `identify` the device on it.
+
+        Raises:
+            DeviceError: The port is absent, busy or forbidden. If it was open before, this is a
+                `LinkLostError`.
+        """
         try:
             self._link = SerialLink(self.port_name(), self.baud, self.clock)
             info = await self.identify()
@@ -191,7 +239,14 @@ class SerialDriver(Driver):
         return info
 
     async def receive(self, timeout_s: float) -> Arrival | None:
-        """The next bytes of a stream, or None after that many real seconds."""
+        """A stream's next bytes as `.data`, with `.elapsed` for `Block.arrived`, or None.
+
+        Args:
+            timeout_s: How long to wait, in real seconds.
+
+        Raises:
+            LinkLostError: The port has gone.
+        """
         self._on_wait(self.link.taken)
         # On a host that was frozen, the wait runs out before the backlog has been fetched.
         return await self.link.read(timeout_s) or await self.link.read(_GRACE_S)

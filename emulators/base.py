@@ -21,7 +21,20 @@ COMMON_OPTIONS = frozenset({"seed", "effect", "speed", "start", "faults"}) | PER
 
 
 class PersonEmulator(Emulator):
-    """An emulator worn by the virtual person, whose second 0 is the clock's start."""
+    """An emulator worn by the virtual person, whose second 0 is the clock's start.
+
+    Args:
+        address: Its options `seed`, `effect`, `faults` and those of the person are read here.
+        clock: The time that it shares with its driver.
+
+    Attributes:
+        person: The `VirtualPerson` who wears it.
+        faults: The script of the faults that are named in `fault_kinds`.
+        random: A generator with the address's `seed`.
+
+    Raises:
+        InputError: An option or fault is unknown, or has a bad value.
+    """
 
     options: ClassVar[frozenset[str]] = frozenset()
     """Address options beyond the common ones."""
@@ -51,7 +64,11 @@ class PersonEmulator(Emulator):
         return recording
 
     def cgm_readings(self, history_s: float) -> Iterator[Reference]:
-        """What the person's CGM has reported over this many past seconds, oldest first."""
+        """What the person's CGM has reported lately, oldest first.
+
+        Args:
+            history_s: How many seconds to look back.
+        """
         now = self.clock.elapsed()
         ticks = np.arange(np.ceil((now - history_s) / CGM_INTERVAL_S), now // CGM_INTERVAL_S + 1)
         seconds = ticks * CGM_INTERVAL_S

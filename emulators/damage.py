@@ -13,6 +13,8 @@ from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import Channel, ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
+__all__ = ["damaged", "damaged_values"]
+
 # A lamp's 100 Hz, as a converter that runs 1.2% off 100 Hz sees it.
 _FLICKER_HZ = 1.2
 _LONGEST_BEAT_S = 2
@@ -119,11 +121,28 @@ def damaged(
     channel: str | None = None,
     flicker_hz: float = _FLICKER_HZ,
 ) -> Recording:
-    """A copy with one of `DAMAGES` from second `at`, for `duration` seconds or to the end.
+    """A copy of a recording with one kind of damage, to test what an app makes of it.
 
-    docs/qa.md says what `size` means for each kind. A damage to one channel takes the longest
-    wavelength unless `channel` names another. Raises `InputError` for an unknown kind or channel,
-    or a time with no samples.
+    Args:
+        recording: The clean one.
+        kind: `baseline-step`, `gain-step`, `looping-buffer`, `flicker`, `flicker-no-finger`,
+            `wrap`, `level-removed`, `swapped-wavelengths` or `ambient-light`.
+        at: The second at which it begins.
+        duration: Seconds that it lasts. None is to the end.
+        size: How strong it is, in the terms of the QA guide's table. None is the size given there.
+        channel: The channel to spoil, if the damage is to one. None is the longest wavelength.
+        flicker_hz: The frequency at which a lamp's flicker appears.
+
+    Raises:
+        InputError: The kind or the channel is unknown, or there are no samples at that time.
+
+    Examples:
+        >>> from glucopulse.emulators.damage import damaged
+        >>> from glucopulse.sdk.files import read_recording
+        >>> clean = read_recording("pulse.csv")
+        >>> spoilt = damaged(clean, "gain-step", at=2, size=2, channel="850nm")
+        >>> (spoilt.values[-1] / clean.values[-1]).tolist()
+        [1.0, 1.0, 2.0, 1.0]
     """
     values, rate_hz = recording.values.copy(), recording.rate_hz
     stop = None if duration is None else max(round((at + duration) * rate_hz), 0)
@@ -134,7 +153,23 @@ def damaged(
 
 
 def damaged_values(values: Floats, rate_hz: float, kind: str, **details: Any) -> Floats:
-    """`damaged` for one array of light, or a column per wavelength, named "0", "1" and so on."""
+    """As `damaged`, for a bare array.
+
+    Args:
+        values: One channel of light, or a column per wavelength, named "0", "1" and so on.
+        rate_hz: Rows a second.
+        kind: The damage.
+        **details: The keyword arguments of `damaged`.
+
+    Raises:
+        InputError: As `damaged` does.
+
+    Examples:
+        >>> import numpy as np
+        >>> from glucopulse.emulators.damage import damaged_values
+        >>> damaged_values(np.full(4, 1000.0), 1, "gain-step", at=2).tolist()
+        [1000.0, 1000.0, 500.0, 500.0]
+    """
     columns = np.reshape(values, (len(values), -1))
     channels = tuple(Channel(str(n), ChannelKind.PPG) for n in range(columns.shape[1]))
     spoilt = damaged(Recording(channels, columns, rate_hz), kind, **details)

@@ -23,7 +23,9 @@ _SILENT_PAUSE_S = 0.01
 class SerialEmulator(PersonEmulator):
     """Plays the virtual person on a pseudo-terminal, with pacing, replugging and signal faults.
 
-    Set `scheme`, implement `encode`, and call `start_stream` from `hear` or `opened`.
+    Set `scheme`, implement `encode`, and call `start_stream` from `hear` or `opened`. By default it
+    has one pulse channel at 100 Hz: set `channels` and `rate_hz` for others. A channel with a
+    wavelength gives raw light.
     """
 
     scheme: ClassVar[str]
@@ -41,10 +43,18 @@ class SerialEmulator(PersonEmulator):
 
     @abstractmethod
     def encode(self, rows: Floats) -> bytes:
-        """The bytes for the next few samples, which have a column per channel."""
+        """The bytes that the device sends for the next few samples.
+
+        Args:
+            rows: A row per sample and a column per channel.
+        """
 
     def hear(self, data: bytes) -> None:
-        """Called with what the host writes, in pieces of any size."""
+        """Called when the host writes.
+
+        Args:
+            data: What it wrote, in pieces of any size.
+        """
 
     def opened(self) -> None:
         """Called when the host opens the port."""
@@ -53,12 +63,20 @@ class SerialEmulator(PersonEmulator):
         """Called just before the port vanishes, while `send` still works."""
 
     def waveform(self, start_s: float) -> Waveform:
-        """The samples of a stream that starts at this second: by default, the person's."""
+        """The samples of a stream: by default, the person's.
+
+        Args:
+            start_s: The person's second at which the stream starts.
+        """
         sensor = Sensor(self.channels, self.rate_hz)
         return Waveform(lambda seconds: sensor.signal(self.person, seconds), self.rate_hz, start_s)
 
     def send(self, data: bytes) -> None:
-        """Queue bytes for the host."""
+        """Queue bytes for the host.
+
+        Args:
+            data: The bytes.
+        """
         assert self._terminal is not None
         self._lockstep.note_sent(len(data))
         self._terminal.send(data)

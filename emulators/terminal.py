@@ -24,8 +24,14 @@ _PACKET_DATA, _PACKET_FLUSHED_INPUT = 0, 1
 class Terminal:
     """A pseudo-terminal behind a link, `path`, which survives being unplugged.
 
-    `on_bytes` gets what the host writes. `on_open` is called when the host clears its input, as
-    serial libraries do on opening a port. Raises `InputError` on Windows.
+    Use it for a serial device that is not a plain stream of samples.
+
+    Args:
+        on_bytes: Called with what the host writes.
+        on_open: Called when the host clears its input, as serial libraries do on opening a port.
+
+    Raises:
+        InputError: On Windows, which has no pseudo-terminals.
     """
 
     def __init__(
@@ -81,7 +87,11 @@ class Terminal:
         shutil.rmtree(self.path.parent, ignore_errors=True)
 
     def send(self, data: bytes) -> None:
-        """Queue bytes for the host. A host that never reads loses them, as on a real line."""
+        """Queue bytes for the host. A host that never reads loses them, as on a real line.
+
+        Args:
+            data: The bytes.
+        """
         if self._ends is not None and len(self._unsent) < _MOST_UNSENT_BYTES:
             self._unsent += data
             self._flush(self._ends[0])

@@ -2,7 +2,20 @@
 
 
 class GlucopulseError(Exception):
-    """The root. `reason` is a short, stable code for programs; the message is for people."""
+    """The root of every error that glucopulse raises on purpose.
+
+    Args:
+        message: For people: the cause, then the remedy.
+        reason: For programs: a short, stable code. Each subclass has a default.
+
+    Examples:
+        >>> from glucopulse.sdk import Address, GlucopulseError
+        >>> try:
+        ...     Address.parse("dexcom://us?password=x")
+        ... except GlucopulseError as error:
+        ...     print(error.reason)
+        secret-in-address
+    """
 
     exit_status = 1
     reason = "failed"
@@ -35,7 +48,13 @@ class DeviceError(GlucopulseError):
 
 
 class LinkLostError(DeviceError):
-    """The link or service went away. `Device` answers this by reconnecting."""
+    """The link or service went away. `Device` answers this by reconnecting.
+
+    Args:
+        message: The cause, then the remedy.
+        reason: A code in place of `link-lost`.
+        retry_after_s: The least time to wait before trying again, as a rate limit may ask.
+    """
 
     reason = "link-lost"
 
@@ -47,7 +66,13 @@ class LinkLostError(DeviceError):
 
 
 class ProtocolError(DeviceError):
-    """The peer sent bytes that break its protocol."""
+    """The peer sent bytes that break its protocol.
+
+    Args:
+        message: The cause, then the remedy.
+        reason: A code in place of `protocol`.
+        data: The bytes at fault. The first 32 are added to the message.
+    """
 
     reason = "protocol"
 

@@ -18,3 +18,8 @@ def test_the_page_lists_exactly_what_a_module_exports(module):
     first_cells = re.findall(r"^\| (`.*?) \|", SECTIONS[module], re.MULTILINE)
     listed = re.findall(r"`(\w+)`", " ".join(first_cells))
     assert sorted(listed) == sorted(importlib.import_module(module).__all__)
+
+
+def test_the_reference_shows_every_public_module():
+    pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs" / "api").iterdir())
+    assert set(SECTIONS) <= set(re.findall(r"^::: (\S+)", pages, re.MULTILINE))

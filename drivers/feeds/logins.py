@@ -17,9 +17,19 @@ _FIELDS = {
 
 
 def save_login(address: str, login: Mapping[str, str] | None) -> None:
-    """Keep a feed's login in the system keyring, or forget it if `login` is None.
+    """Keep a feed's login in the system keyring, where opening the feed will find it.
 
-    The keys are `username` and `password`; for Nightscout, `token`.
+    Args:
+        address: The feed, such as `dexcom://us`.
+        login: Its `username` and `password`; for Nightscout, its `token`. None forgets the login.
+
+    Raises:
+        InputError: The address takes no login, the keys are wrong, or the keyring is locked or
+            absent.
+
+    Examples:
+        >>> from glucopulse.drivers.feeds import save_login
+        >>> save_login("nightscout+https://cgm.example", None)  # Forgets that site's token.
     """
     import keyring
 

@@ -44,21 +44,36 @@ class BleEmulator(PersonEmulator):
         """Build the device, and `spawn` whatever it does of its own accord."""
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Run something until the emulator stops. If it raises, the emulator fails."""
+        """Run something until the emulator stops. If it raises, the emulator fails.
+
+        Args:
+            work: A coroutine, such as the loop that sends samples.
+        """
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._on_task_done)
         return task
 
     def fail(self, error: BaseException) -> None:
-        """Break down: the link drops, and both the driver and `stop` raise this error."""
+        """Break down: the link drops, and both the driver and `stop` raise this error.
+
+        Args:
+            error: What went wrong.
+        """
         self.failure = self.failure or error
         if self._computer:
             self._computer.failure = self.failure
             self.peripheral.set_reachable(False)
 
     async def start(self, *, shared: bool) -> Address:
-        """Switch the device on, or find the one that `attach` names."""
+        """Switch the device on, or find the one that `attach` names.
+
+        Args:
+            shared: Whether the driver will be in another process.
+
+        Raises:
+            InputError: `hci` or `attach` is not used as `glucopulse emulate` uses it.
+        """
         # bumble warns about each packet that a dropped link strands, which here is routine.
         self._while_running.enter_context(quieted("bumble"))
         if "attach" in self.address.options:
@@ -84,7 +99,11 @@ class BleEmulator(PersonEmulator):
         return Address("emu", self.address.target, {"attach": f"{LOOPBACK}:{port}/{target}"})
 
     async def stop(self) -> None:
-        """Switch the device off."""
+        """Switch the device off.
+
+        Raises:
+            BaseException: Whatever made the emulator `fail`.
+        """
         # More than once, because a cancellation that meets a finishing wait can be swallowed.
         while self._tasks:
             for task in self._tasks:

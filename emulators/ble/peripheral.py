@@ -24,10 +24,16 @@ _LARGEST_VALUE = 512
 
 
 class Peripheral:
-    """Serves one host at a time and advertises its first service in between.
+    """An emulated device's radio side. It serves one host at a time, and advertises in between.
 
-    `settings` is the emulator's address, whose options set the MTU, pairing and packet faults.
-    `on_connection` is called with True when a host connects and False when it has gone.
+    Args:
+        name: What it calls itself.
+        services: Its GATT table. The first is advertised.
+        settings: The emulator's address, whose options set the MTU, pairing and packet faults.
+
+    Attributes:
+        on_connection: Set it to a function. It is called with True when a host connects, and with
+            False when that has gone.
     """
 
     options = frozenset(
@@ -98,7 +104,11 @@ class Peripheral:
         self._controller.drop_links()
 
     def set_reachable(self, reachable: bool) -> None:
-        """Go out of range, or come back."""
+        """Go out of range, or come back.
+
+        Args:
+            reachable: False drops the link and stops advertising.
+        """
         if reachable != self._reachable:
             self._reachable = reachable
             self._changed.set()
@@ -106,7 +116,11 @@ class Peripheral:
             self.drop_link()
 
     def subscribed(self, characteristic: Characteristic[bytes]) -> bool:
-        """Whether a host listens, over a link as secure as the characteristic demands."""
+        """Whether a host listens, over a link as secure as the characteristic demands.
+
+        Args:
+            characteristic: One of its own.
+        """
         connection = self.connection
         if connection is None or (
             characteristic.permissions & Characteristic.READ_REQUIRES_ENCRYPTION
@@ -116,7 +130,12 @@ class Peripheral:
         return any(self._device.gatt_server.read_cccd(connection, characteristic))
 
     def notify(self, characteristic: Characteristic[bytes], data: bytes) -> None:
-        """Send a notification through the faults, cut to size. Without a listener it is lost."""
+        """Send a notification through the faults, cut to size. Without a listener it is lost.
+
+        Args:
+            characteristic: One of its own.
+            data: The value, of which `packet_size` bytes fit.
+        """
         if self.connection is None or not self.subscribed(characteristic):
             return
         handle = characteristic.handle.to_bytes(2, "little")
@@ -125,7 +144,12 @@ class Peripheral:
             self.connection.send_l2cap_pdu(att.ATT_CID, header + packet)
 
     async def indicate(self, characteristic: Characteristic[bytes], data: bytes) -> None:
-        """Send an indication, untouched by faults. Returns on confirmation or a lost link."""
+        """Send an indication, untouched by faults. Returns on confirmation or a lost link.
+
+        Args:
+            characteristic: One of its own.
+            data: The value.
+        """
         if self.connection is None or not self.subscribed(characteristic):
             return
         sending = self._device.indicate_subscriber(self.connection, characteristic, data)
@@ -135,7 +159,11 @@ class Peripheral:
             task.result()
 
     def disturbed(self, data: bytes) -> list[bytes]:
-        """What arrives of a packet, given the shares to drop, duplicate, corrupt and cut."""
+        """What arrives of a packet, given the shares to drop, duplicate, corrupt and cut.
+
+        Args:
+            data: The packet as it was sent.
+        """
         if not (data and any(self._shares)):
             return [data]
         drop, duplicate, corrupt, cut = (self._random.random() < share for share in self._shares)

@@ -15,9 +15,18 @@ def characteristic(
     properties: str = "",
     protected: bool = True,
 ) -> Characteristic[bytes]:
-    """A characteristic with `properties` (such as `NOTIFY`) beyond what its functions imply.
+    """A GATT characteristic that is backed by functions. They may raise `bumble.att.ATT_Error`.
 
-    A `protected` one needs an encrypted link. The functions may raise `bumble.att.ATT_Error`.
+    Args:
+        uuid: Its UUID, which may be short.
+        read: Gives its value.
+        write: Takes what a host writes. It may be asynchronous.
+        properties: Those beyond what the functions imply, such as `NOTIFY`.
+        protected: Whether it needs a paired, encrypted link.
+
+    Examples:
+        >>> from glucopulse.emulators.ble import Service, characteristic
+        >>> heart_rate = Service("180D", [characteristic("2A37", properties="NOTIFY")])
     """
     names = [properties, "READ" if read else "", "WRITE" if write else ""]
     permissions = _Allow.READABLE | _Allow.WRITEABLE
@@ -34,7 +43,17 @@ def characteristic(
 
 
 def device_information(model: str, serial: str, firmware: Callable[[], str]) -> Service:
-    """The standard Device Information service."""
+    """The standard Device Information service.
+
+    Args:
+        model: The model's name.
+        serial: The serial number.
+        firmware: Gives the version, which an update may change.
+
+    Examples:
+        >>> from glucopulse.emulators.ble import device_information
+        >>> service = device_information("Ring", "A7", lambda: "1.0")
+    """
     texts: dict[str, Callable[[], bytes]] = {
         "2A29": lambda: b"glucopulse",
         "2A24": model.encode,
@@ -47,6 +66,14 @@ def device_information(model: str, serial: str, firmware: Callable[[], str]) -> 
 
 
 def battery(percent: Callable[[], int]) -> Service:
-    """The standard Battery service."""
+    """The standard Battery service.
+
+    Args:
+        percent: Gives the charge, from 0 to 100.
+
+    Examples:
+        >>> from glucopulse.emulators.ble import battery
+        >>> service = battery(lambda: 87)
+    """
     level = characteristic("2A19", read=lambda: bytes([percent()]), protected=False)
     return Service("180F", [level])

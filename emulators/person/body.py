@@ -51,10 +51,29 @@ _QRS_WAVES = ((-0.03, -0.12, 0.009), (0, 1.1, 0.01), (0.03, -0.22, 0.01))
 
 
 class VirtualPerson:
-    """Signals take an array of seconds since the first morning.
+    """The simulated body behind every emulator. It tests software, not accuracy in people.
 
-    `options` are the fields of `PersonOptions`; docs/qa.md describes them. A bad one raises
-    `InputError`.
+    Its signals are pure functions of seed, options and time. Time is in seconds since its first
+    morning, which is the start of an emulator's clock.
+
+    Args:
+        seed: Which person.
+        effect: How strongly glucose is assumed to show in the signals. 0 is not at all.
+        **options: `person`, `glucose`, `scatter` and the others in the QA guide, as values or as
+            their text in an address.
+
+    Raises:
+        InputError: An option has a bad value.
+
+    Examples:
+        >>> import numpy as np
+        >>> from glucopulse.emulators.person import VirtualPerson
+        >>> person = VirtualPerson(seed=3, person="type1")
+        >>> len(person.meal_times(0, 86400))
+        3
+        >>> person.script(glucose={0: 100, 3600: 200}, meals=[600])
+        >>> person.glucose(np.array([1800])).round().tolist(), person.last_meal(1800)
+        ([150.0], 600.0)
     """
 
     def __init__(self, seed: int = 0, effect: float = 1.0, **options: Any) -> None:
@@ -104,8 +123,13 @@ class VirtualPerson:
     ) -> None:
         """Replace all three options, for the past too. What is left out is drawn from the seed.
 
-        `glucose` is a value in mg/dL, pairs of second and value, or a CGM file; `meals` are
-        seconds; `activity` is pairs of first and last second. Raises `InputError` for a bad one.
+        Args:
+            glucose: A value in mg/dL, pairs of second and value, or a CGM file.
+            meals: The seconds at which they begin.
+            activity: The first and last second of each bout.
+
+        Raises:
+            InputError: One of them cannot be read, or is out of range.
         """
         script = Script.read(glucose, meals, activity)
         self._days = Days(self._noise, self._metabolism, script, self._ideal_mg_dl)
@@ -114,30 +138,56 @@ class VirtualPerson:
         )
 
     def meals(self, seconds: Floats) -> Floats:
-        """The times of the meals that bear on each moment, a column per meal."""
+        """The times of the meals that bear on each moment, a column per meal.
+
+        Args:
+            seconds: An array of moments.
+        """
         return self._days.meals(seconds)[0]
 
     def meal_times(self, start_s: float, end_s: float) -> list[float]:
-        """The seconds at which meals begin, from `start_s` up to and including `end_s`."""
+        """The seconds at which meals begin within a span.
+
+        Args:
+            start_s: Its first second.
+            end_s: Its last, which is included.
+        """
         times = np.unique(self.meals(_each_day(start_s, end_s)))
         return [float(time) for time in times if start_s <= time <= end_s]
 
     def last_meal(self, second: float) -> float | None:
-        """When the latest meal began, if there was one in the day before."""
+        """When the latest meal began, if there was one in the day before.
+
+        Args:
+            second: The moment to look back from.
+        """
         return max(self.meal_times(second - DAY_S, second), default=None)
 
     def activity_times(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
-        """The first and last second of each bout of activity that overlaps this span."""
+        """The first and last second of each bout of activity that overlaps a span.
+
+        Args:
+            start_s: Its first second.
+            end_s: Its last.
+        """
         starts, ends = self._days.activity(_each_day(start_s, end_s))
         bouts = set(zip(starts.ravel().tolist(), ends.ravel().tolist(), strict=True))
         return sorted(bout for bout in bouts if bout[0] <= end_s and bout[1] >= start_s)
 
     def glucose(self, seconds: Floats) -> Floats:
-        """True blood glucose in mg/dL."""
+        """True blood glucose in mg/dL.
+
+        Args:
+            seconds: An array of moments.
+        """
         return self._days.glucose(seconds)
 
     def cgm(self, seconds: Floats) -> Floats:
-        """What a CGM reads: ten minutes late, with bias, slow and fast errors, in whole mg/dL."""
+        """What a CGM reads: ten minutes late, with bias, slow and fast errors, in whole mg/dL.
+
+        Args:
+            seconds: An array of moments.
+        """
         fast_sd = min(self._cgm_error, _CGM_FAST_ERROR)
         slow_sd = np.sqrt(self._cgm_error**2 - fast_sd**2)
         slow = self._noise.smooth("cgm slow", seconds, (2 if self._metabolism else 1) * HOUR_S)
@@ -145,7 +195,11 @@ class VirtualPerson:
         return _reading(self.glucose(seconds - CGM_LAG_S), self._cgm_bias, error)
 
     def finger_stick(self, seconds: Floats) -> Floats:
-        """What a finger-stick meter reads, in whole mg/dL."""
+        """What a finger-stick meter reads, in whole mg/dL.
+
+        Args:
+            seconds: An array of moments.
+        """
         error = self._stick_error * self._noise.normal("strip", seconds)
         return _reading(self.glucose(seconds), self._stick_bias, error)
 
@@ -154,7 +208,10 @@ class VirtualPerson:
     ) -> Floats:
         """Light at the detector, a column per wavelength: near 1, and dipping at each beat.
 
-        `paths` scales how much tissue each wavelength crosses, and so its pulse's depth.
+        Args:
+            seconds: The time of each sample.
+            wavelengths_nm: The light of each column.
+            paths: Scales how much tissue each wavelength crosses, and so its pulse's depth.
         """
         day, pressure = day_of(seconds), self._pressure(seconds)
         leds = [0.06 * self._daily(f"led {nm:g}", day) + 0.03 * pressure for nm in wavelengths_nm]
@@ -164,12 +221,21 @@ class VirtualPerson:
         return light
 
     def pulse_wave(self, seconds: Floats, wavelength_nm: float) -> Floats:
-        """The varying part of the absorbance alone, as a sensor with its own amplifier gives it."""
+        """The varying part of the absorbance alone, as a sensor with its own amplifier gives it.
+
+        Args:
+            seconds: The time of each sample.
+            wavelength_nm: The sensor's light.
+        """
         wave: Floats = self._absorbance(seconds, [wavelength_nm])[:, 0] - 0.4 * self._perfusion
         return wave
 
     def ecg(self, seconds: Floats) -> Floats:
-        """One lead in mV. Higher glucose is assumed to flatten and delay the T wave."""
+        """One lead in mV. Higher glucose is assumed to flatten and delay the T wave.
+
+        Args:
+            seconds: The time of each sample.
+        """
         glucose = self._glucose_effect(seconds)
         t_wave_mv, squeeze = self._t_wave_mv * np.exp(-0.7 * glucose), 1.0
         if self.rhythm:

@@ -60,11 +60,19 @@ class CommonContract:
 
     @pytest.fixture
     def device_address(self, pytestconfig: pytest.Config) -> str:
-        """`address`, unless the command line names a device of its kind."""
+        """`address`, unless the command line names a device of its kind.
+
+        Args:
+            pytestconfig: pytest's own fixture.
+        """
         return stand_in(pytestconfig, self.address) or self.address
 
     def open(self, address: str) -> AbstractAsyncContextManager[Device]:
-        """Override this to give the driver keyword arguments, such as a login."""
+        """Override this to give the driver keyword arguments, such as a login.
+
+        Args:
+            address: The device to open.
+        """
         return open_device(address)
 
     @asynccontextmanager

@@ -29,7 +29,20 @@ T = TypeVar("T")
 class Emulation:
     """What a fixture such as `emulated_meter` gives. Nothing runs until it is opened.
 
-    With `hardware`, that address is opened instead, and whatever needs an emulator skips the test.
+    Args:
+        kind: Which emulator, as in `emu://KIND`.
+        clock: The time that it follows.
+        hardware: An address to open instead. Whatever needs an emulator then skips the test.
+
+    Examples:
+        A fixture makes and closes it for you. By hand:
+
+        >>> from glucopulse.emulators.testing import Emulation
+        >>> from glucopulse.sdk import Clock
+        >>> meter = Emulation("meter", Clock(speed=0)).set(mtu=23).fault("drop-link", at=1)
+        >>> meter.device.record(2).lost_samples
+        0
+        >>> meter.close()
     """
 
     def __init__(self, kind: str, clock: Clock, hardware: str | None = None) -> None:
@@ -46,7 +59,14 @@ class Emulation:
         return self.hardware or str(self._settings.with_options(**pace))
 
     def set(self, **options: object) -> Self:
-        """Set emulator options, such as `mtu=23` or `drop=0.05`, before opening."""
+        """Set emulator options, before opening. Returns itself, so that calls can be chained.
+
+        Args:
+            **options: As in its address, such as `mtu=23` or `drop=0.05`.
+
+        Raises:
+            InputError: It runs already, or an option is unknown, bad, or the clock's to set.
+        """
         self._require_emulator()
         if self._running:
             raise InputError("The emulator runs already. Set its options before opening it.")
@@ -56,7 +76,16 @@ class Emulation:
         return self
 
     def fault(self, kind: str, *, at: float = 0, duration: float | None = None) -> Self:
-        """Schedule a fault, before or after opening. `at` counts from the emulator's start."""
+        """Schedule a fault, before or after opening. Returns itself.
+
+        Args:
+            kind: Such as `drop-link` or `finger-off`.
+            at: Seconds from the emulator's start: of signal for a sensor, on the clock for a feed.
+            duration: Seconds that it lasts. A lasting fault without one never ends.
+
+        Raises:
+            InputError: This emulator has no such fault.
+        """
         self._require_emulator()
         entry = f"{kind}@{at:f}" + (f"+{duration:f}" if duration else "")
         self._change(faults=",".join(filter(None, [self._settings.options.get("faults"), entry])))
@@ -72,7 +101,11 @@ class Emulation:
 
     @asynccontextmanager
     async def open(self, **arguments: Any) -> AsyncIterator[Device]:
-        """The real driver on this emulator, for an async test."""
+        """The real driver on this emulator, for an async test.
+
+        Args:
+            **arguments: Passed to the driver.
+        """
         async with open_device(self._target(), clock=self._own_clock(), **arguments) as device:
             await self._adopt(device.emulator)
             try:
@@ -112,7 +145,14 @@ class Emulation:
         return address.result()
 
     def call(self, action: Callable[[Any], T]) -> T:
-        """Hand the running emulator to a function, on the emulator's own thread."""
+        """Run a function on the emulator's own thread, and return its result.
+
+        Args:
+            action: Is given the emulator.
+
+        Raises:
+            InputError: The emulator is not running.
+        """
         self._require_emulator()
         if self._running is None:
             raise InputError("The emulator is not running. Use `device`, `open` or `serve` first.")

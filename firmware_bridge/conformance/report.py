@@ -18,7 +18,15 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class CheckResult:
-    """`evidence` has the packets that show a failure: `>` from the host, `<` from the meter."""
+    """How one check ended.
+
+    Attributes:
+        name: Such as `resend`.
+        rule: The protocol's rule that it tests, such as `S7`.
+        status: Passed, failed or skipped.
+        detail: What was seen, in a sentence.
+        evidence: The packets that show a failure: `>` from the host, `<` from the meter.
+    """
 
     name: str
     rule: str
@@ -34,7 +42,13 @@ class CheckResult:
 
 @dataclass(frozen=True)
 class Report:
-    """Every check of one meter."""
+    """Every check of one meter.
+
+    Attributes:
+        address: The meter's.
+        emulated: Whether it was an emulator.
+        checks: In the order in which they ran.
+    """
 
     address: str
     emulated: bool
@@ -46,7 +60,11 @@ class Report:
         return self.count(Outcome.FAILED) == 0
 
     def count(self, status: Outcome) -> int:
-        """How many checks ended this way."""
+        """How many checks ended one way.
+
+        Args:
+            status: That way.
+        """
         return sum(check.status is status for check in self.checks)
 
     def to_junit(self) -> str:

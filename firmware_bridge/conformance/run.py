@@ -61,7 +61,26 @@ async def check_conformance(
     capture: Path | None = None,
     progress: Progress = no_progress,
 ) -> Report:
-    """Check a meter, watching `seconds` of samples. One out of reach raises `DeviceError`."""
+    """Check a meter's firmware against the protocol. A broken rule is a failed check, no error.
+
+    Args:
+        address: `meter://ID`, `meter+serial://PORT`, or their emulators.
+        seconds: How long to watch its samples, from 3 to 600.
+        capture: A file to append the link's traffic to.
+        progress: Called with a task's name, the steps done and the steps in all.
+
+    Raises:
+        InputError: The address is not a meter's, or `seconds` is out of range.
+        DeviceError: The meter cannot be reached.
+
+    Examples:
+        >>> import asyncio
+        >>> from glucopulse.firmware_bridge.conformance import check_conformance
+        >>> broken = "emu://meter?speed=0&defect=accepts-unknown"
+        >>> report = asyncio.run(check_conformance(broken, seconds=3))
+        >>> [check.name for check in report.checks if check.passed is False]
+        ['unknown-command']
+    """
     parsed = Address.parse(address)
     emulated = parsed.scheme == "emu"
     kind = parsed.target.lower() if emulated else parsed.scheme

@@ -20,7 +20,13 @@ _HANDSHAKES = 5
 
 @dataclass(frozen=True)
 class UpdateCheck:
-    """One stage. `passed` is None where it could not be decided, which counts neither way."""
+    """One stage of an update.
+
+    Attributes:
+        name: Such as `test-boot`.
+        passed: None if it could not be decided, which counts neither way.
+        detail: What was seen, in a sentence.
+    """
 
     name: str
     passed: bool | None
@@ -29,7 +35,15 @@ class UpdateCheck:
 
 @dataclass(frozen=True)
 class UpdateReport:
-    """How an update went. `firmware` is what the meter now says it runs, if it answers."""
+    """How an update went.
+
+    Attributes:
+        passed: Whether the image runs and has been confirmed.
+        checks: The stages that were reached.
+        previous_firmware: The version before.
+        firmware: What the meter now says it runs, if it answers.
+        emulated: Whether it was an emulator.
+    """
 
     passed: bool
     checks: tuple[UpdateCheck, ...]
@@ -41,9 +55,30 @@ class UpdateReport:
 async def update_firmware(
     device: Device, image: Image, *, progress: Progress = no_progress
 ) -> UpdateReport:
-    """Install an image on an open meter that is not streaming. Safe to run again at any point.
+    """Upload an image, boot it on trial, and confirm it only if it works.
 
-    An image that does not fit raises `InputError`, and a meter that stays away `DeviceError`.
+    It is safe to run again at any point. An image that fails its trial is rolled back, which the
+    report tells; that is no error.
+
+    Args:
+        device: An open Bluetooth meter that is not streaming.
+        image: From `read_image`.
+        progress: Called with a task's name, the steps done and the steps in all.
+
+    Raises:
+        InputError: The device is no Bluetooth meter, the image does not fit, or it is a sample
+            image and the meter is real.
+        DeviceError: The meter failed, or stayed away.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from glucopulse.firmware_bridge.update import read_image, sample_image, update_firmware
+        >>> from glucopulse.sdk import open_blocking
+        >>> size = Path("new.bin").write_bytes(sample_image("2.0.0", body_bytes=1000))
+        >>> with open_blocking("emu://meter?speed=0") as meter:
+        ...     report = meter.run(update_firmware(meter.device, read_image("new.bin")))
+        >>> report.passed, report.firmware
+        (True, '2.0.0')
     """
     if not isinstance(device.driver, MeterDriver):
         raise InputError(

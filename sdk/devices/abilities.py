@@ -11,7 +11,13 @@ class Display(Protocol):
     """A screen on the device."""
 
     async def show(self, estimate: Estimate, unit: GlucoseUnit, valid_for_s: float) -> None:
-        """Show the estimate until it expires. Returns once the device has acknowledged it."""
+        """Show an estimate until it expires. Returns once the device has acknowledged it.
+
+        Args:
+            estimate: A value, a class, or the reason there is neither, with any warning.
+            unit: The unit in which to show numbers.
+            valid_for_s: Seconds after which the screen blanks it.
+        """
 
 
 @runtime_checkable
@@ -22,7 +28,15 @@ class Gain(Protocol):
         """The levels on offer, weakest first."""
 
     async def set_gain(self, channel: int, level: int) -> None:
-        """Set the level of one channel, counted from 0."""
+        """Set the level of one channel.
+
+        Args:
+            channel: Its column, counted from 0.
+            level: One of `gain_levels()`.
+
+        Raises:
+            InputError: The device has no such channel or level.
+        """
 
 
 @runtime_checkable

@@ -14,7 +14,21 @@ _SECRET_OPTION = re.compile("pass|secret|token|key", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Address:
-    """A parsed address. A bare path has the scheme `file`."""
+    """A parsed address, as a driver or an emulator gets it.
+
+    Attributes:
+        scheme: The part before `://`. A bare path has the scheme `file`.
+        target: The device's ID, port or host, or the path.
+        options: What follows the `?`, as text.
+
+    Examples:
+        >>> from glucopulse.sdk import Address
+        >>> address = Address.parse("serial:///dev/ttyUSB0?rate=100")
+        >>> address.target, address.number("rate", 50)
+        ('/dev/ttyUSB0', 100.0)
+        >>> print(address.with_options(rate=None, baud=9600))
+        serial:///dev/ttyUSB0?baud=9600
+    """
 
     scheme: str
     target: str
@@ -22,7 +36,14 @@ class Address:
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        """Split an address, refusing one that carries a secret."""
+        """Split an address into its parts.
+
+        Args:
+            text: `scheme://target?option=value&...`, or a file's path.
+
+        Raises:
+            InputError: It is empty, or holds a login, password or token.
+        """
         match = _URL.fullmatch(text.strip())
         if not text.strip():
             raise InputError("The address is empty. Name a device, such as emu://meter, or a file.")
@@ -49,12 +70,23 @@ class Address:
         return f"{self.scheme}://{target}{'?' if query else ''}{query}"
 
     def with_options(self, **options: object) -> "Address":
-        """A copy with these options set. A value of None removes the option."""
+        """A copy with some options changed.
+
+        Args:
+            **options: The new values. None removes an option.
+        """
         merged = {**self.options, **options}
         return replace(self, options={k: str(v) for k, v in merged.items() if v is not None})
 
     def allow_only(self, names: Collection[str]) -> None:
-        """Refuse unknown options, since a mistyped one would otherwise be silently ignored."""
+        """Refuse unknown options, since a mistyped one would otherwise be silently ignored.
+
+        Args:
+            names: The options that are understood.
+
+        Raises:
+            InputError: The address has another.
+        """
         if unknown := sorted(set(self.options) - set(names)):
             known = f"Its options are: {', '.join(sorted(names))}." if names else "It takes none."
             raise InputError(f"{self.scheme}://{self.target} has no option {unknown[0]!r}. {known}")
@@ -62,7 +94,17 @@ class Address:
     def number(
         self, name: str, default: float, *, at_least: float = 0, at_most: float = math.inf
     ) -> float:
-        """A numeric option, checked against its limits."""
+        """An option as a number.
+
+        Args:
+            name: The option.
+            default: The answer if it is absent.
+            at_least: The smallest value allowed.
+            at_most: The largest.
+
+        Raises:
+            InputError: It is no number, or is out of range.
+        """
         if name not in self.options:
             return default
         try:
@@ -79,14 +121,33 @@ class Address:
     def integer(
         self, name: str, default: int, *, at_least: float = 0, at_most: float = math.inf
     ) -> int:
-        """A whole-number option, checked against its limits."""
+        """An option as a whole number.
+
+        Args:
+            name: The option.
+            default: The answer if it is absent.
+            at_least: The smallest value allowed.
+            at_most: The largest.
+
+        Raises:
+            InputError: It is no whole number, or is out of range.
+        """
         value = self.number(name, default, at_least=at_least, at_most=at_most)
         if value != int(value):
             raise InputError(f"The option {name}={self.options[name]} must be a whole number.")
         return int(value)
 
     def choice(self, name: str, choices: Collection[str], default: str) -> str:
-        """An option with a fixed set of values, in any letter case."""
+        """An option with a fixed set of values, which may be written in any letter case.
+
+        Args:
+            name: The option.
+            choices: The values allowed, in lower case.
+            default: The answer if it is absent.
+
+        Raises:
+            InputError: It is none of the choices.
+        """
         value = self.options.get(name, default).lower()
         if value not in choices:
             raise InputError(f"The option {name}={value} must be one of: {', '.join(choices)}.")

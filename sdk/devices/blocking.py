@@ -18,7 +18,14 @@ T = TypeVar("T")
 
 
 class BlockingDevice:
-    """A `Device` whose event loop runs in the background, so the link lives between calls."""
+    """A `Device` for code without asyncio. Get one from `open_blocking`.
+
+    Its event loop runs in the background, so the link lives between calls.
+
+    Args:
+        device: The open device, which stays at hand as `.device`.
+        loop: The running loop, on another thread, that it was opened in.
+    """
 
     def __init__(self, device: Device, loop: asyncio.AbstractEventLoop) -> None:
         self.device = device
@@ -30,19 +37,49 @@ class BlockingDevice:
         return self.device.info
 
     def run(self, work: Awaitable[T]) -> T:
-        """Wait for any asynchronous call on `device`."""
+        """Wait for any asynchronous call on `device`, and return its result.
+
+        Args:
+            work: The call, not yet awaited.
+
+        Examples:
+            >>> from glucopulse.sdk import Gain, open_blocking
+            >>> with open_blocking("emu://meter?speed=0") as meter:
+            ...     gain = meter.device.ability(Gain)
+            ...     meter.run(gain.set_gain(0, gain.gain_levels()[0]))
+        """
         return _wait(work, self._loop)
 
     def record(self, seconds: float) -> Recording:
-        """As `Device.record`."""
+        """Record a stretch of samples, as `Device.record` does.
+
+        Args:
+            seconds: How long.
+
+        Raises:
+            InputError: The device gives no waveform, or the time is not above 0 or too long.
+            DeviceError: The device failed. `device.recorded()` has what had arrived.
+        """
         return self.run(self.device.record(seconds))
 
     def references(self, since: datetime | None = None) -> ReferenceLog:
-        """As `Device.references`."""
+        """Fetch glucose readings, as `Device.references` does.
+
+        Args:
+            since: The earliest time wanted, with a zone. None is as far back as the source goes.
+
+        Raises:
+            InputError: The device gives no glucose readings, or `since` has no zone.
+            DeviceError: The source failed, or refused the login.
+        """
         return self.run(self.device.references(since))
 
     def events(self) -> Iterator[Event]:
-        """As `Device.events`."""
+        """Start a stream of events, as `Device.events` does.
+
+        Raises:
+            DeviceError: The device failed, or a lost link could not be mended.
+        """
         stream = self.device.events()
         while (event := self.run(anext(stream, None))) is not None:
             yield event
@@ -50,7 +87,24 @@ class BlockingDevice:
 
 @contextmanager
 def open_blocking(address: str | os.PathLike[str], **arguments: Any) -> Iterator[BlockingDevice]:
-    """As `open_device`, in a plain `with` statement."""
+    """Open a device in a plain `with` statement, for code without asyncio.
+
+    Args:
+        address: What to open, as for `open_device`.
+        **arguments: Passed to `open_device`: `clock`, and the driver's own.
+
+    Raises:
+        InputError: The address, an option or a file cannot be used.
+        MissingExtraError: The driver needs a package that is not installed.
+        DeviceError: The device cannot be reached, or refuses.
+
+    Examples:
+        >>> from glucopulse.sdk import open_blocking
+        >>> with open_blocking("emu://meter?speed=0") as meter:
+        ...     recording = meter.record(2)
+        >>> [channel.name for channel in recording.channels]
+        ['660nm', '730nm', '850nm', '940nm']
+    """
     loop = asyncio.new_event_loop()
     thread = Thread(target=loop.run_forever, daemon=True)
     thread.start()

@@ -32,6 +32,18 @@ class Clock:
     At any other `speed` time moves only while someone sleeps, so a busy machine slows an emulated
     run but never distorts it. At speed 0 a sleep returns at once; let one task at a time drive
     such a clock, because the longest sleeper wins.
+
+    Args:
+        start: The time that it shows at first, with a zone. None is now.
+        speed: 1 is real time, 60 a minute each second, and 0 as fast as possible.
+
+    Examples:
+        >>> from datetime import UTC, datetime
+        >>> from glucopulse.sdk import Clock
+        >>> clock = Clock(datetime(2026, 3, 1, 7, tzinfo=UTC), speed=0)
+        >>> clock.skip(3600)
+        >>> print(clock.now())
+        2026-03-01 08:00:00+00:00
     """
 
     def __init__(self, start: datetime | None = None, speed: float = 1.0) -> None:
@@ -58,20 +70,36 @@ class Clock:
         return self._pretended_sleep_s + (max(slept_s, 0.0) if self.speed == 1 else 0.0)
 
     def suspend(self, seconds: float) -> None:
-        """As `skip`, but as if the computer had been asleep meanwhile."""
+        """As `skip`, but as if the computer had been asleep meanwhile.
+
+        Args:
+            seconds: How long it slept.
+        """
         self.skip(seconds)
         self._pretended_sleep_s += max(seconds, 0.0)
 
     def skip(self, seconds: float) -> None:
-        """Jump ahead. Sleepers whose time has come wake up."""
+        """Jump ahead. Sleepers whose time has come wake up.
+
+        Args:
+            seconds: How far. A clock never goes back, so less than 0 does nothing.
+        """
         self._advanced_s += max(seconds, 0.0)
 
     async def sleep(self, seconds: float) -> None:
-        """Wait for `seconds` of this clock's time."""
+        """Wait for a while.
+
+        Args:
+            seconds: How long, in this clock's time.
+        """
         await self.sleep_until(self.elapsed() + seconds)
 
     async def sleep_until(self, elapsed: float) -> None:
-        """Wait until `elapsed()` reaches the given value. Always lets other tasks run."""
+        """Wait for a moment to come. Always lets other tasks run.
+
+        Args:
+            elapsed: What `elapsed()` will read then.
+        """
         await asyncio.sleep(0)
         if self.speed == 1:
             while (remaining := elapsed - self.elapsed()) > 0:

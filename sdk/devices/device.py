@@ -26,11 +26,23 @@ T = TypeVar("T")
 
 
 class Device:
-    """An open device. Get one from `open_device`.
+    """An open sensor, feed or file. Get one from `open_device`.
 
-    `emulator` is the emulator behind an `emu://` address; `emulated` also covers one in another
-    process. `reconnects` counts the lost links that were mended. A `finite` device replays a
-    file, from its start in every stream.
+    It reconnects when the link drops, drops repeated samples and counts lost ones.
+
+    Args:
+        driver: The driver that it wraps.
+        emulator: The emulator behind the driver, if it is in this process.
+        remote_speed: The speed of an emulator in another process.
+        length: The samples in a file that an emulator replays.
+
+    Attributes:
+        info: Who it is and what it delivers.
+        clock: Its source of time.
+        emulator: The emulator behind an `emu://` address, or None.
+        emulated: Whether its data comes from an emulator, also one in another process.
+        finite: Whether it replays a file, from the start in every stream.
+        reconnects: How many lost links have been mended.
     """
 
     info: DeviceInfo
@@ -77,13 +89,34 @@ class Device:
         return self.info.serial or (self.info.model if self.driver.live else None)
 
     def ability(self, protocol: Callable[..., T]) -> T | None:
-        """The driver as a `Display`, `Gain` or other ability, or None if it lacks that."""
+        """The driver as one of its optional abilities, or None if it lacks that.
+
+        Args:
+            protocol: `Display`, `Gain`, `Button`, or a runtime-checkable protocol of your own.
+
+        Examples:
+            >>> from glucopulse.sdk import Display, open_blocking
+            >>> with open_blocking("pulse.csv") as replay:
+            ...     print(replay.device.ability(Display))
+            None
+        """
         ability: Any = protocol
         driver: Any = self.driver
         return driver if isinstance(driver, ability) else None
 
     async def call(self, action: Callable[[], Awaitable[T]]) -> T:
-        """Run something that is safe to repeat, reconnecting if the link drops meanwhile."""
+        """Run something on the driver, reconnecting and trying again if the link drops meanwhile.
+
+        Args:
+            action: Makes the call, such as `lambda: gain.set_gain(0, 3)`. It must be safe to
+                repeat.
+
+        Returns:
+            What the call returned.
+
+        Raises:
+            DeviceError: The device refused, or the link could not be mended.
+        """
         outage = Outage(self.driver)
         while True:
             try:
@@ -93,19 +126,81 @@ class Device:
                 await self._reconnect(outage, error)
 
     async def references(self, since: datetime | None = None) -> ReferenceLog:
-        """The glucose readings from `since` on, or all within reach, oldest first."""
+        """Fetch the glucose readings of a CGM, a finger-stick meter or an export.
+
+        Args:
+            since: The earliest time wanted, with a zone. None is as far back as the source goes.
+
+        Returns:
+            The readings, oldest first, with counts of the records that were skipped.
+
+        Raises:
+            InputError: The device gives no glucose readings, or `since` has no zone.
+            DeviceError: The source failed, or refused the login.
+
+        Examples:
+            >>> import asyncio
+            >>> from glucopulse.sdk import open_device
+            >>> async def newest():
+            ...     async with open_device("emu://dexcom?speed=0&glucose=110&cgm_error=0") as cgm:
+            ...         return (await cgm.references()).readings[-1]
+            >>> asyncio.run(newest()).glucose_mg_dl
+            110.0
+        """
         if since is not None and since.tzinfo is None:
             raise InputError("`since` needs a time zone.")
         return await self.call(lambda: self.driver.history(since))
 
     def events(self) -> AsyncGenerator[Event, None]:
-        """Start a stream, ending any earlier one. Each sample comes once or counts in a gap."""
+        """Start a stream, ending any earlier one. Each sample comes once or counts in a gap.
+
+        Yields:
+            `Samples` and `Gap` from a sensor, `Reference` from a source of readings, and `Status`.
+
+        Raises:
+            DeviceError: The device failed, or a lost link could not be mended.
+
+        Examples:
+            >>> import asyncio
+            >>> from glucopulse.sdk import Samples, open_device
+            >>> async def first_samples():
+            ...     async with open_device("emu://meter?speed=0") as meter:
+            ...         async for event in meter.events():
+            ...             if isinstance(event, Samples):
+            ...                 return event
+            >>> asyncio.run(first_samples()).index
+            0
+        """
         return self._start_stream(self._new_sequencer())
 
     async def record(
         self, seconds: float | None = None, on_event: Callable[[Event], None] | None = None
     ) -> Recording:
-        """Record for this long, or until a replayed file ends."""
+        """Record a stretch of samples, reconnecting if the link drops meanwhile.
+
+        Args:
+            seconds: How long. None reads a replayed file to its end.
+            on_event: Called with each event as it comes, for a live plot or a progress bar.
+
+        Returns:
+            A row per sample, NaN where one was lost. It is shorter only if a file ends first.
+
+        Raises:
+            InputError: The device gives no waveform, or `seconds` is not above 0, is past the size
+                limits, or is left out for a live device.
+            DeviceError: The device failed, or a lost link could not be mended. `recorded()` then
+                has what had arrived.
+
+        Examples:
+            >>> import asyncio
+            >>> from glucopulse.sdk import open_device
+            >>> async def main():
+            ...     async with open_device("emu://meter?speed=0&faults=drop-link@1") as meter:
+            ...         recording = await meter.record(3)
+            ...         print(recording.duration_s, recording.lost_samples, meter.reconnects)
+            >>> asyncio.run(main())
+            3.0 0 1
+        """
         if seconds is None and self.info.rate_hz and not self.finite:
             raise InputError(f"{self.info.model} never ends. Say how many seconds to record.")
         seconds = limits.MAX_DURATION_S if seconds is None else seconds
@@ -115,7 +210,28 @@ class Device:
     async def windows(
         self, seconds: float, on_event: Callable[[Event], None] | None = None
     ) -> AsyncGenerator[Recording, None]:
-        """One stream as recordings, back to back. Only a file too short for one gives less."""
+        """Cut one stream into recordings, back to back, with no sample left out between them.
+
+        Args:
+            seconds: The length of each.
+            on_event: Called with each event as it comes.
+
+        Yields:
+            Recordings of that length. Only a file too short for one gives less.
+
+        Raises:
+            InputError: The device gives no waveform, or the time is not above 0 or too long.
+            DeviceError: The device failed, or a lost link could not be mended.
+
+        Examples:
+            >>> import asyncio
+            >>> from glucopulse.sdk import open_device
+            >>> async def lengths():
+            ...     async with open_device("pulse.csv") as replay:
+            ...         return [window.duration_s async for window in replay.windows(10)]
+            >>> asyncio.run(lengths())
+            [10.0, 10.0]
+        """
         header, sequencer = self._header(), self._new_sequencer()
         if not (math.isfinite(seconds) and seconds > 0):
             raise InputError(f"Cannot record for {seconds:g} seconds. Give a time above 0.")

@@ -18,11 +18,18 @@ from glucopulse.sdk.values.sensor_traces import LATE_UPLOAD
 
 @dataclass(frozen=True)
 class DeviceInfo:
-    """Who a device is and what it delivers. A reference source has no channels and no rate.
+    """Who a device is and what it delivers.
 
-    `serial` stays the same when the address changes; profiles are tied to it. With `rate_is_exact`
-    false, the rate is only nominal and the true one is measured from arrival times. `emulated`
-    and `rate_fault` are for a replay to pass on what is known of its recording.
+    Attributes:
+        model: Its name, for people.
+        serial: What stays the same when its address changes. Profiles are tied to it.
+        firmware: The version that it runs.
+        channels: Its signals. A source of glucose readings has none.
+        rate_hz: Samples a second, or None for a source of readings.
+        rate_is_exact: False if the rate is only nominal; the true one is then measured from arrival
+            times.
+        emulated: For a replay to pass on that its recording came from an emulator.
+        rate_fault: For a replay to pass on why its recording's rate cannot be trusted.
     """
 
     model: str
@@ -37,12 +44,16 @@ class DeviceInfo:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Samples as they came off the wire, a column per channel.
+    """Samples as they came off the wire, which a driver yields.
 
-    `index` counts from the start of the stream and is None where the wire has no counter. Blocks
-    come in order; a repeat is dropped and a jump becomes a gap. `arrived` is `Clock.elapsed()`
-    when the last row came in, for drivers that queue blocks. `time` is that of the first row, for
-    sources that know it, such as files. `exact` is false where the index is only an estimate.
+    Blocks come in order; a repeat is dropped and a jump becomes a gap.
+
+    Attributes:
+        values: A row per sample and a column per channel.
+        index: Of the first row, from the start of the stream. None if the wire has no counter.
+        arrived: `Clock.elapsed()` when the last row came in, for drivers that queue blocks.
+        time: That of the first row, for sources that know it, such as files.
+        exact: False if the index is only an estimate.
     """
 
     values: Floats
@@ -57,7 +68,12 @@ DriverEvent: TypeAlias = Block | Reference | Status
 
 @dataclass(frozen=True)
 class Found:
-    """A device in reach."""
+    """A device in reach.
+
+    Attributes:
+        address: What opens it.
+        description: What `glucopulse scan` prints beside that.
+    """
 
     address: str
     description: str
@@ -67,6 +83,13 @@ class Driver(ABC):
     """Talks to one kind of device. Register it in the `glucopulse.drivers` entry-point group.
 
     Raise `LinkLostError` for what a reconnect may mend and `DeviceError` for what it will not.
+
+    Args:
+        address: What was opened, with its options.
+        clock: Where to take time from, so that emulated runs can speed it up.
+
+    Raises:
+        InputError: The address has an option that is not in `options`.
     """
 
     options: ClassVar[frozenset[str]] = frozenset()
@@ -85,7 +108,12 @@ class Driver(ABC):
 
     @classmethod
     async def scan(cls, seconds: float, *, network: bool) -> list[Found]:
-        """List devices in reach. Send nothing to the local network unless `network` is set."""
+        """List the devices in reach. By default there are none.
+
+        Args:
+            seconds: How long to listen.
+            network: Whether anything may be sent to the local network.
+        """
         return []
 
     @abstractmethod
@@ -94,7 +122,12 @@ class Driver(ABC):
 
     @abstractmethod
     def stream(self, resume_at: int | None) -> AsyncGenerator[DriverEvent, None]:
-        """Start a new stream or, after a reconnect, go on from sample `resume_at`."""
+        """Yield blocks of samples, readings and changes of state as they come.
+
+        Args:
+            resume_at: None starts a new stream at index 0. After a reconnect it is the index of the
+                first sample that is still wanted.
+        """
 
     async def stop(self) -> None:  # noqa: B027
         """End the stream and keep the link. Also called when the link is down."""
@@ -104,7 +137,14 @@ class Driver(ABC):
         """Release everything. Must be safe after a failed `connect` and when called twice."""
 
     async def history(self, since: datetime | None) -> ReferenceLog:
-        """The reference readings from `since` on, or all within reach."""
+        """The glucose readings that the device holds, oldest first.
+
+        Args:
+            since: The earliest time wanted. None is all within reach.
+
+        Raises:
+            InputError: By default, since a sensor has none.
+        """
         raise InputError(
             f"{self.address} gives no glucose readings. Name a CGM feed, a meter or an export."
         )
@@ -124,10 +164,18 @@ class ReferenceDriver(Driver):
 
     @abstractmethod
     async def history(self, since: datetime | None) -> ReferenceLog:
-        """The reference readings from `since` on, or all within reach."""
+        """The glucose readings that the source holds: oldest first, in mg/dL, with zones.
+
+        Args:
+            since: The earliest time wanted. None is all within reach.
+        """
 
     async def stream(self, resume_at: int | None) -> AsyncGenerator[DriverEvent, None]:
-        """Yield each reading once, filling in whatever an outage held back."""
+        """Yield each reading once, filling in whatever an outage held back.
+
+        Args:
+            resume_at: None starts anew. Any number goes on after a reconnect.
+        """
         if resume_at is None:
             self._delivered = ReferenceStream(self.late_upload)
         while True:

@@ -15,7 +15,12 @@ LENGTH_MARK = "emulator_length"
 
 
 class Emulator(ABC):
-    """Plays a device. Register it in the `glucopulse.emulators` entry-point group."""
+    """Plays a device. Register it in the `glucopulse.emulators` entry-point group.
+
+    Args:
+        address: The `emu://` address, with its options.
+        clock: The time that it shares with its driver.
+    """
 
     replay_length: int | None = None
     """The samples in a replayed file, known once started. A `Device` ends each stream there."""
@@ -28,7 +33,11 @@ class Emulator(ABC):
 
     @abstractmethod
     async def start(self, *, shared: bool) -> Address:
-        """Start, and return the address to open: for another process if `shared`."""
+        """Begin playing the device, and return the address at which the real driver opens it.
+
+        Args:
+            shared: Whether that driver will be in another process.
+        """
 
     @abstractmethod
     async def stop(self) -> None:

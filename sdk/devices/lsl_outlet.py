@@ -7,9 +7,17 @@ from glucopulse.sdk.values.events import Event, Samples
 
 
 class LslOutlet:
-    """A stream named `glucopulse` that any LSL program on the local network can read.
+    """A stream that any Lab Streaming Layer program on the local network can read.
 
     Pass `push` as `on_event` to `Device.record`. A gap shows as a jump in the time stamps.
+
+    Args:
+        info: That of the device whose samples will be pushed.
+        name: The stream's name.
+
+    Raises:
+        InputError: The device gives no waveform.
+        MissingExtraError: The extra `lsl` is not installed.
     """
 
     def __init__(self, info: DeviceInfo, name: str = "glucopulse") -> None:
@@ -32,7 +40,11 @@ class LslOutlet:
         self._offset_s: float | None = None
 
     def push(self, event: Event) -> None:
-        """Publish an event if it holds samples."""
+        """Publish an event's samples.
+
+        Args:
+            event: Any event. One without samples is ignored.
+        """
         if not isinstance(event, Samples):
             return
         last_s = event.time.timestamp() + (len(event.values) - 1) / event.rate_hz

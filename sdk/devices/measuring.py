@@ -18,7 +18,13 @@ SHOW_FOR_S = 600.0
 
 @dataclass(frozen=True)
 class Reading:
-    """An estimate, what it was made from, and whether the device acknowledged showing it."""
+    """An estimate, what it was made from, and whether the device acknowledged showing it.
+
+    Attributes:
+        estimate: The result, or the reason there is none.
+        recording: The samples behind it.
+        displayed: False if the device has no display, or the link was lost before it answered.
+    """
 
     estimate: Estimate
     recording: Recording
@@ -26,7 +32,27 @@ class Reading:
 
 
 async def show(device: Device, estimate: Estimate, unit: GlucoseUnit) -> bool:
-    """Put an estimate on the device's display. False if it has none."""
+    """Put an estimate on a device's display, where it stays for ten minutes.
+
+    Args:
+        device: An open device.
+        estimate: What to show.
+        unit: The unit in which to show numbers.
+
+    Returns:
+        False if the device has no display.
+
+    Raises:
+        DeviceError: The device refused, or a lost link could not be mended.
+
+    Examples:
+        >>> from glucopulse.firmware_bridge.companion import show
+        >>> from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit, open_blocking
+        >>> with open_blocking("emu://meter?speed=0") as meter:
+        ...     refusal = Estimate(EstimateStatus.EXPIRED)
+        ...     meter.run(show(meter.device, refusal, GlucoseUnit.MG_DL))
+        True
+    """
     display = device.ability(Display)
     if display is not None:
         await device.call(lambda: display.show(estimate, unit, SHOW_FOR_S))

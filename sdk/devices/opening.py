@@ -16,9 +16,27 @@ from glucopulse.sdk.support import registry
 async def open_device(
     address: str | os.PathLike[str] | Address, *, clock: Clock | None = None, **arguments: Any
 ) -> AsyncIterator[Device]:
-    """Open a sensor, feed, file or emulator. Further keyword arguments go to its driver.
+    """Open a sensor, feed, file or emulator in an `async with`, which closes it again.
 
-    Emulators given the same `clock` and `seed` measure the same virtual person.
+    Args:
+        address: Such as `meter://ID`, `dexcom://us`, `emu://meter` or a file's path.
+        clock: Its source of time. Emulators with the same clock and `seed` measure the same virtual
+            person.
+        **arguments: Passed to the driver, such as a feed's `username` and `password`.
+
+    Raises:
+        InputError: The address, an option or a file cannot be used.
+        MissingExtraError: The driver needs a package that is not installed.
+        DeviceError: The device cannot be reached, or refuses.
+
+    Examples:
+        >>> import asyncio
+        >>> from glucopulse.sdk import open_device
+        >>> async def main():
+        ...     async with open_device("emu://meter?speed=0") as meter:
+        ...         print(meter.info.rate_hz, meter.emulated)
+        >>> asyncio.run(main())
+        100.0 True
     """
     parsed = address if isinstance(address, Address) else Address.parse(os.fspath(address))
     remote_speed = parsed.number(SPEED_MARK, 1) if SPEED_MARK in parsed.options else None

@@ -40,9 +40,20 @@ _POSSIBLE_BPM = (20, 300)
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The usable pairs of a file, and their `lines`.
+    """The usable pairs of a file. Each optional column is None if the file lacks it.
 
-    Each optional column is None if the file lacks it. The last four have None for an empty cell.
+    Attributes:
+        reference_mg_dl: The reference of each pair.
+        estimate_mg_dl: Its estimate.
+        subjects: Whose it is.
+        times: When it was measured.
+        problems: The lines that were left out, each with the reason.
+        notes: What the reader skipped or assumed.
+        lines: The line of the file that each pair is on.
+        meal_times: When the last meal began. This and the next three have None for an empty cell.
+        pulse_rates_bpm: The pulse rate.
+        meters: Which meter took it.
+        sites: Where it was taken.
     """
 
     reference_mg_dl: Floats
@@ -59,7 +70,23 @@ class Pairs:
 
 
 def read_pairs(path: PathLike, *, tz: Zone = None, date_order: str | None = None) -> Pairs:
-    """Read the columns `reference_mg_dl` and `estimate_mg_dl`, or their `_mmol_l` forms."""
+    """Read estimates that were made elsewhere, with their references, for `evaluate_pairs`.
+
+    Args:
+        path: A table with the columns `reference_mg_dl` and `estimate_mg_dl`, or their `_mmol_l`
+            forms.
+        tz: The zone of times that name none, such as `Europe/Berlin`. None is the computer's.
+        date_order: `dmy` or `mdy`, for dates that could be either.
+
+    Raises:
+        InputError: The file cannot be read, lacks those columns, or has no usable row.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_pairs, write_table
+        >>> write_table("pairs.csv", ["reference_mg_dl", "estimate_mg_dl"], [[95, 104], [160, 148]])
+        >>> read_pairs("pairs.csv").estimate_mg_dl.tolist()
+        [104.0, 148.0]
+    """
     wanted = "the columns reference_mg_dl and estimate_mg_dl (or _mmol_l)"
     table = read_table(table_texts(path), _recognise, wanted)
     columns = [table.only_column(*patterns) for patterns in (_REFERENCE, _ESTIMATE)]

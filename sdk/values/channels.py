@@ -19,8 +19,14 @@ class ChannelKind(StrEnum):
 class Channel:
     """One signal of a device or recording.
 
-    `native_rate_hz` is set only for a channel sampled more slowly than its neighbours; each of its
-    values is then repeated until the next. `limits` are the values at which the converter clips.
+    Attributes:
+        name: Such as `660nm` or `ecg`.
+        kind: Pulse, ECG or something else.
+        unit: That of its values, if known.
+        wavelength_nm: That of its light, if known.
+        native_rate_hz: Set only if it is sampled more slowly than its neighbours; each of its
+            values is then repeated until the next.
+        limits: The lowest and highest value, at which the converter clips.
     """
 
     name: str

@@ -21,14 +21,33 @@ class EstimateStatus(StrEnum):
 
 @dataclass(frozen=True)
 class Estimate:
-    """One result.
+    """One result: a value with its interval, a class, or the reason there is neither.
 
-    A value has `glucose_mg_dl` and its 90% interval. A class has `label`, never a value, and its
-    edges in `low_mg_dl` and `high_mg_dl` where it has any. A result whose status is not `OK` was
-    asked for with `allow_unverified` and must be shown flagged.
-
-    `may_be_low` and `may_be_high` ask for a finger stick now, with or without a number. They are no
+    A result whose status is not `OK` was asked for with `allow_unverified`, and must be shown
+    flagged. The two warnings ask for a finger stick now, with or without a number. They are no
     alarm: their absence does not rule out a low or a high.
+
+    Attributes:
+        status: `OK`, or what stands against a result.
+        time: The middle of the recording, if known.
+        glucose_mg_dl: The value. A class never has one.
+        low_mg_dl: The lower end of the value's 90% interval, or the class's lower edge.
+        high_mg_dl: The upper end or edge.
+        label: The class.
+        trend_mg_dl_min: The recent slope, once enough values fix it.
+        reasons: Sentences for the person.
+        emulated: Whether the recording or the profile came from an emulator.
+        may_be_low: Glucose may be below 70 mg/dL.
+        may_be_high: Glucose may be above 250 mg/dL.
+
+    Examples:
+        >>> from glucopulse.sdk import Estimate, EstimateStatus
+        >>> estimate = Estimate(EstimateStatus.UNFAMILIAR, may_be_low=True)
+        >>> if estimate.may_be_low:  # Look at this first, whatever the status.
+        ...     print("May be low: test now")
+        May be low: test now
+        >>> estimate.has_result
+        False
     """
 
     status: EstimateStatus

@@ -12,7 +12,14 @@ _SAME_SESSION_WITHIN = timedelta(minutes=30)
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Consecutive samples, a column per channel. `index` and `time` are those of the first row."""
+    """Consecutive samples of a stream.
+
+    Attributes:
+        index: That of the first row, from the start of the stream.
+        time: That of the first row.
+        rate_hz: Rows a second.
+        values: A row per sample and a column per channel.
+    """
 
     index: int
     time: datetime
@@ -22,7 +29,14 @@ class Samples:
 
 @dataclass(frozen=True)
 class Gap:
-    """Samples that are gone for good. Without a counter on the wire the count is not `exact`."""
+    """Samples that are gone for good.
+
+    Attributes:
+        index: That of the first lost sample.
+        time: When it was due.
+        count: How many were lost.
+        exact: False if the count is estimated, as on a wire without a counter.
+    """
 
     index: int
     time: datetime
@@ -47,10 +61,17 @@ class ReferenceRange(StrEnum):
 
 @dataclass(frozen=True)
 class Reference:
-    """A reading from a CGM or finger-stick meter. One out of range is never calibrated on.
+    """A reading from a CGM or finger-stick meter.
 
-    `source` is a label for the sensor or meter, and `record` is what that source knows the reading
-    by. Either may be empty. They hold no one's name, and play no part in `==`.
+    `source` and `record` may be empty. They hold no one's name, and play no part in `==`.
+
+    Attributes:
+        time: When it was measured, with a zone.
+        glucose_mg_dl: The value, or None if the instrument said only low or high.
+        kind: `SENSOR` for a CGM, `BLOOD` for a finger stick.
+        range: Whether the instrument could measure it. One out of range is never calibrated on.
+        source: A label for the sensor or meter.
+        record: What that source knows the reading by, such as a sequence number.
     """
 
     time: datetime
@@ -75,6 +96,9 @@ class Reference:
         """Whether both are one reading, though its value was revised or its time worked out anew.
 
         A sensor's numbers begin again with each session, so its times must be close as well.
+
+        Args:
+            other: The reading to compare with.
         """
         close = abs(self.time - other.time) <= _SAME_SESSION_WITHIN
         return self.key == other.key and (close or self.kind == ReferenceKind.BLOOD)
@@ -91,10 +115,14 @@ class Inventory:
 
 @dataclass(frozen=True)
 class ReferenceLog:
-    """Readings, oldest first; the count of skipped records by reason; and notes for the user.
+    """What one fetch or one export gave.
 
-    A source whose readings can be deleted gives an `inventory`, for `withdraws`. With
-    `unchecked_times`, the readings are one sensor's, dated by a clock that could not be checked.
+    Attributes:
+        readings: Oldest first.
+        skipped: How many records were left out, by reason.
+        notes: Sentences for the user.
+        inventory: For `withdraws`, from a source whose readings can be deleted.
+        unchecked_times: The readings are one sensor's, dated by a clock that could not be checked.
     """
 
     readings: tuple[Reference, ...]
@@ -104,7 +132,11 @@ class ReferenceLog:
     unchecked_times: bool = field(default=False, compare=False, repr=False)
 
     def withdraws(self, earlier: Reference) -> bool:
-        """Whether a reading that was fetched earlier has since been deleted or flagged as bad."""
+        """Whether a reading has since been deleted at its source, or flagged as bad.
+
+        Args:
+            earlier: A reading from an earlier fetch.
+        """
         held = self.inventory
         if held is None or not earlier.source.startswith(held.site):
             return False
@@ -127,7 +159,13 @@ class StatusKind(StrEnum):
 
 @dataclass(frozen=True)
 class Status:
-    """A change of state. `value` is a battery percentage or a count of rejected packets."""
+    """A change of state.
+
+    Attributes:
+        kind: What changed.
+        detail: A sentence for the user, if there is more to say.
+        value: A battery percentage, or a count of rejected packets.
+    """
 
     kind: StatusKind
     detail: str = ""

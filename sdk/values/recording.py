@@ -14,10 +14,31 @@ from glucopulse.sdk.values.channels import Channel, ChannelKind
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Evenly spaced samples: `values` has a row per sample, a column per channel, NaN where lost.
+    """Evenly spaced samples, with everything needed to interpret them.
 
-    `device_id` names the meter, where known. `rate_fault` says why `rate_hz` cannot be trusted, if
-    so. `notes` tell the user what a reader skipped or assumed.
+    Attributes:
+        channels: What each column is.
+        values: A row per sample and a column per channel, NaN where a sample was lost.
+        rate_hz: Rows a second.
+        start: The time of the first row, with a zone, if known.
+        device_id: The meter, if known.
+        firmware: The version that the meter ran.
+        emulated: Whether it came from an emulator.
+        rate_fault: Why `rate_hz` cannot be trusted, if so.
+        notes: What a file's reader skipped or assumed.
+
+    Raises:
+        InputError: The rate is not above 0, the values do not fit the channels, or the start has no
+            zone.
+
+    Examples:
+        >>> import numpy as np
+        >>> from glucopulse.sdk import Channel, ChannelKind, Recording
+        >>> recording = Recording((Channel("ppg", ChannelKind.PPG),), np.zeros((500, 1)), 100)
+        >>> recording.duration_s, recording.cut(0, 150).duration_s
+        (5.0, 1.5)
+        >>> len(list(recording.windows(2, every_s=1)))
+        4
     """
 
     channels: tuple[Channel, ...]
@@ -58,16 +79,30 @@ class Recording:
         return int(np.isnan(self.values).any(axis=1).sum())
 
     def columns(self, kind: ChannelKind) -> list[int]:
-        """The column numbers of the channels of one kind."""
+        """The column numbers of the channels of one kind.
+
+        Args:
+            kind: Such as `ChannelKind.PPG`.
+        """
         return [column for column, channel in enumerate(self.channels) if channel.kind is kind]
 
     def cut(self, first: int, stop: int) -> "Recording":
-        """The rows from `first` up to but not including `stop`."""
+        """A part of the recording, with its own start time.
+
+        Args:
+            first: The first row to keep.
+            stop: The row after the last.
+        """
         start = self.start and self.start + timedelta(seconds=first / self.rate_hz)
         return replace(self, values=self.values[first:stop], start=start)
 
     def windows(self, seconds: float, every_s: float | None = None) -> Iterator["Recording"]:
-        """Whole windows of this length, back to back unless `every_s` spaces them out."""
+        """Whole windows of one length. A shorter rest is left out.
+
+        Args:
+            seconds: The length of each.
+            every_s: The time from one start to the next. None puts them back to back.
+        """
         length = max(round(seconds * self.rate_hz), 1)
         step = max(round((every_s or seconds) * self.rate_hz), 1)
         for first in range(0, len(self.values) - length + 1, step):

@@ -16,14 +16,27 @@ LARGEST_MMOL_L = 33.3
 
 
 class GlucoseUnit(StrEnum):
-    """A unit that people read glucose in."""
+    """A unit that people read glucose in.
+
+    Examples:
+        >>> from glucopulse.sdk import GlucoseUnit
+        >>> GlucoseUnit.parse("mmol").digits(99)
+        '5.5'
+    """
 
     MG_DL = "mg/dL"
     MMOL_L = "mmol/L"
 
     @classmethod
     def parse(cls, text: str) -> "GlucoseUnit":
-        """Read any usual spelling, such as `mgdl`, `mmol` or `MMOL_L`."""
+        """Read a unit's name.
+
+        Args:
+            text: Any usual spelling, such as `mgdl`, `mmol` or `MMOL_L`.
+
+        Raises:
+            InputError: It is neither unit.
+        """
         letters = re.sub("[^a-z]", "", text.lower())
         if letters in ("mg", "mgdl"):
             return cls.MG_DL
@@ -37,7 +50,11 @@ class GlucoseUnit(StrEnum):
         return MG_DL_PER_MMOL_L if self is GlucoseUnit.MMOL_L else 1.0
 
     def digits(self, glucose_mg_dl: float) -> str:
-        """The number as a meter would show it, without the unit's name."""
+        """The number as a meter would show it, without the unit's name.
+
+        Args:
+            glucose_mg_dl: The value to convert and round.
+        """
         decimals = 1 if self is GlucoseUnit.MMOL_L else 0
         return f"{glucose_mg_dl / self.in_mg_dl:.{decimals}f}"
 

@@ -1,9 +1,11 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import pytest
+
 from glucopulse.calibration import Calibration
 from glucopulse.calibration.fitting import examples_of
-from glucopulse.sdk import GlucoseUnit, Reference, ReferenceKind, ReferenceLog
+from glucopulse.sdk import GlucoseUnit, InputError, Reference, ReferenceKind, ReferenceLog
 from glucopulse.sdk.values.events import Inventory
 from tests.calibration.day_one import at
 
@@ -14,6 +16,17 @@ def trace(value, source, minutes=range(0, 120, 5)):
 
 def values(calibration):
     return [stored.reading.glucose_mg_dl for stored in calibration.references()]
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [({"time": at(3).replace(tzinfo=None)}, "time zone"), ({"glucose_mg_dl": 5.5}, "mmol/L")],
+)
+def test_a_reading_without_a_zone_or_in_the_other_unit_is_refused(slip, message):
+    me, good = Calibration("me"), Reference(at(1), 100, ReferenceKind.BLOOD)
+    with pytest.raises(InputError, match=message):
+        me.add_references([good, replace(good, **slip)])
+    assert values(me) == []
 
 
 def test_two_sensors_are_kept_but_never_mixed():

@@ -43,10 +43,25 @@ def read_recording(
 ) -> Recording:
     """Read CSV or other text, xlsx, MAT, `.npy`, WFDB, EDF, BDF, XDF, `.acq` or a `.bin` of bytes.
 
-    Any of them may be in a gzip or zip file. `rate_hz` is for a file that stores none; one that
-    contradicts the file is refused. `channels` gives kinds (`ppg`, `ecg`, `other`) by name, in
-    place of those recognised. `tz` and `date_order` apply to dates that leave them open. A file
-    that cannot be read, or is past the limits, raises `InputError`.
+    Args:
+        path: The file, which may be in a gzip or zip file.
+        rate_hz: Samples a second, for a file that stores none.
+        channels: Kinds (`ppg`, `ecg`, `other`) by channel name, in place of those recognised.
+        tz: The zone of times that name none, such as `Europe/Berlin`. None is the computer's.
+        date_order: `dmy` or `mdy`, for dates that could be either.
+
+    Returns:
+        The recording. Its `notes` say what was skipped or assumed.
+
+    Raises:
+        InputError: The file cannot be read or is past the limits, or the rate is unknown or
+            contradicts the file's.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording
+        >>> recording = read_recording("pulse.csv")
+        >>> recording.rate_hz, recording.values.shape
+        (100.0, (2000, 4))
     """
     source = readable_file(path)
     rate_hz = None if rate_hz is None else check_rate(rate_hz)

@@ -40,7 +40,23 @@ _LARGEST_EXACT = 2**53
 def write_table(
     target: PathLike | TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
-    """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Args:
+        target: A path, or an open text file.
+        header: The names of the columns.
+        rows: The cells of each row.
+
+    Raises:
+        InputError: The path cannot be written.
+
+    Examples:
+        >>> import sys
+        >>> from glucopulse.sdk.files import write_table
+        >>> write_table(sys.stdout, ["note", "change"], [["=1+1", -4]])
+        note,change
+        '=1+1,-4
+    """
     if isinstance(target, str | os.PathLike):
         with (
             replacing(Path(target)) as file,
@@ -54,10 +70,26 @@ def write_table(
 
 
 def write_recording(recording: Recording, path: PathLike) -> tuple[str, ...]:
-    """Write CSV, or EDF+ or BDF+ by the file's ending. The notes say what had to be rounded.
+    """Write a recording as CSV, EDF+ or BDF+.
 
     CSV has `time_s` and then the channels, values unchanged, a lost sample as an empty cell. The
     start, the meter and the channels' kinds go into `NAME.json` beside the file.
+
+    Args:
+        recording: What to write.
+        path: Where. Its ending chooses the format.
+
+    Returns:
+        Notes on what had to be rounded.
+
+    Raises:
+        InputError: The ending is that of a format that cannot be written, or the path cannot be.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording, write_recording
+        >>> notes = write_recording(read_recording("pulse.csv").cut(0, 500), "start.csv")
+        >>> read_recording("start.csv").duration_s
+        5.0
     """
     target, notes = _checked_ending(Path(path)), []
     with replacing(target) as file:

@@ -57,12 +57,32 @@ def read_references(
     glucose_column: str | None = None,
     kind: ReferenceKind | str | None = None,
 ) -> ReferenceLog:
-    """Read the glucose readings in an export, oldest first. Nothing else in it is kept.
+    """Read the glucose readings in a CGM's or meter's export, or in any table of time and glucose.
 
-    The export may be in a gzip or zip file. `tz`, `date_order`, `unit` and `kind` (`sensor` or
-    `blood`) apply where the file itself does not say. `time_column` and `glucose_column` are names,
-    or numbers from 1; a time in two columns is `DATE+TIME`. Where two sensors overlap, one is kept.
-    A file that is ambiguous, holds no readings or is past the limits raises `InputError`.
+    Nothing else in the file is kept. Where two sensors overlap, one is used.
+
+    Args:
+        path: The file, which may be in a gzip or zip file.
+        tz: The zone of times that name none, such as `Europe/Berlin`. None is the computer's.
+        date_order: `dmy` or `mdy`, for dates that could be either.
+        unit: That of the values, if the file does not say.
+        time_column: Its name or its number from 1, if it is not recognised. A time in two columns
+            is `DATE+TIME`.
+        glucose_column: Likewise.
+        kind: `sensor` or `blood`, if the file does not say.
+
+    Returns:
+        The readings, oldest first, with counts of the records that were skipped.
+
+    Raises:
+        InputError: The file cannot be read, is ambiguous, holds no readings or is past the limits.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_references, write_table
+        >>> write_table("diary.csv", ["Time", "Glucose (mmol/L)"], [["03/04/2025 08:15", 5.5]])
+        >>> (stick,) = read_references("diary.csv", tz="Europe/Berlin", date_order="dmy").readings
+        >>> print(stick.time, round(stick.glucose_mg_dl))
+        2025-04-03 08:15:00+02:00 99
     """
     source = readable_file(path)
     TimeReader(source.name, tz, date_order)  # Refuses a wrong zone or order, needed or not.
