@@ -1,6 +1,6 @@
 """What else moves a pulse, as columns of numbers, and whether it goes with glucose."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from glucopulse.sdk.values.arrays import Floats
 
 _LEAST_SHARE_TO_WARN = 0.1
 _WARN_AT_P = 0.05
+_MOST_KINDS = 50
 
 
 def _measured(values: Sequence[float | None]) -> Floats:
@@ -55,29 +56,57 @@ CONFOUNDERS: dict[str, Callable[[Sequence[Example]], Floats]] = {
 """Each one beside the clock and meals. It gives no column where it is unknown or constant."""
 
 
-def design_warnings(examples: Sequence[Example]) -> list[str]:
-    """A warning each for meter and site, if glucose or class differs between them."""
+def design_warnings(
+    examples: Sequence[Example], covariates: Sequence[Mapping[str, float | str]] = ()
+) -> list[str]:
+    """A warning for meter and site wherever glucose, class or a covariate differs between them.
+
+    `covariates` are in step with the examples.
+    """
     warnings = []
-    if any(example.glucose_mg_dl is None for example in examples):
-        labels = numbered(example.label for example in examples)
-        right, what = np.eye(labels.max() + 1)[labels], "class"
-    else:
-        right, what = np.log(np.array([[e.glucose_mg_dl] for e in examples], float)), "glucose"
-    several = len({example.subject for example in examples}) > 1
+    facts: dict[str, list[float | str | None]] = {"class": [e.label for e in examples]}
+    if all(example.glucose_mg_dl is not None for example in examples):
+        facts["glucose"] = np.log(np.array([e.glucose_mg_dl for e in examples], float)).tolist()
     for field in ("meter", "site"):
-        if (columns := _named(examples, field)).size:
-            # One person's measurements count once on each meter.
-            keys: list[Hashable] = [(e.subject, getattr(e, field)) for e in examples]
-            units = members(numbered(keys) if several else np.arange(len(examples)))
-            values = np.array([right[rows].mean(axis=0) for rows in units])
-            share, p_value = _explained(values, columns[[rows[0] for rows in units]])
-            if share >= _LEAST_SHARE_TO_WARN and p_value <= _WARN_AT_P:
+        for what, values in facts.items():
+            if share := _share(examples, field, values, _WARN_AT_P):
                 warnings.append(
                     f"The {field} goes with {what}: it explains {share:.0%} of the variation, so a "
                     f"model can look good by recognising the {field}. Use each {field} alike at "
                     "every level of glucose."
                 )
+        names = sorted({name for each in covariates for name in each})
+        for name in names:
+            values = [each.get(name) for each in covariates]
+            if share := _share(examples, field, values, _WARN_AT_P / len(names)):
+                warnings.append(
+                    f"The {field} goes with {name}: it explains {share:.0%} of the variation, so a "
+                    f"difference by {name} may be one by {field}. Use each {field} alike in every "
+                    "group."
+                )
     return warnings
+
+
+def _share(
+    examples: Sequence[Example], field: str, given: Sequence[float | str | None], at_p: float
+) -> float:
+    """How much of a fact the meter or site explains, or 0 if that is little or could be luck."""
+    examples = [e for e, value in zip(examples, given, strict=True) if value is not None]
+    given = [value for value in given if value is not None]
+    if not (given and (columns := _named(examples, field)).size):
+        return 0
+    if any(isinstance(value, str) for value in given):
+        kinds = numbered(given)
+        right = np.equal.outer(kinds, np.argsort(-np.bincount(kinds))[:_MOST_KINDS]).astype(float)
+    else:
+        right = np.array(given, float)[:, None]
+    # One person's measurements count once on each meter.
+    keys: list[Hashable] = [(e.subject, getattr(e, field)) for e in examples]
+    several = len({example.subject for example in examples}) > 1
+    units = members(numbered(keys) if several else np.arange(len(examples)))
+    values = np.array([right[rows].mean(axis=0) for rows in units])
+    share, p_value = _explained(values, columns[[rows[0] for rows in units]])
+    return share if share >= _LEAST_SHARE_TO_WARN and p_value <= at_p else 0
 
 
 def _explained(values: Floats, columns: Floats) -> tuple[float, float]:

@@ -130,7 +130,8 @@ def evaluate_trial(trial: Trial, split: Split, *, seed: int = 0, **details: Any)
     by_person = split is Split.SUBJECT
     groups = independent_groups(trial.subjects, trial.times, by_person=by_person, seed=seed)
     verdict = judge(trial, groups, across_people=by_person and groups.kind == "people")
-    warnings = (*details.pop("warnings", ()), *design_warnings(trial.examples))
+    design = design_warnings(trial.examples, details.get("covariates", ()))
+    warnings = (*details.pop("warnings", ()), *design)
     return Evaluation(trial, groups, verdict, split=split, warnings=warnings, **details)
 
 
