@@ -69,6 +69,14 @@ Time = Annotated[
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Makes a run repeatable.")]
 Jobs = Annotated[int, typer.Option("--jobs", min=1, help="Processes to work with.")]
+Dask = Annotated[
+    str | None,
+    typer.Option("--dask", metavar="ADDRESS", help="Work on this dask scheduler's cluster."),
+]
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option("--covariate", metavar="COLUMN", help="Keep this column too. Repeatable."),
+]
 
 
 def parse_assignments(assignments: Sequence[str] | None) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The `evaluate` and `accuracy` commands."""
 
-import asyncio
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +10,8 @@ from glucopulse.app import output
 from glucopulse.app.options import (
     AsJson,
     Channels,
+    Covariates,
+    Dask,
     DateOrder,
     GlucoseColumn,
     Jobs,
@@ -26,10 +27,10 @@ from glucopulse.app.options import (
     check_target,
     parse_assignments,
 )
-from glucopulse.app.sources import ReadOptions, open_references
+from glucopulse.app.sources import ReadOptions
+from glucopulse.app.studies import opened_study
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
-from glucopulse.sdk.values.study import Study
 from glucopulse.sdk.values.units import GlucoseUnit
 
 if TYPE_CHECKING:
@@ -45,7 +46,10 @@ Full = Annotated[bool, typer.Option("--full", help="Print every table, not only 
 
 @app.command()
 def evaluate(
-    study_file: Annotated[Path, typer.Argument(metavar="STUDY", help="A row per measurement.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="STUDY...", help="A study, or exports and folders to assemble."),
+    ],
     split: Annotated[
         str,
         typer.Option(
@@ -72,9 +76,7 @@ def evaluate(
         bool, typer.Option(help="Measure interval coverage, which takes most of the fitting.")
     ] = True,
     jobs: Jobs = 1,
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Work on this dask scheduler's cluster.")
-    ] = None,
+    dask: Dask = None,
     cache: Annotated[bool, typer.Option(help="Keep features on disk for the next run.")] = True,
     seed: Seed = 0,
     rate: Rate = None,
@@ -85,41 +87,25 @@ def evaluate(
     tz: Zone = None,
     date_order: DateOrder = None,
     unit: Unit = None,
-    covariate: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="Also give results by this column. Repeatable."),
-    ] = None,
+    covariate: Covariates = None,
     full: Full = False,
     as_json: AsJson = False,
 ) -> None:
     """Measure a method's accuracy on a study, beside baselines that use no sensor."""
     from glucopulse.app.accuracy_output import evaluation_json, print_evaluation
     from glucopulse.sdk.accuracy import evaluate_study
-    from glucopulse.sdk.files import read_study
 
     shown = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
-    _check_report(report, study_file)
+    _check_report(report, *sources)
     chosen = get_method(method, **parse_assignments(settings))
-    study = read_study(
-        study_file,
-        tz=tz,
-        date_order=date_order,
-        rate_hz=rate,
-        needs_references=not references,
-        covariates=covariate or (),
+    channels, own_unit = parse_assignments(channel), shown if unit else None
+    read_as = ReadOptions(
+        rate, tz, date_order, own_unit, channels, time_column, glucose_column, kind
     )
-    if references:
-        read_as = ReadOptions(
-            rate,
-            tz,
-            date_order,
-            shown if unit else None,
-            time_column=time_column,
-            glucose_column=glucose_column,
-            kind=kind,
-        )
-        study = asyncio.run(_paired(study, references, read_as))
-    with output.progress_bars() as progress:
+    opening = opened_study(
+        sources, read_as, covariates=covariate or (), references=references, jobs=jobs, dask=dask
+    )
+    with opening as study, output.progress_bars() as progress:
         evaluation = evaluate_study(
             study,
             split,
@@ -135,7 +121,7 @@ def evaluate(
             tz=tz,
             date_order=date_order,
             progress=progress,
-            channels=parse_assignments(channel),
+            channels=channels,
         )
     _warn_and_report(evaluation, report, shown)
     if as_json:
@@ -191,19 +177,11 @@ def accuracy(
         print_evaluation(evaluation, shown, full=full)
 
 
-async def _paired(study: Study, address: str, read_as: ReadOptions) -> Study:
-    from glucopulse.calibration.study_pairing import with_references
-
-    async with open_references(address, read_as) as source:
-        paired = with_references(study, await source.references())
-        return replace(paired, emulated=study.emulated or source.emulated)
-
-
-def _check_report(report: Path | None, source: Path) -> None:
+def _check_report(report: Path | None, *sources: Path) -> None:
     """Find out before the slow work, not after it."""
     if report is None:
         return
-    check_target(report, source)
+    check_target(report, *sources)
     if report.exists() and report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{report} is not an HTML file, and would be lost. Try out.html.")
 

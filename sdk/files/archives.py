@@ -1,9 +1,10 @@
 """gzip and zip files, unpacked into a temporary folder within the limits."""
 
 import gzip
+import shutil
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -45,7 +46,7 @@ def unpacked(path: Path, limit: SizeLimit) -> Iterator[Contents]:
     """What a file holds. Errors raised meanwhile name the archive, and so does lack of memory."""
     contents = Contents(path, [path])
     try:
-        unpack = _gunzip if is_gzip(path) else _unzip if _is_zip(path) else None
+        unpack = _gunzip if is_gzip(path) else _unzip if is_zip(path) else None
         if unpack is None:
             yield contents
             return
@@ -67,7 +68,7 @@ def unpacked(path: Path, limit: SizeLimit) -> Iterator[Contents]:
         ) from None
 
 
-def _is_zip(path: Path) -> bool:
+def is_zip(path: Path) -> bool:
     """A workbook is a zip too, but has a reader of its own."""
     with path.open("rb") as stream:
         if stream.read(4) != b"PK\x03\x04" or path.suffix.lower() in (".bin", ".xlsx"):
@@ -94,39 +95,62 @@ def _gunzip(path: Path, folder: Path, limit: SizeLimit) -> Iterator[Path]:
     yield folder / name
 
 
+def unzip_tree(path: Path, folder: Path) -> None:
+    """Unpack a zip of many recordings with its folders. No name in it can lead out of `folder`."""
+    with reading_as(path, "a zip file without a password"), zipfile.ZipFile(path) as archive:
+        places = _places(archive, lambda name: limits.MAX_FILE_BYTES)
+        _check_members(path, places, limits.MAX_EXPORT_MEMBERS, limits.MAX_EXPORT_BYTES)
+        for member, place in places.items():
+            parts = (part.replace(":", "_") for part in place.parts if part.strip("./"))
+            _extract(archive, member, folder.joinpath(*parts))
+
+
 def _unzip(path: Path, folder: Path, limit: SizeLimit) -> Iterator[Path]:
     with zipfile.ZipFile(path) as archive:
-        places = {m: PurePosixPath(m.filename.replace("\\", "/")) for m in archive.infolist()}
-        members = [
-            member
-            for member, place in places.items()
-            if not (member.is_dir() or place.name.startswith(".")) and limit(place.name)
-        ]
-        if len(members) > limits.MAX_ARCHIVE_MEMBERS:
-            raise InputError(
-                f"{path} holds {len(members):,} files; the limit is "
-                f"{limits.MAX_ARCHIVE_MEMBERS:,}. Unpack it, and name the one to read.",
-                reason="too-large",
-            )
-        total = sum(member.file_size for member in members)
-        _check_growth(total, path.stat().st_size, limits.MAX_UNPACKED_BYTES, path)
-        for member in members:
-            limits.check_bytes(member.file_size, limit(places[member].name), f"Unpacked, {path}")
-            # zipfile stops at the stated size only with these two methods.
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise InputError(
-                    f"{path} uses a rare compression. Unpack it first.", reason="unknown-format"
-                )
+        places = _places(archive, limit)
+        _check_members(path, places, limits.MAX_ARCHIVE_MEMBERS, limits.MAX_UNPACKED_BYTES)
+        for member, place in places.items():
+            limits.check_bytes(member.file_size, limit(place.name), f"Unpacked, {path}")
         # Folders become numbers, so that no name in the archive can lead out of ours.
         numbers = {place.parent: number for number, place in enumerate(places.values())}
-        for member in members:
-            place = places[member]
+        for member, place in places.items():
             file = folder / str(numbers[place.parent]) / place.name.replace(":", "_")
-            file.parent.mkdir(exist_ok=True)
-            with archive.open(member) as source, file.open("wb") as target:
-                while block := source.read(_BLOCK_BYTES):
-                    target.write(block)
+            _extract(archive, member, file)
             yield file
+
+
+def _places(archive: zipfile.ZipFile, limit: SizeLimit) -> dict[zipfile.ZipInfo, PurePosixPath]:
+    places = {m: PurePosixPath(m.filename.replace("\\", "/")) for m in archive.infolist()}
+    return {
+        member: place
+        for member, place in places.items()
+        if not (member.filename.endswith(("/", "\\")) or place.name.startswith("."))
+        if limit(place.name)
+    }
+
+
+def _check_members(
+    path: Path, members: Collection[zipfile.ZipInfo], most: int, most_bytes: int
+) -> None:
+    if len(members) > most:
+        raise InputError(
+            f"{path} holds {len(members):,} files; the limit is {most:,}. Unpack it, and name the "
+            "one to read.",
+            reason="too-large",
+        )
+    total = sum(member.file_size for member in members)
+    _check_growth(total, path.stat().st_size, most_bytes, path)
+    # zipfile stops at the stated size only with these two methods.
+    if {m.compress_type for m in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise InputError(
+            f"{path} uses a rare compression. Unpack it first.", reason="unknown-format"
+        )
+
+
+def _extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo, file: Path) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with archive.open(member) as source, file.open("wb") as target:
+        shutil.copyfileobj(source, target, _BLOCK_BYTES)
 
 
 def _check_growth(size: int, packed: int, limit: int, path: Path) -> None:
