@@ -38,7 +38,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
             assert result.status == 0, f"{command}\n{result.err}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "SECURITY.md"], ids=name)
 def test_links_lead_somewhere(page):
     for path, anchor in LINK.findall(text(page)):
         target = page.parent / path if path else page
