@@ -34,7 +34,7 @@ class Pairing:
         ordered = one_sensor(readings, prefer)
         blood = [r for r in ordered if r.kind == ReferenceKind.BLOOD]
         self.sticks = [a for a, b in zip_longest(blood, blood[1:]) if not (b and _replaces(b, a))]
-        self._sensor = [r for r in ordered if r.kind == ReferenceKind.SENSOR]
+        self.sensor = [r for r in ordered if r.kind == ReferenceKind.SENSOR]
         self._lag = lag
 
     @classmethod
@@ -59,7 +59,7 @@ class Pairing:
     def cgm_at(self, time: datetime) -> tuple[str, float] | None:
         """The label of the CGM sensor at a moment, and its value for that moment."""
         time += self._lag
-        around = _neighbours(self._sensor, time)
+        around = _neighbours(self.sensor, time)
         if len(around) == 2 and around[1].time - around[0].time <= _WIDEST_SENSOR_GAP:
             before, after = map(_value, around)
             if before is not None and after is not None and around[0].source == around[1].source:

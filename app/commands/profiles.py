@@ -14,7 +14,7 @@ from glucopulse.app.sources import ReadOptions, extracted_study, names_a_study, 
 from glucopulse.sdk import GlucoseUnit, InputError, ReferenceKind
 
 app = typer.Typer()
-profiles = typer.Typer(help="List, check, mend, refit, export and delete calibrations.")
+profiles = typer.Typer(help="List, check, mend, refit, report on, export and delete calibrations.")
 app.add_typer(profiles, name="profiles")
 
 Name = Annotated[str, typer.Argument(help="The profile's name.")]
@@ -215,6 +215,31 @@ def renew(name: Name, seed: options.Seed = 0, as_json: options.AsJson = False) -
     with output.progress_bars() as progress:
         renewal.renew(stored_calibration(name), datetime.now(UTC), seed=seed, progress=progress)
     show(name, as_json=as_json)
+
+
+@profiles.command()
+def report(
+    name: Name,
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+    days: Annotated[int, typer.Option(help="How many days it looks back, up to 90.")] = 14,
+    unit: options.Unit = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write a printable report: the verdict, agreement with references, and time in range."""
+    from glucopulse.app.chosen_profile import stored_calibration
+    from glucopulse.calibration.report import personal_report
+    from glucopulse.sdk.files.recordings.writing import replacing
+
+    calibration = stored_calibration(name)
+    made = personal_report(calibration, datetime.now(UTC), days)
+    with replacing(out) as file:
+        file.write_text(made.html(GlucoseUnit.parse(unit) if unit else calibration.unit), "utf-8")
+    if as_json:
+        facts = ("status", "emulated", "agreements", "time_in_range")
+        period = {"out": out, "start": made.timeline.start, "end": made.timeline.end}
+        output.print_json(period | {fact: getattr(made, fact) for fact in facts})
+    else:
+        output.say(f"Wrote {out}. Open it in a browser to read or print it.")
 
 
 @profiles.command()
