@@ -15,7 +15,7 @@ from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from glucopulse.app.wizard import door, live, routes
+from glucopulse.app.wizard import door, history_routes, live, routes
 from glucopulse.app.wizard.admission import Admission
 from glucopulse.app.wizard.guard import API, LARGEST_REQUEST, Guard, refusal
 from glucopulse.app.wizard.household import Household
@@ -80,6 +80,7 @@ def _application(household: Household, admission: Admission) -> ASGIApp:
     app.state.admission = admission
     app.include_router(door.router)
     app.include_router(routes.router, prefix=API)
+    app.include_router(history_routes.router, prefix=API)
     app.include_router(live.router, prefix=API)
     # Windows takes this type from its registry, where it is often one that browsers refuse.
     mimetypes.add_type("text/javascript", ".js")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, TypeAlias
 
+from glucopulse.app.wizard.history_routes import timeline_view
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
@@ -11,6 +12,7 @@ from glucopulse.calibration.journal import Entry, entries
 from glucopulse.calibration.planner import AFTER_ACTIVITY, Moment, usual_meals
 from glucopulse.calibration.renewal import CHECKS_NEEDED, renewal_of, tests_the_profile
 from glucopulse.calibration.routine import stick_wanted
+from glucopulse.calibration.timeline import timeline
 from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
 from glucopulse.sdk.devices.measuring import SHOW_FOR_S
@@ -90,6 +92,7 @@ def _daily(session: Session) -> View | None:
         "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),
         "continuous": bool(calibration.preferences.get("continuous")),
         "history": [_entry(e) | {"estimate": s and _estimate(s, unit)} for e, s in history],
+        "timeline": timeline_view(timeline(calibration, now)),
         "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks],
     }
 

@@ -8,7 +8,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from glucopulse.app.wizard import guard, routes
+from glucopulse.app.wizard import guard, history_routes, routes
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def open_socket(wizard, token, origin):
 
 def test_every_route_needs_the_token(wizard):
     with httpx.Client(base_url=f"{wizard.origin}/api", trust_env=False, timeout=60) as stranger:
-        for route in routes.router.routes:
+        for route in (*routes.router.routes, *history_routes.router.routes):
             for headers in ({}, {"Authorization": "Bearer guess"}):
                 (method,) = route.methods
                 assert stranger.request(method, route.path, headers=headers).status_code == 401

@@ -1,7 +1,7 @@
-// Glucose over time. Series differ in shape as well as in colour.
+// The calibration's pairs over time. Series differ in shape as well as in colour.
 
 import { h } from "../dom.js";
-import { clock, date, inUnit, unit } from "../format.js";
+import { clock, date, inUnit, localDigits, unit } from "../format.js";
 import { store } from "../store.js";
 
 const MARGIN = { left: 38, right: 12, top: 10, bottom: 24 };
@@ -10,7 +10,7 @@ const HOURS_PER_TICK = [0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168, 720];
 const UNITS_PER_TICK = [0.5, 1, 2, 5, 10, 20, 50, 100, 200];
 const WIDTH_PER_TICK = 85;
 
-/** Each series has a `name`, a `kind` (line, dashes, dots or diamonds) and `[time, mg/dL]` points. */
+/** Each series has a `name`, a `kind` (line, dashes or dots) and `[time, mg/dL]` points. */
 export function chart(description, series) {
   const box = document.querySelector(".plot");
   const [width, height] = box ? [box.clientWidth, box.clientHeight] : [400, 200];
@@ -34,7 +34,7 @@ export function chart(description, series) {
         { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": description },
         y.ticks.map((tick) => [
           h("path.grid", { d: `M${MARGIN.left} ${y.at(tick)}H${width}` }),
-          h("text.upright", { x: MARGIN.left - 8, y: y.at(tick) + 4 }, String(tick)),
+          h("text.upright", { x: MARGIN.left - 8, y: y.at(tick) + 4 }, localDigits(tick)),
         ]),
         x.ticks.map((tick) => h("text", { x: x.at(tick), y: height - 5 }, x.label(tick))),
         series.map((one) => marks(one.kind, placed(one))),
@@ -45,11 +45,8 @@ export function chart(description, series) {
 }
 
 function marks(kind, points) {
-  const shapes = {
-    dots: ([x, y]) => `M${x} ${y}h0`,
-    diamonds: ([x, y]) => `M${x} ${y - 5}l5 5-5 5-5-5z`,
-  };
-  const shape = shapes[kind] ?? (([x, y], place) => `${place ? "L" : "M"}${x} ${y}`);
+  const shape = ([x, y], place) =>
+    kind === "dots" ? `M${x} ${y}h0` : `${place ? "L" : "M"}${x} ${y}`;
   return h("path", { class: kind, d: points.map(shape).join("") });
 }
 

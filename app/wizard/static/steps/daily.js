@@ -1,17 +1,17 @@
 import { h } from "../dom.js";
 import { clock, count, glucose, prose, span } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
-import { chart } from "../parts/chart.js";
 import { bullets, button, callout, dialog, link, screen, tick } from "../parts/controls.js";
 import { historyDialog } from "../parts/entries.js";
 import { openMeals } from "../parts/meals.js";
 import { deleteDialog, exportData, recalibrateDialog } from "../parts/menu.js";
+import { overview } from "../parts/overview.js";
 import { reading } from "../parts/reading.js";
 import { renewalAlert } from "../parts/renewing.js";
 import { spotCheckDialog } from "../parts/sticks.js";
 import { glucoseWarning } from "../parts/warning.js";
 import { measuring } from "../parts/waves.js";
-import { act, go, now, openDialog } from "../store.js";
+import { act, go, openDialog } from "../store.js";
 
 const DAY_MS = 86_400_000;
 
@@ -37,8 +37,8 @@ export function daily(state) {
     },
     h(
       "div.columns",
-      h("section.panel", main),
-      h("section.panel", h("h2", "Last 24 hours"), recent(daily), today(daily)),
+      h("section.panel", main, today(daily)),
+      h("section.panel", overview(state)),
     ),
     h("p.hint", prose(daily.limits.join(" ")).replace(/^It /, "The calibration ")),
     h(
@@ -70,18 +70,6 @@ function mainActions({ daily, renewal_due, calibrating }, wantsTest) {
 function timeLeft(days) {
   if (!days) return "Calibration expired";
   return `${days >= 1 ? count(Math.round(days), "day") : span(days * DAY_MS)} left`;
-}
-
-function recent({ history }) {
-  const today = history.filter((entry) => now() - Date.parse(entry.time) < DAY_MS);
-  const points = (value) =>
-    today.filter(value).map((entry) => [Date.parse(entry.time), value(entry)]);
-  const estimates = points((entry) => entry.estimate?.glucose_mg_dl);
-  if (!estimates.length) return h("p.hint.empty", "No values to draw yet.");
-  return chart("Estimates and references of the last 24 hours", [
-    { name: "Reference", kind: "diamonds", points: points((entry) => entry.reference_mg_dl) },
-    { name: "Estimate", kind: "dots", points: estimates },
-  ]);
 }
 
 function today({ checks, stick_wanted, offset_mg_dl: offset }) {
