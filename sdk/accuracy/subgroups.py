@@ -1,6 +1,7 @@
 """Errors by person, meter, site and covariate, each beside its own baselines."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -77,10 +78,15 @@ def _levels(values: Sequence[float | str | None], most: float) -> dict[str, Indi
         kept = [*counts]
         if len(kept) > most:  # Free text or an identifier, most likely.
             kept = [text for text, count in counts.most_common(int(most) - 1) if count > 1]
-        levels = {text: np.flatnonzero(texts == text) for text in sorted(kept)}
+        levels = {text: np.flatnonzero(texts == text) for text in sorted(kept, key=_counted)}
         levels[_RARER] = np.flatnonzero(~np.isin(texts, [*kept, ""]))
     levels[_UNKNOWN] = np.flatnonzero([value in (None, "") for value in values])
     return {level: rows for level, rows in levels.items() if len(rows)}
+
+
+def _counted(text: str) -> str:
+    """Sorts p2 before p10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), text)
 
 
 def _span(lowest: float, highest: float) -> str:

@@ -33,7 +33,7 @@ _ZONE_COLOURS = (BLUE, "#e0a100", "#e2691a", "#c62839", "#5d1049")
 _MOST_PEOPLE = 6
 _GAP_DAYS = 4 / 24
 _HOURS_BETWEEN_TICKS = (1, 2, 3, 6, 12, 24, 48, 168)
-_MOST_TICKS = 17
+_MOST_TICKS = 16
 
 
 def draw(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Picture]:
@@ -178,12 +178,13 @@ def _one_course(axes: Axes, trial: Trial, own: Indices, unit: GlucoseUnit) -> No
 
 def _mark_days_and_hours(axes: Axes, first: float, last: float) -> None:
     """Clock times, with each day named under its first. Day 2 runs from 2.0 to 3.0."""
-    hours = 24 * (last - first)
-    steps = (step for step in _HOURS_BETWEEN_TICKS if hours / step <= _MOST_TICKS - 2)
-    step = next(steps, 168 * math.ceil(hours / 168 / (_MOST_TICKS - 2)))
-    start = 24 * math.floor(first) + 24 * (first % 1) // step * step
-    ticks = start + step * np.arange(max(math.ceil((24 * last - start) / step), 1) + 1)
-    days, clock = np.divmod(ticks.astype(int), 24)
+    begin, end = round(24 * first, 3), round(24 * last, 3)
+    hours = end - begin
+    steps = (step for step in _HOURS_BETWEEN_TICKS if hours / step <= _MOST_TICKS)
+    step = next(steps, 168 * math.ceil(hours / 168 / _MOST_TICKS))
+    start = begin - begin % min(step, 24)
+    ticks = start + step * np.arange(max(math.ceil((end - start) / step), 1) + 1)
+    days, clock = np.divmod(ticks.round().astype(int), 24)
     labels = [
         "\n".join([f"{hour:02d}:00"] * (step < 24) + [f"Day {day}"] * bool(begins))
         for day, hour, begins in zip(days, clock, np.diff(days, prepend=0), strict=True)
