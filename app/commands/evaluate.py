@@ -96,7 +96,7 @@ def evaluate(
     from glucopulse.sdk.accuracy import evaluate_study
 
     shown = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
-    _check_report(report, *sources)
+    check_report(report, *sources)
     chosen = get_method(method, **parse_assignments(settings))
     channels, own_unit = parse_assignments(channel), shown if unit else None
     read_as = ReadOptions(
@@ -152,7 +152,7 @@ def accuracy(
     from glucopulse.sdk.files import read_pairs
 
     shown = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
-    _check_report(report, pairs_file)
+    check_report(report, pairs_file)
     pairs = read_pairs(pairs_file, tz=tz, date_order=date_order)
     scored = evaluate_pairs(
         pairs.reference_mg_dl,
@@ -177,7 +177,7 @@ def accuracy(
         print_evaluation(evaluation, shown, full=full)
 
 
-def _check_report(report: Path | None, *sources: Path) -> None:
+def check_report(report: Path | None, *sources: Path) -> None:
     """Find out before the slow work, not after it."""
     if report is None:
         return

@@ -6,20 +6,27 @@ from typing import Annotated
 import typer
 
 from glucopulse.app import output
-from glucopulse.app.commands.evaluate import Report, _check_report
+from glucopulse.app.commands.evaluate import Report, check_report
 from glucopulse.app.options import (
     AsJson,
     Channels,
+    Dask,
     DateOrder,
+    GlucoseColumn,
     Jobs,
+    Kind,
     MethodName,
     Rate,
+    References,
     Seed,
     Settings,
+    TimeColumn,
     Unit,
     Zone,
     parse_assignments,
 )
+from glucopulse.app.sources import ReadOptions
+from glucopulse.app.studies import opened_study
 from glucopulse.sdk.methods import DEFAULT_METHOD, get_method
 from glucopulse.sdk.values.units import GlucoseUnit
 
@@ -28,7 +35,10 @@ app = typer.Typer()
 
 @app.command()
 def plan(
-    pilot_file: Annotated[Path, typer.Argument(metavar="STUDY", help="The pilot.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="STUDY...", help="The pilot, or exports and folders to assemble."),
+    ],
     split: Annotated[
         str, typer.Option(metavar="first-day|day|subject", help="How the study will be judged.")
     ],
@@ -51,15 +61,17 @@ def plan(
     trials: Annotated[int, typer.Option(help="Simulated studies behind each answer.")] = 50,
     method: MethodName = DEFAULT_METHOD,
     settings: Settings = None,
+    references: References = None,
     report: Report = None,
     jobs: Jobs = 1,
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Work on this dask scheduler's cluster.")
-    ] = None,
+    dask: Dask = None,
     cache: Annotated[bool, typer.Option(help="Keep features on disk for the next run.")] = True,
     seed: Seed = 0,
     rate: Rate = None,
     channel: Channels = None,
+    time_column: TimeColumn = None,
+    glucose_column: GlucoseColumn = None,
+    kind: Kind = None,
     tz: Zone = None,
     date_order: DateOrder = None,
     unit: Unit = None,
@@ -68,13 +80,16 @@ def plan(
     """Find the smallest effect that a pilot would have shown, and the size that an effect needs."""
     from glucopulse.app.accuracy_output import plan_json, print_plan, warn_about
     from glucopulse.sdk.accuracy import plan_study, write_report
-    from glucopulse.sdk.files import read_study
 
     shown = GlucoseUnit.parse(unit or GlucoseUnit.MG_DL)
-    _check_report(report, pilot_file)
+    check_report(report, *sources)
     chosen = get_method(method, **parse_assignments(settings))
-    pilot = read_study(pilot_file, tz=tz, date_order=date_order, rate_hz=rate)
-    with output.progress_bars() as progress:
+    channels, own_unit = parse_assignments(channel), shown if unit else None
+    read_as = ReadOptions(
+        rate, tz, date_order, own_unit, channels, time_column, glucose_column, kind
+    )
+    opening = opened_study(sources, read_as, references=references, jobs=jobs, dask=dask)
+    with opening as pilot, output.progress_bars() as progress:
         made = plan_study(
             pilot,
             split,
@@ -93,7 +108,7 @@ def plan(
             cache=cache,
             tz=tz,
             date_order=date_order,
-            channels=parse_assignments(channel),
+            channels=channels,
         )
     warn_about(made.pilot)
     if report:

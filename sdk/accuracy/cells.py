@@ -36,7 +36,7 @@ def span_pct(bounds: Iterable[float]) -> str:
 def change(points: float, bounds: Iterable[float]) -> str:
     """Such as +2.1 (-0.3 to +4.0)."""
     low, high = bounds
-    return f"{points:+.1f}" + ("" if math.isnan(low) else f" ({low:+.1f} to {high:+.1f})")
+    return number(points, "{:+.1f}") + ("" if math.isnan(low) else f" ({low:+.1f} to {high:+.1f})")
 
 
 def p_value(p: float) -> str:
@@ -47,4 +47,4 @@ def p_value(p: float) -> str:
 def amount(mg_dl: float, unit: GlucoseUnit) -> str:
     """A difference in glucose, without its unit."""
     decimals = 2 if unit is GlucoseUnit.MMOL_L else 1
-    return f"{round(mg_dl / unit.in_mg_dl, decimals) + 0:.{decimals}f}"
+    return number(round(mg_dl / unit.in_mg_dl, decimals) + 0, f"{{:.{decimals}f}}")

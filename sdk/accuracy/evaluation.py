@@ -22,7 +22,7 @@ from glucopulse.sdk.accuracy.verdict import Verdict, judge
 from glucopulse.sdk.accuracy.wavelengths import Wavelengths
 from glucopulse.sdk.methods.base import Cue, Example, Method, Model
 from glucopulse.sdk.methods.folds import references_of, times_of
-from glucopulse.sdk.values.study import RowProblem
+from glucopulse.sdk.values.study import RowProblem, StudyRow
 from glucopulse.sdk.values.units import LARGEST_MMOL_L, LOW_MG_DL
 
 _HIGHEST_METER_READING_MG_DL = 600
@@ -30,11 +30,28 @@ _HIGHEST_METER_READING_MG_DL = 600
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Held-out answers with their scores. `method` and `split` are None for bare pairs.
+    """Held-out answers with their scores. Look first at `beats_baselines`, `model` and `baselines`.
 
-    `refused` counts readable recordings that were too poor to use, and `unscored` usable ones that
-    no model could be fitted for. `refusals`, `problems` and `repeated` name lines of the study.
-    `covariates` are in step with the trial. `wavelengths` is None unless it was asked for.
+    Attributes:
+        trial: Each reference, with the answers of the model and the baselines.
+        groups: The people, days or blocks that count as independent.
+        finding: The verdict, with its `headline` and `reasons`.
+        source: The name of the study.
+        method: What was fitted. None for bare pairs.
+        split: What was held out. None for bare pairs.
+        pooled: Whether one model was fitted on everyone's days.
+        emulated: Whether the data came from an emulator, and so tests only the software.
+        refused: How many readable recordings were too poor to use.
+        refused_share: Their share of all readable ones that are not duplicates.
+        unscored: How many usable ones no model could be fitted for.
+        refusals: The study's lines that were refused, each with the reason.
+        problems: Its lines that could not be read.
+        repeated: Its lines whose samples occur earlier.
+        warnings: What weakens the result.
+        variants: The scores of the method's simpler variants, if they were run.
+        covariates: Each measurement's further columns, by which `by_group` splits the errors.
+        wavelengths: Which wavelengths carry the result, if that was asked.
+        refused_rows: The study's rows that were refused.
     """
 
     trial: Trial
@@ -55,6 +72,7 @@ class Evaluation:
     variants: Mapping[str, Ablation] = field(default_factory=dict)
     covariates: Sequence[Mapping[str, float | str]] = ()
     wavelengths: Wavelengths | None = None
+    refused_rows: tuple[StudyRow, ...] = ()
 
     @property
     def beats_baselines(self) -> bool:
@@ -97,7 +115,7 @@ class Evaluation:
     @cached_property
     def by_group(self) -> dict[str, dict[str, Subgroup]]:
         """Errors by `person`, `meter`, `site` and each covariate, where there are two or more."""
-        return by_group(self.trial, self.covariates)
+        return by_group(self.trial, self.covariates, self.refused_rows)
 
     @property
     def interval_coverage(self) -> float:
@@ -148,9 +166,30 @@ def evaluate_estimates(
     source: str = "",
     model: Model | None = None,
 ) -> Evaluation:
-    """Score estimates for `test` made elsewhere, by a model fitted on the earlier `train`.
+    """Score later estimates that were made elsewhere, beside baselines fitted on the earlier data.
 
-    Give that `model` if you have it: one that reads only ratios has less to rule out.
+    Args:
+        train: What the model was fitted on, with references.
+        test: The later measurements, with references.
+        values: The estimate for each of `test`, in mg/dL.
+        method: The model's method. Baselines get the same inputs, such as meal time.
+        low: The lower end of each 90% interval.
+        high: The upper end.
+        refused: How many measurements got no estimate.
+        emulated: Whether the data came from an emulator.
+        source: A name for the report.
+        model: Give it if you have it: one that reads only ratios has less to rule out.
+
+    Raises:
+        InputError: There is not one finite estimate for each reference.
+
+    Examples:
+        >>> from glucopulse.sdk.accuracy import evaluate_estimates
+        >>> from glucopulse.sdk.methods import Example, get_method
+        >>> seen = [Example({}, glucose_mg_dl=value) for value in (90, 110, 130, 100, 120, 140)]
+        >>> result = evaluate_estimates(seen[:3], seen[3:], [110, 110, 110], method=get_method())
+        >>> result.model.mard_pct == result.baselines["median"].mard_pct, result.beats_baselines
+        (True, False)
     """
     references, estimates = checked_pairs(references_of(test), values)
     everything = [*train, *test]

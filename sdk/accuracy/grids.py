@@ -134,7 +134,20 @@ GRIDS: Mapping[str, Grid] = {
 
 
 def error_zones(reference_mg_dl: ArrayLike, estimate_mg_dl: ArrayLike) -> dict[str, Zones]:
-    """Each pair's zone on the grids `clarke`, `parkes1`, `parkes2` and `dts`."""
+    """Each pair's zone on the grids `clarke`, `parkes1`, `parkes2` and `dts`.
+
+    Args:
+        reference_mg_dl: The references.
+        estimate_mg_dl: An estimate for each.
+
+    Raises:
+        InputError: They differ in length, a value is missing, or a reference is not above 0.
+
+    Examples:
+        >>> from glucopulse.sdk.accuracy import error_zones
+        >>> error_zones([100, 50], [110, 150])["clarke"].tolist()
+        ['A', 'D']
+    """
     reference, estimate = checked_pairs(reference_mg_dl, estimate_mg_dl)
     return {name: grid.zones(reference, estimate) for name, grid in GRIDS.items()}
 

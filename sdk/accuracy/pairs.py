@@ -43,7 +43,28 @@ def evaluate_pairs(
 ) -> Evaluation:
     """Score estimates from any source. The baselines are constants chosen with hindsight.
 
-    Each further column lets the verdict rule something out. `InputError` if one has another length.
+    Each optional column has an entry per pair, and lets the verdict rule something out.
+
+    Args:
+        reference_mg_dl: The references.
+        estimate_mg_dl: An estimate for each.
+        subjects: Whose each is. Without this or `times`, each pair counts as independent.
+        times: When each was measured.
+        meal_times: When the last meal began.
+        pulse_rates_bpm: The pulse rate.
+        meters: Which meter took it.
+        sites: Where it was taken.
+
+    Raises:
+        InputError: The columns differ in length, a value is missing, or a reference is not above 0.
+
+    Examples:
+        A low error alone shows nothing:
+
+        >>> from glucopulse.sdk.accuracy import evaluate_pairs
+        >>> result = evaluate_pairs([92, 98, 104, 110, 95, 101], [100] * 6)
+        >>> round(result.model.mard_pct), result.beats_baselines
+        (5, False)
     """
     references, estimates = checked_pairs(reference_mg_dl, estimate_mg_dl)
     count = len(references)

@@ -40,12 +40,35 @@ def evaluate_study(
     channels: Mapping[str, str] | None = None,
     wavelengths: bool = False,
 ) -> Evaluation:
-    """Fit and test on a split of a study: `first-day`, `day` or `subject`.
+    """Fit a method on part of a study, and test it on the rest beside sensor-free baselines.
 
-    `pool` fits one model on everyone's days instead of one per person. `ablations` also runs each
-    of the method's simpler variants. `intervals` take several more fits in each fold. The result
-    does not depend on `jobs` or `dask`. `channels` gives kinds by name, as in `read_recording`.
-    `wavelengths` also asks which of them carry the result, if there are two or more.
+    Args:
+        study: A study's file, or what `read_study` gave.
+        split: What is held out: `first-day` (the days after it), `day` or `subject`.
+        method: Its name, or what `get_method` gave.
+        pool: Fit one model on everyone's days, not one per person.
+        ablations: Also run each of the method's simpler variants.
+        intervals: Also score 90% intervals, which take several more fits in each fold.
+        seed: Fixes the sets of people and the fits.
+        jobs: How many processes to use. The result does not depend on it.
+        dask: A dask scheduler's address, to work on its cluster.
+        cache: Keep features in the data folder, and use those that are there.
+        tz: The zone of times that name none. None is the computer's.
+        date_order: `dmy` or `mdy`, for dates that could be either.
+        progress: Called with a task's name, the steps done and the steps in all.
+        channels: Kinds by channel name, as in `read_recording`.
+        wavelengths: Also ask which wavelengths carry the result.
+
+    Raises:
+        InputError: The study cannot be read, or has too few usable rows, days or people for the
+            split.
+        MissingExtraError: The method or `dask` needs a package that is not installed.
+
+    Examples:
+        >>> from glucopulse.sdk.accuracy import evaluate_study
+        >>> result = evaluate_study("trial/study.csv", "first-day", intervals=False)
+        >>> result.model.n, "median" in result.baselines, result.emulated
+        (6, True, True)
     """
     method = get_method(method) if isinstance(method, str) else method
     work: dict[str, Any] = {"jobs": jobs, "dask": dask, "progress": progress}
@@ -105,7 +128,7 @@ def evaluate_extraction(
         evaluation = evaluate_examples(extraction.examples, method, split, **fitting)
     except InputError as error:
         raise InputError(f"{error}{_left_out(extraction)}", reason=error.reason) from error
-    refused = len(extraction.refused)
+    refused, lines = len(extraction.refused), {problem.line for problem in extraction.refused}
     return replace(
         evaluation,
         source=study.path.name,
@@ -113,6 +136,7 @@ def evaluate_extraction(
         refused=refused,
         refused_share=refused / (refused + len(extraction.examples)),
         refusals=extraction.refused,
+        refused_rows=tuple(row for row in study.rows if row.line in lines),
         problems=extraction.problems,
         repeated=extraction.repeated,
         warnings=(*study.notes, *extraction.warnings, *evaluation.warnings),

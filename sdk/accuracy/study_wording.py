@@ -22,7 +22,13 @@ def open_question(evaluation: Evaluation) -> str | None:
 def group_tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
     """A table `by NAME` for person, meter, site and each covariate."""
     labels, found = bool(evaluation.trial.classes), {}
-    columns = ["n", "People", "Wrong" if labels else "MARD", *([] if labels else ["Bias"])]
+    columns = [
+        "n",
+        "People",
+        "Refused",
+        "Wrong" if labels else "MARD",
+        *([] if labels else ["Bias"]),
+    ]
     columns += ["Best baseline", "Lead (95% CI)", "Reading"]
     for name, levels in evaluation.by_group.items():
         rows = [
@@ -30,26 +36,27 @@ def group_tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
                 level,
                 str(own.n),
                 str(own.people),
+                str(own.refused),
                 percent(own.error_pct),
                 *([] if labels else [amount(own.bias_mg_dl, unit)]),
-                f"{own.baseline} {percent(own.baseline_error_pct[own.baseline])}",
+                f"{own.baseline} {percent(own.error_pct + own.lead_pct)}",
                 change(own.lead_pct, own.lead_ci95),
                 _reading(own),
             ]
             for level, own in levels.items()
         ]
         note = "A lead is in points. It is no verdict: confounders are not taken out."
-        if small := next((own for own in levels.values() if own.too_small), None):
+        if small := next((own for own in levels.values() if own.n and own.too_small), None):
             note += f" It takes {FEWEST_GROUPS} {small.units} and {FEWEST_PAIRS} pairs to tell."
         found[f"by {name}"] = Table(f"By {name}", [name, *columns], rows, note)
     return found
 
 
 def _reading(own: Subgroup) -> str:
+    if own.too_small:
+        return "too few" if own.n else "refused"
     low, high = own.lead_ci95
-    return (
-        "too few" if own.too_small else "ahead" if low > 0 else "behind" if high < 0 else "unclear"
-    )
+    return "ahead" if low > 0 else "behind" if high < 0 else "unclear"
 
 
 def wavelength_tables(evaluation: Evaluation) -> dict[str, Table]:

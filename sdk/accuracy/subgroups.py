@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from glucopulse.sdk.accuracy.groups import FEWEST_GROUPS, independent_groups
 from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
 from glucopulse.sdk.accuracy.trial import Trial
 from glucopulse.sdk.values.arrays import Indices
+from glucopulse.sdk.values.study import StudyRow
 
 PERSON = "person"
 _UNKNOWN, _RARER = "(not recorded)", "(rarer values)"
@@ -29,27 +30,34 @@ class Subgroup:
 
     n: int
     people: int
-    error_pct: float
-    bias_mg_dl: float
-    baseline: str
-    baseline_error_pct: dict[str, float]
-    lead_pct: float
-    lead_ci95: tuple[float, float]
-    units: str
-    too_small: bool
+    refused: int
+    error_pct: float = math.nan
+    bias_mg_dl: float = math.nan
+    baseline: str = ""
+    baseline_error_pct: dict[str, float] = field(default_factory=dict)
+    lead_pct: float = math.nan
+    lead_ci95: tuple[float, float] = (math.nan, math.nan)
+    units: str = "people"
+    too_small: bool = True
 
 
 def by_group(
-    trial: Trial, covariates: Sequence[Mapping[str, float | str]] = ()
+    trial: Trial,
+    covariates: Sequence[Mapping[str, float | str]] = (),
+    refused: Sequence[StudyRow] = (),
 ) -> dict[str, dict[str, Subgroup]]:
     """Subgroups by everything that varies. `covariates` are in step with the trial."""
+    # A refused recording's own device id is not kept, so its person's meter stands in.
+    meters = {example.subject: example.meter for example in trial.examples}
     columns: dict[str, Sequence[float | str | None]] = {
-        PERSON: trial.subjects,
-        "meter": [example.meter for example in trial.examples],
-        "site": [example.site for example in trial.examples],
+        PERSON: [*trial.subjects, *(row.subject for row in refused)],
+        "meter": [e.meter for e in trial.examples]
+        + [r.meter or meters.get(r.subject) for r in refused],
+        "site": [example.site for example in trial.examples] + [row.site for row in refused],
     }
-    for name in dict.fromkeys(name for row in covariates for name in row):
-        columns[f"{name} (column)" if name in columns else name] = [r.get(name) for r in covariates]
+    noted = [*(covariates or [{}] * len(trial.subjects)), *(row.covariates for row in refused)]
+    for name in dict.fromkeys(name for row in noted for name in row):
+        columns[f"{name} (column)" if name in columns else name] = [r.get(name) for r in noted]
     found = {}
     for name, values in columns.items():
         levels = _levels(values, math.inf if name in (PERSON, "meter") else _MOST_LEVELS)
@@ -94,6 +102,10 @@ def _span(lowest: float, highest: float) -> str:
 
 
 def _subgroup(trial: Trial, rows: Indices, *, of_people: bool) -> Subgroup:
+    """Rows past the trial's last are refused recordings."""
+    refused, rows = int(np.sum(rows >= len(trial.subjects))), rows[rows < len(trial.subjects)]
+    if not len(rows):
+        return Subgroup(0, 0, refused)
     errors = 100 * trial.errors(trial.estimates)[rows]
     rivals = {name: 100 * trial.errors(guess)[rows] for name, guess in trial.baselines.items()}
     best = min(rivals, key=lambda name: round(rivals[name].mean(), 9))
@@ -112,6 +124,7 @@ def _subgroup(trial: Trial, rows: Indices, *, of_people: bool) -> Subgroup:
     return Subgroup(
         n=len(rows),
         people=len(set(subjects)),
+        refused=refused,
         error_pct=float(errors.mean()),
         bias_mg_dl=float(bias),
         baseline=best,

@@ -17,7 +17,20 @@ __all__ = ["write_report"]
 def write_report(
     evaluation: Evaluation | Plan, path: str | PathLike[str], unit: GlucoseUnit = GlucoseUnit.MG_DL
 ) -> None:
-    """Write the verdict, then the figures and tables behind it. A plan follows its pilot's."""
+    """Write the verdict, then the figures and tables behind it. A plan follows its pilot's.
+
+    Args:
+        evaluation: From any of the `evaluate_` functions, or from `plan_study`.
+        path: The file to write.
+        unit: The unit in which to show glucose.
+
+    Raises:
+        OSError: The file cannot be written.
+
+    Examples:
+        >>> from glucopulse.sdk.accuracy import evaluate_pairs, write_report
+        >>> write_report(evaluate_pairs([92, 98, 104, 110, 95, 101], [100] * 6), "report.html")
+    """
     import jinja2
 
     from glucopulse.sdk.accuracy.report.figures import draw

@@ -32,7 +32,10 @@ def _rows(levels: Mapping[str, Subgroup], measure: str) -> tuple[Figure, str]:
         errors.plot(own.error_pct, row, "o", color=BLUE, markerfacecolor=fill)
         leads.plot(own.lead_ci95, [row, row], color=BLUE)
         leads.plot(own.lead_pct, row, "o", color=BLUE, markerfacecolor=fill)
-    names = [f"{short(level)} (n={own.n})" for level, own in levels.items()]
+    names = [
+        f"{short(level)} (n={own.n}{f', {own.refused} refused' if own.refused else ''})"
+        for level, own in levels.items()
+    ]
     errors.set_yticks(range(len(levels)), names)
     errors.set(xlabel=measure, xlim=(0, None), ylim=(len(levels) - 0.4, -0.6))
     leads.axvline(0, color=INK, linewidth=0.8)

@@ -1,4 +1,8 @@
+import pytest
+
 from glucopulse.sdk.accuracy import evaluate_study, write_report
+from glucopulse.sdk.accuracy.report.drawing import canvas
+from glucopulse.sdk.accuracy.report.figures import _mark_days_and_hours
 from glucopulse.sdk.files import read_study
 from glucopulse.sdk.values.study import Study
 from glucopulse.sdk.values.units import GlucoseUnit
@@ -43,3 +47,17 @@ def test_a_classifier_report_has_a_confusion_matrix_and_no_grids(tmp_path, brows
     assert "majority" in page.inner_text("table.summary")
     assert "Error grids" not in page.inner_text("body")
     assert "EMULATED" not in page.content()
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "labels"),
+    [
+        (2 + 7 / 24, 2 + 9.5 / 24, ["07:00\nDay 2", "08:00", "09:00", "10:00"]),
+        (2.3, 8.9, ["00:00\nDay 2", "12:00", "00:00\nDay 3", "12:00"]),
+        (1.3, 400, ["Day 1", "Day 29", "Day 57", "Day 85"]),
+    ],
+)
+def test_the_time_axis_has_days_and_clock_times(first, last, labels):
+    axes = canvas(9, 2)[1]
+    _mark_days_and_hours(axes, first, last)
+    assert [label.get_text() for label in axes.get_xticklabels()][:4] == labels

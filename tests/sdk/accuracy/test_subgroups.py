@@ -1,10 +1,17 @@
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from benchmarks.verdicts import LeastSquares
 from glucopulse.sdk.accuracy import Split
+from glucopulse.sdk.accuracy.report.study_figures import group_figures
 from glucopulse.sdk.accuracy.studies import evaluate_examples
+from glucopulse.sdk.accuracy.wording import tables
 from glucopulse.sdk.methods import Example
+from glucopulse.sdk.values.study import StudyRow
+from glucopulse.sdk.values.units import GlucoseUnit
 
 
 @pytest.fixture(scope="module")
@@ -42,3 +49,12 @@ def test_quantities_go_in_thirds_and_what_tells_nobody_apart_is_left_out(evaluat
     assert list(evaluation.by_group) == ["person", "meter", "skin", "age"]
     sizes = {level: own.people for level, own in evaluation.by_group["age"].items()}
     assert sizes == {"20 to 25": 6, "26 to 31": 6, "32 to 37": 6, "(not recorded)": 2}
+
+
+def test_a_group_whose_every_recording_was_refused_does_not_vanish(evaluation):
+    rows = [StudyRow(n, Path(), "p99", covariates={"skin": "darkest"}) for n in range(3)]
+    refusing = replace(evaluation, refused_rows=tuple(rows))
+    darkest = refusing.by_group["skin"]["darkest"]
+    assert (darkest.n, darkest.refused, refusing.by_group["skin"]["dark"].refused) == (0, 3, 0)
+    assert tables(refusing, GlucoseUnit.MG_DL)["by skin"].rows[1][-1] == "refused"
+    assert "by skin" in group_figures(refusing)
