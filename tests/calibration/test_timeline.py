@@ -61,8 +61,8 @@ def test_lows_come_from_both_kinds_of_reference_and_count_once():
 
 def test_time_in_range_weighs_time_and_leaves_out_gaps_and_sticks():
     dense = [cgm(minute, 300) for minute in range(60)]
-    sparse = [cgm(120 + 15 * n, 10 * 18.016) for n in range(8)]
-    low = [cgm(600 + 5 * n, 54 if n < 6 else 53) for n in range(12)]
+    sparse = [cgm(120 + 15 * n, 10 * 18.016, "two") for n in range(8)]
+    low = [cgm(600 + 5 * n, 54 if n < 6 else 53, "three") for n in range(12)]
     found = time_in_range(day_of(*dense, *sparse, *low, stick(900, 200)))
     shares = {"very_low": 12.5, "low": 12.5, "in_range": 50, "high": 0, "very_high": 25}
     assert found.shares_pct == pytest.approx(shares)
