@@ -43,7 +43,13 @@ def test_links_lead_somewhere(page):
     for path, anchor in LINK.findall(text(page)):
         target = page.parent / path if path else page
         assert target.exists(), path
-        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+        if anchor and not anchor.startswith("glucopulse."):  # Those exist only on the site.
+            assert anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_page_is_in_the_sites_navigation():
+    listed = re.findall(r'"(\S+\.md)"', text(ROOT / "zensical.toml"))
+    assert {ROOT / "docs" / path for path in listed} == set(PAGES[1:])
 
 
 def test_the_readme_example_ends_verified_with_a_value(capsys):

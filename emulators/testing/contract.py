@@ -31,7 +31,16 @@ _CLOCK_SLACK = timedelta(minutes=10)
 
 
 class SensorContract(CommonContract):
-    """For a driver that delivers a waveform."""
+    """The tests that a driver of a waveform must pass. Subclass it as `Test...`, and set `address`.
+
+    To build the address per test, override the fixture `device_address`. To give the driver
+    arguments such as a login, override the method `open`.
+
+    Attributes:
+        address: A device that works.
+        failing_address: One that is absent or out of order. Without it, that test is skipped.
+        limit_s: Real seconds after which a test counts as hung.
+    """
 
     @check
     async def test_blocks_are_well_formed(self, address: str) -> None:
@@ -115,7 +124,10 @@ class SensorContract(CommonContract):
 
 
 class ReferenceContract(CommonContract):
-    """For a driver that delivers glucose readings. Its source must hold at least three."""
+    """The tests that a driver of glucose readings must pass. Use it as `SensorContract`.
+
+    Its source must hold at least three readings.
+    """
 
     @check
     async def test_readings_are_well_formed(self, address: str) -> None:

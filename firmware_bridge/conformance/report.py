@@ -9,7 +9,13 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 class Outcome(StrEnum):
-    """A skipped check could not be decided, and counts neither way."""
+    """How a check ended.
+
+    Attributes:
+        PASSED: The meter kept the rule.
+        FAILED: It broke it.
+        SKIPPED: It could not be decided, which counts neither way.
+    """
 
     PASSED = "passed"
     FAILED = "failed"

@@ -8,7 +8,13 @@ from typing import Any
 
 
 class ChannelKind(StrEnum):
-    """What a channel measures."""
+    """What a channel measures.
+
+    Attributes:
+        PPG: The pulse, as light.
+        ECG: The heart's electrical signal.
+        OTHER: Anything else.
+    """
 
     PPG = "ppg"
     ECG = "ecg"

@@ -6,7 +6,19 @@ from enum import StrEnum
 
 
 class EstimateStatus(StrEnum):
-    """Only `OK` vouches for a result."""
+    """What stands against a result. Only `OK` vouches for one.
+
+    Attributes:
+        OK: Nothing does.
+        UNVERIFIED: The profile failed verification, or lost it.
+        UNFAMILIAR: The pulse or the glucose is beyond what the calibration has seen.
+        NOT_CALIBRATED: There is no profile yet.
+        EXPIRED: The profile is too old.
+        WRONG_METER: The recording is from another meter, or has other channels.
+        NEEDS_CHECK: Numbers wait for a reference, after a disagreement or new firmware.
+        POOR_SIGNAL: The recording cannot be used.
+        RATE_MISMATCH: Its sample rate cannot be trusted.
+    """
 
     OK = "ok"
     UNVERIFIED = "unverified"

@@ -45,14 +45,25 @@ class Gap:
 
 
 class ReferenceKind(StrEnum):
-    """Where a reference was measured. A sensor reads tissue fluid, which lags behind blood."""
+    """Where a reference was measured. A sensor reads tissue fluid, which lags behind blood.
+
+    Attributes:
+        SENSOR: By a CGM.
+        BLOOD: By a finger stick.
+    """
 
     SENSOR = "sensor"
     BLOOD = "blood"
 
 
 class ReferenceRange(StrEnum):
-    """Whether a reference was within what its instrument can measure."""
+    """Whether a reference was within what its instrument can measure.
+
+    Attributes:
+        IN: It was.
+        LOW: Below that, as when a meter shows `LO`.
+        HIGH: Above it.
+    """
 
     IN = "in"
     LOW = "low"
@@ -144,7 +155,19 @@ class ReferenceLog:
 
 
 class StatusKind(StrEnum):
-    """What changed."""
+    """What changed.
+
+    Attributes:
+        LINK_LOST: The link dropped, and is being mended.
+        RECONNECTED: It is up again.
+        RATE_MISMATCH: The device delivers another rate than it states.
+        REJECTED_DATA: Damaged packets or lines were left out.
+        FINGER_OFF: The sensor reports no finger.
+        FINGER_ON: It reports one.
+        BUTTON: The measure button was pressed.
+        BATTERY: The charge has changed.
+        NOTICE: Anything else that the user should be told.
+    """
 
     LINK_LOST = "link-lost"
     RECONNECTED = "reconnected"
@@ -173,3 +196,4 @@ class Status:
 
 
 Event: TypeAlias = Samples | Gap | Reference | Status
+"""Anything that `Device.events` yields."""

@@ -18,6 +18,10 @@ LARGEST_MMOL_L = 33.3
 class GlucoseUnit(StrEnum):
     """A unit that people read glucose in.
 
+    Attributes:
+        MG_DL: Milligrams per decilitre, in which glucopulse holds every value.
+        MMOL_L: Millimoles per litre.
+
     Examples:
         >>> from glucopulse.sdk import GlucoseUnit
         >>> GlucoseUnit.parse("mmol").digits(99)
