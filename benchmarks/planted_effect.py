@@ -26,6 +26,8 @@ _SECONDS = 30
 _LINES = ("measured line", "exact line")
 _PLAN = StudyPlan(days=8, per_day=48, later_per_day=8)
 
+Change = Callable[[Floats, float], Floats]
+
 
 def _pulse(values: Floats) -> Floats:
     band = signal.butter(2, [0.5, 8], "bandpass", fs=_RATE_HZ, output="sos")
@@ -38,7 +40,8 @@ def _ratio(values: Floats) -> float:
     return float(depths[3] / depths[2])
 
 
-def _deeper(share: float) -> Callable[[Floats, float], Floats]:
+def deeper(share: float) -> Change:
+    """The pulse at 940 nm deepens by this share for each 100 mg/dL."""
     return lambda wave, rise: wave * [1, 1, 1, 1 + share * rise]
 
 
@@ -49,18 +52,19 @@ def _more_peaked(wave: Floats, rise: float) -> Floats:
 
 
 # Each effect: how it changes the varying part per 100 mg/dL, and the feature that shows it.
-EFFECTS: dict[str, tuple[Callable[[Floats, float], Floats], Callable[[Floats], float]]] = {
-    "940 nm pulse 20% deeper": (_deeper(0.2), _ratio),
-    "940 nm pulse 5% deeper": (_deeper(0.05), _ratio),
+EFFECTS: dict[str, tuple[Change, Callable[[Floats], float]]] = {
+    "940 nm pulse 20% deeper": (deeper(0.2), _ratio),
+    "940 nm pulse 5% deeper": (deeper(0.05), _ratio),
     "pulse more peaked": (_more_peaked, lambda values: float(stats.skew(_pulse(values)).mean())),
 }
 
 
 def planted(
-    source: Recording, effect: str, seed: int
+    source: Recording, effect: str | Change, seed: int
 ) -> Iterator[tuple[Recording, Example, float]]:
     """Eight days of measurements cut from one real recording, each with its planted amount."""
     random, person = np.random.default_rng(seed), VirtualPerson(seed)
+    change = EFFECTS[effect][0] if isinstance(effect, str) else effect
     level = source.values.mean(axis=0)
     wave = interpolate.CubicSpline(np.arange(len(source.values)), source.values / level - 1)
     daily_gain = random.normal(0, 0.1, (_PLAN.days, len(level)))
@@ -68,7 +72,7 @@ def planted(
         glucose = person.glucose(np.array([float(start_s)])).item()
         rows = np.arange(_SECONDS * _RATE_HZ) * random.uniform(0.85, 1.15)
         varying = wave(rows + random.uniform(0, len(source.values) - 1 - rows[-1]))
-        varying = EFFECTS[effect][0](varying, (glucose - 110) / 100) * random.lognormal(0, 0.2)
+        varying = change(varying, (glucose - 110) / 100) * random.lognormal(0, 0.2)
         gain = np.exp(daily_gain[int(start_s // 86400)] + random.normal(0, 0.03, len(level)))
         time = FIRST_MORNING + np.timedelta64(int(start_s), "s").item()
         reference = glucose * (1 + random.normal(0, 0.04))

@@ -7,11 +7,10 @@ entropy. Departures:
   they do not follow heart rate, noise, sample rate or the length of the recording.
 - The AC of an R coefficient is fitted against the beat that all channels share, after one linear
   filter. Noise then averages out, where it would add to a peak-to-peak height.
-- Added: heart rate, the second and third harmonics, and the height of the reflected wave.
+- Added: heart rate and its steadiness, harmonics, the rise and the height of the reflected wave.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -20,16 +19,17 @@ from scipy import fft
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.features import complexity
 from glucopulse.sdk.signal.average_beat import line_up, sample_at
-from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd
+from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd, shrinkage
 from glucopulse.sdk.signal.filters import band_pass, decimate
 from glucopulse.sdk.signal.levels import has_level
+from glucopulse.sdk.signal.motion import Steadied, steadied
 from glucopulse.sdk.signal.samples import median, pieces, unit_rows
 from glucopulse.sdk.signal.stretch import Stretch, usable_stretch
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
-_DENOISERS = ("aot-vmd", "vmd")
+DENOISERS = ("joint-vmd", "one-band", "aot-vmd", "vmd", "shrinkage", "none")
 _MEASURES = (
     complexity.skewness,
     complexity.fractal_dimension,
@@ -43,16 +43,39 @@ _HARMONICS = 6
 
 
 def pulse_features(
-    recording: Recording, denoiser: str = "aot-vmd", *, columns: Sequence[int] | None = None
+    recording: Recording, denoiser: str = "joint-vmd", *, columns: Sequence[int] | None = None
 ) -> dict[str, float]:
-    """Features of the PPG channels, or of these columns, by name, or `UnusableSignalError`.
+    """Features of a recording's pulse, from the good parts of at most five minutes.
 
-    They come from the good parts of at most five minutes. `denoiser` is `aot-vmd` or `vmd`. The
-    names are the same for the same channels in any order.
+    Args:
+        recording: Raw light, of one or more PPG channels.
+        denoiser: `joint-vmd` first takes motion out of all the channels together, and `one-band`
+            does so without VMD. `aot-vmd`, `vmd` and `shrinkage` clean each channel alone, for the
+            features of shape only. With `none`, the beats are only averaged.
+        columns: The channels to use. By default, every PPG.
+
+    Returns:
+        The features by name. The names are the same for the same channels in any order.
+
+    Raises:
+        UnusableSignalError: The pulse cannot be measured. The message says why, and what to do.
+        InputError: There is no such denoiser, or no PPG channels with distinct names.
     """
-    if denoiser not in _DENOISERS:
-        raise InputError(f"There is no denoiser {denoiser!r}. Choose {' or '.join(_DENOISERS)}.")
-    return stretch_features(pulse_stretch(recording, columns), denoiser)
+    return measured_pulse(recording, denoiser, columns)[0]
+
+
+def measured_pulse(
+    recording: Recording, denoiser: str, columns: Sequence[int] | None = None
+) -> tuple[dict[str, float], Steadied | None]:
+    """`pulse_features`, and the recording that they came from if motion was taken out of it."""
+    if denoiser not in DENOISERS:
+        raise InputError(f"There is no denoiser {denoiser!r}. Choose {', '.join(DENOISERS)}.")
+    columns, steady = _ppg_columns(recording, columns), None
+    if denoiser in ("joint-vmd", "one-band") and not recording.rate_fault:
+        steady = steadied(recording, sorted(columns), modes=denoiser == "joint-vmd")
+    if steady:
+        recording, columns = steady.recording, range(len(columns))
+    return stretch_features(pulse_stretch(recording, columns), denoiser), steady
 
 
 def pulse_stretch(recording: Recording, columns: Sequence[int] | None) -> Stretch:
@@ -60,7 +83,7 @@ def pulse_stretch(recording: Recording, columns: Sequence[int] | None) -> Stretc
     return usable_stretch(recording, _ppg_columns(recording, columns), across_gaps=True)
 
 
-def stretch_features(stretch: Stretch, denoiser: str = "aot-vmd") -> dict[str, float]:
+def stretch_features(stretch: Stretch, denoiser: str = "none") -> dict[str, float]:
     """The features of what `pulse_stretch` gave."""
     recording = stretch.recording
     names = [channel.name for channel in stretch.recording.channels]
@@ -74,20 +97,29 @@ def stretch_features(stretch: Stretch, denoiser: str = "aot-vmd") -> dict[str, f
     rate_hz = recording.rate_hz / step
     filtered = np.stack([band_pass(w, rate_hz, 0.6 * heart_hz, 8 * heart_hz, 3) for w in waves])
     heights, shapes = np.empty(len(names)), np.empty((len(names), _BEAT_POINTS))
+    rhythm: dict[str, float] = {}
     for group, signs in _in_step(filtered[:, stretch.good[::step]], by_clarity, rate_hz):
         pulses = signs * filtered[group]
         peaks = line_up(unit_rows(pulses).sum(axis=0), stretch.beats[group[0]].times_s * rate_hz)
-        places = _beat_places(peaks)
+        places, rhythm = _beat_places(peaks), rhythm or _rhythm(peaks)
         heights[group], weights = _pulse_heights(sample_at(pulses, places))
-        denoise = plain_vmd if denoiser == "vmd" else partial(aot_vmd, beats_s=peaks / rate_hz)
-        denoised = np.stack([denoise(wave, rate_hz) for wave in signs * waves[group]])
+        denoised = _denoised(signs * waves[group], rate_hz, peaks / rate_hz, denoiser)
         shapes[group] = unit_rows(_smooth(weights @ sample_at(denoised, places)))
 
     features = _r_coefficients(names, heights, raws.compress(stretch.good, axis=1), scales)
     for measure in _MEASURES:
         for name, shape in zip(names, shapes, strict=True):
             features[f"{measure.__name__}/{name}"] = measure(shape)
-    return features | _beat_shape(shapes) | {"heart_rate_bpm": 60 * heart_hz}
+    return features | _beat_shape(shapes) | rhythm | {"heart_rate_bpm": 60 * heart_hz}
+
+
+def _denoised(waves: Floats, rate_hz: float, beats_s: Floats, denoiser: str) -> Floats:
+    """Each row on its own, where the denoiser works that way."""
+    if denoiser == "vmd":
+        return np.stack([plain_vmd(wave, rate_hz) for wave in waves])
+    if denoise := {"aot-vmd": aot_vmd, "shrinkage": shrinkage}.get(denoiser):
+        return np.stack([denoise(wave, rate_hz, beats_s=beats_s) for wave in waves])
+    return waves
 
 
 def _ppg_columns(recording: Recording, columns: Sequence[int] | None) -> list[int]:
@@ -133,6 +165,16 @@ def _beat_places(peaks: Floats) -> Floats:
     return places
 
 
+def _rhythm(peaks: Floats) -> dict[str, float]:
+    """How the beats' lengths vary, as shares of the usual one. Medians, so that gaps do no harm."""
+    lengths = np.diff(peaks) / median(np.diff(peaks))
+    ordered, quarter = np.sort(lengths), len(lengths) // 4
+    return {
+        "rhythm/step": median(np.abs(np.diff(lengths))) if len(lengths) > 1 else 0.0,
+        "rhythm/spread": float(ordered[-1 - quarter] - ordered[quarter]),
+    }
+
+
 def _pulse_heights(beats: Floats) -> tuple[Floats, Floats]:
     """Each channel's pulse height, from beats[channel, beat, phase], and each beat's weight.
 
@@ -173,13 +215,18 @@ def _smooth(beats: Floats) -> Floats:
 
 
 def _beat_shape(shapes: Floats) -> dict[str, float]:
-    """Three measures of the average beat, each a mean over the channels."""
+    """Measures of the average beat, each a mean over the channels."""
     spectra = fft.rfft(shapes)
     fine = fft.irfft(spectra, 1000)
-    after_peak = (np.argmax(fine, axis=1)[:, None] + np.arange(200, 450)) % 1000
+    peaks, heights = fine.argmax(axis=1), np.ptp(fine, axis=1)
+    after_peak = (peaks[:, None] + np.arange(200, 450)) % 1000
     reflections = np.take_along_axis(fine, after_peak, axis=1).mean(axis=1) - fine.min(axis=1)
-    return {
-        "second_harmonic": float(np.abs(spectra[:, 2] / spectra[:, 1]).mean()),
-        "third_harmonic": float(np.abs(spectra[:, 3] / spectra[:, 1]).mean()),
-        "reflection_height": float((reflections / np.ptp(fine, axis=1)).mean()),
+    measures = {
+        f"{name}_harmonic": np.abs(spectra[:, order] / spectra[:, 1])
+        for order, name in enumerate(("second", "third", "fourth", "fifth"), 2)
+    } | {
+        "reflection_height": reflections / heights,
+        "rise_share": (peaks - fine.argmin(axis=1)) % 1000 / 1000,
+        "steepest_rise": 1000 * np.diff(fine).max(axis=1) / heights,
     }
+    return {name: float(values.mean()) for name, values in measures.items()}

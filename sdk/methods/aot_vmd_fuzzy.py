@@ -27,6 +27,7 @@ _REGRESSORS: dict[str, dict[str, Any]] = {
     "elm": {"kind": "elm"},
     "svr": {"kind": "svr", "C": 3.0, "gamma": 0.1},
 }
+_DENOISERS = ("joint-vmd", "one-band", "aot-vmd", "vmd", "shrinkage", "none")
 _MARGIN = 1.5
 _LEAST_RATIO_SWING = 0.04
 _MOST_LEFT_BY_RATIOS = 0.5
@@ -45,11 +46,11 @@ class AotVmdFuzzy(Method):
 
     name: ClassVar[str] = "aot-vmd-fuzzy"
 
-    denoiser: str = "aot-vmd"
+    denoiser: str = "joint-vmd"
     regressor: str = "elm"
 
     def __post_init__(self) -> None:
-        self.check_choices(denoiser=("aot-vmd", "vmd"), regressor=("elm", "svr"))
+        self.check_choices(denoiser=_DENOISERS, regressor=("elm", "svr"))
 
     def ablations(self) -> Mapping[str, Method]:
         """The same method after plain VMD."""
@@ -57,11 +58,12 @@ class AotVmdFuzzy(Method):
 
     def extract(self, recording: Recording) -> Arrays:
         """The paper's features, by name."""
-        from glucopulse.sdk.features.pulse import pulse_features
+        from glucopulse.sdk.features.pulse import measured_pulse
+        from glucopulse.sdk.signal.light import motion_arrays
 
         self.check_channels(recording.channels)
-        denoiser: Any = self.denoiser
-        return named_arrays(pulse_features(recording, denoiser=denoiser))
+        features, steady = measured_pulse(recording, self.denoiser)
+        return named_arrays(features) | motion_arrays(steady)
 
     def fit(
         self,

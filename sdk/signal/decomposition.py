@@ -70,6 +70,24 @@ def decompose_spectrum(
     return spectra[order], centres[order], iterations
 
 
+def joint_gains(
+    spectra: Floats, frequencies: Floats, first_centres: Floats, alpha: float, sweeps: int
+) -> Floats:
+    """VMD of several channels with shared centres (Rehman and Aftab 2019), as a gain per mode.
+
+    A row of gains times a channel's coefficients is that mode of the channel. For given centres,
+    the modes that VMD settles on have a closed form, so only the centres are iterated.
+    """
+    power, centres = (spectra**2).sum(axis=0), first_centres
+    for _ in range(sweeps + 1):
+        gains = 1 / (alpha * (frequencies - centres[:, None]) ** 2 + 1e-9)
+        gains /= 1 + gains.sum(axis=0)
+        energies = gains**2 * power
+        centres = energies @ frequencies / energies.sum(axis=1)
+    settled: Floats = gains
+    return settled
+
+
 def _check(samples: Floats, modes: int, alpha: float, tol: float, max_iterations: int) -> None:
     for name, count in (("modes", modes), ("max_iterations", max_iterations)):
         if not isinstance(count, Integral) or count < 1:

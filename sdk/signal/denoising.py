@@ -22,8 +22,8 @@ from glucopulse.sdk.signal.average_beat import beat_train, line_up
 from glucopulse.sdk.signal.baseline import BASELINE_RATE_HZ, baseline
 from glucopulse.sdk.signal.decomposition import decompose_spectrum
 from glucopulse.sdk.signal.filters import band_pass
-from glucopulse.sdk.signal.samples import as_samples, bridge, median, windows
-from glucopulse.sdk.signal.thresholds import ALPHA, MODES, threshold_modes
+from glucopulse.sdk.signal.samples import as_samples, bridge, fading_windows, median, windows
+from glucopulse.sdk.signal.thresholds import ALPHA, MODES, shrink_spectrum, threshold_modes
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import ChannelKind
@@ -39,20 +39,20 @@ _VMD_RATE_HZ = 25.0
 _PULSE_BAND_HZ = (0.5, 8.0)
 _ECG_BAND_HZ = (0.5, 40.0)
 
+_Shrink = Callable[[Floats, Floats, float, float, float], Floats]
+
 
 def aot_vmd(x: ArrayLike, rate_hz: float, *, beats_s: Floats | None = None) -> Floats:
     """The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN.
 
     `beats_s` saves finding the beats, where another channel has given their times.
     """
+    return _around_beats(threshold_modes, x, rate_hz, beats_s)
 
-    def clean(spectrum: Floats, start_s: float, seconds: float) -> Floats:
-        if beats_s is None:
-            return _aot_vmd(spectrum, seconds, _beat_times(spectrum, seconds))
-        inside = beats_s[(start_s <= beats_s) & (beats_s < start_s + seconds)]
-        return _aot_vmd(spectrum, seconds, inside - start_s)
 
-    return _in_windows(clean, x, rate_hz)
+def shrinkage(x: ArrayLike, rate_hz: float, *, beats_s: Floats) -> Floats:
+    """As `aot_vmd` without its modes: the whole spectrum is shrunk by one fixed threshold."""
+    return _around_beats(shrink_spectrum, x, rate_hz, beats_s)
 
 
 def plain_vmd(x: ArrayLike, rate_hz: float) -> Floats:
@@ -92,14 +92,23 @@ def _long_enough(x: ArrayLike, rate_hz: float) -> Floats:
     return samples
 
 
+def _around_beats(shrink: _Shrink, x: ArrayLike, rate_hz: float, beats_s: Floats | None) -> Floats:
+    def clean(spectrum: Floats, start_s: float, seconds: float) -> Floats:
+        if beats_s is None:
+            return _towards_beat(shrink, spectrum, seconds, _beat_times(spectrum, seconds))
+        inside = beats_s[(start_s <= beats_s) & (beats_s < start_s + seconds)]
+        return _towards_beat(shrink, spectrum, seconds, inside - start_s)
+
+    return _in_windows(clean, x, rate_hz)
+
+
 def _in_windows(
     clean: Callable[[Floats, float, float], Floats], x: ArrayLike, rate_hz: float
 ) -> Floats:
     """Give `clean` each window's cosine coefficients, start and length, and fade between them."""
     samples = _long_enough(x, rate_hz)
     result = np.zeros(len(samples))
-    fade = round(_MARGIN_S * rate_hz / 4)
-    for window, part in windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz):
+    for window, fade in fading_windows(len(samples), _WINDOW_S * rate_hz, _MARGIN_S * rate_hz):
         wave = bridge(samples[window])
         if not (scale := np.ptp(wave)):
             continue
@@ -109,13 +118,7 @@ def _in_windows(
         spectrum = clean(
             spectrum[: round(_WORKING_RATE_HZ * seconds)], window.start / rate_hz, seconds
         )
-        places = np.arange(window.start, window.stop)
-        weight = np.full(len(wave), scale)
-        if part.start > 0:
-            weight *= np.clip(0.5 + (places - part.start) / fade, 0, 1)
-        if part.stop < len(samples):
-            weight *= np.clip(0.5 - (places - part.stop) / fade, 0, 1)
-        result[window] += weight * fft.idct(spectrum, n=len(wave), norm="ortho")
+        result[window] += scale * fade * fft.idct(spectrum, n=len(wave), norm="ortho")
     result[~np.isfinite(samples)] = np.nan
     return result
 
@@ -138,7 +141,7 @@ def _beat_times(spectrum: Floats, seconds: float) -> Floats:
     return line_up(upright, beats_s * rate_hz) / rate_hz if len(beats_s) > 1 else beats_s
 
 
-def _aot_vmd(spectrum: Floats, seconds: float, beats_s: Floats) -> Floats:
+def _towards_beat(shrink: _Shrink, spectrum: Floats, seconds: float, beats_s: Floats) -> Floats:
     heart_hz = 1 / median(np.diff(beats_s)) if len(beats_s) > 1 else 1.0
     slow = spectrum[: round(BASELINE_RATE_HZ * seconds)]
     drift = baseline(fft.idct(slow, norm="ortho"), len(slow) / seconds, heart_hz)
@@ -155,5 +158,5 @@ def _aot_vmd(spectrum: Floats, seconds: float, beats_s: Floats) -> Floats:
     left_over = noise / max(len(beats_s), 1) + np.finfo(float).eps ** 2
     level = ndimage.uniform_filter1d(clean**2, round(4 * seconds))
     clean *= np.clip(level / (2 * left_over) - 1, 0, 1)
-    clean[band] = threshold_modes(pulse[band], clean[band], noise, seconds, heart_hz)
+    clean[band] = shrink(pulse[band], clean[band], noise, seconds, heart_hz)
     return clean

@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 
 from glucopulse.sdk.errors import UnusableSignalError
 from glucopulse.sdk.signal.levels import Light, pattern
+from glucopulse.sdk.signal.motion import MOTION_ADVICE, RivalError, Steadied, steadied
 from glucopulse.sdk.signal.steps import StepError
 from glucopulse.sdk.signal.stretch import usable_stretch
 from glucopulse.sdk.values.arrays import Arrays, Floats, Mask
@@ -33,6 +34,8 @@ _ANY_OFFSET, _ANY_OFFSET_ODDS = 0.2, 0.01
 # The chance of damage that is enough to refuse, and that of a glucose that is off by `_HARM`.
 _SURE, _RISK = 0.99, 0.14
 _HARM = 0.16
+# After motion: the standard error of the glucose, as a share, and the odds between two rhythms.
+_MOST_DOUBT, _CLEARLY = 0.1, 200.0
 _SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
 _LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
 _SHIELD = "Shield the sensor, check its settings, and measure again."
@@ -78,7 +81,7 @@ class UsualLight:
         rows = [
             (light.levels, light.pulses, glucose or 0.0, light.drifts[0])
             for recording, glucose in pairs
-            if (light := _light_of(recording))
+            if (light := _light_of(_still(recording)))
         ]
         return cls(*map(np.array, zip(*rows, strict=True))) if rows else None
 
@@ -140,6 +143,26 @@ class UsualLight:
         if not (np.abs(glucose(others) - glucose(logs[best])) < _SMALL_STEP).all():
             raise step
         return side
+
+    def true_pulse(self, rivals: RivalError) -> Steadied:
+        """The one of two rhythms whose colour is clearly the calibration's, or the error again."""
+        lights = [_light_of(reading.recording) for reading in rivals.readings]
+        if self._model is None or not lights:
+            raise rivals
+        logs = [_logs(np.abs(x.levels[self._lit]), x.pulses[self._lit]) for x in lights if x]
+        density = self._model.clean.density(np.array(logs))
+        if not density.max() > _CLEARLY * density.min():
+            raise rivals
+        return rivals.readings[density.argmax()]
+
+    def motion_fault(self, doubts: Floats) -> UnusableSignalError | None:
+        """A refusal if what motion has left unknown about the pulses is much in glucose."""
+        if self._model and np.linalg.norm(self._model.weights @ doubts[self._lit]) > _MOST_DOUBT:
+            return UnusableSignalError(
+                f"Movement leaves the pulse too uncertain for this calibration. {MOTION_ADVICE}",
+                reason="motion",
+            )
+        return None
 
     @cached_property
     def _lit(self) -> Mask:
@@ -285,6 +308,17 @@ def _logs(levels: Floats, pulses: Floats) -> Floats:
     return np.hstack([logs, np.log(pulses) - logs])
 
 
+def motion_arrays(steady: Steadied | None) -> Arrays:
+    """What `extract` adds to features taken after motion, for `screened_features` to judge."""
+    if steady is None:
+        return {}
+    light = Light.of(steady.recording.values, steady.recording.rate_hz)
+    return {
+        "motion/light": np.vstack([light.levels, light.pulses, light.drifts]),
+        "motion/doubts": steady.doubts,
+    }
+
+
 def screened_features(
     recording: Recording, extract: Callable[[Recording], Arrays], usual: UsualLight | None
 ) -> Arrays:
@@ -304,7 +338,18 @@ def screened_features(
             features = extract(recording)
         except UnusableSignalError:
             raise step from None
+    except RivalError as rivals:
+        if usual is None or len(columns) < len(recording.channels):
+            raise
+        steady = usual.true_pulse(rivals)
+        features = extract(steady.recording) | motion_arrays(steady)
     names = [recording.channels[column].name for column in columns]
+    if usual and "motion/light" in features:
+        rows, doubts = features["motion/light"], features["motion/doubts"]
+        light = Light(rows[0], rows[1], rows[2:])
+        if fault := usual.motion_fault(doubts) or usual.fault(light, names):
+            raise fault
+        return features
 
     def fault_of(part: Recording) -> UnusableSignalError | None:
         return usual.fault(light, names) if usual and (light := _light_of(part)) else None
@@ -318,6 +363,15 @@ def screened_features(
         if fault := fault_of(recording.cut(part.first, part.first + len(part.good))):
             raise fault
     return features
+
+
+def _still(recording: Recording) -> Recording:
+    """Without any motion that can be removed, since that would pass for pulse."""
+    try:
+        steady = steadied(recording, recording.columns(ChannelKind.PPG))
+    except UnusableSignalError:
+        return recording
+    return steady.recording if steady else recording
 
 
 def _light_of(recording: Recording) -> Light | None:

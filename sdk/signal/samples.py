@@ -68,6 +68,18 @@ def windows(length: int, size: float, margin: float) -> Iterator[tuple[slice, sl
         yield slice(max(first - reach, 0), min(stop + reach, length)), slice(first, stop)
 
 
+def fading_windows(length: int, size: float, margin: float) -> Iterator[tuple[slice, Floats]]:
+    """`windows` with their margins, each with weights that fade it into its neighbours."""
+    for window, part in windows(length, size, margin):
+        places, fade = np.arange(window.start, window.stop), round(margin / 4)
+        weights = np.ones(len(places))
+        if part.start > 0:
+            weights *= np.clip(0.5 + (places - part.start) / fade, 0, 1)
+        if part.stop < length:
+            weights *= np.clip(0.5 - (places - part.stop) / fade, 0, 1)
+        yield window, weights
+
+
 def pieces(x: Floats, length: float) -> Floats:
     """Whole back-to-back pieces as rows; one row if the samples are fewer than `length`."""
     width = max(min(round(length), len(x)), 1)

@@ -6,7 +6,7 @@ and the samples do not say which.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _SLIDE_S = 0.16
 _NEAR_S = 0.3
 _SETTLING_S = 1.0
 _MEASURABLE_S = 3.0
+_LASTING_S = 4.0
 _CLEAR_MAJORITY = 0.65
 
 
@@ -58,12 +59,8 @@ def one_level(
 
     The recording has PPG channels alone. `faulty` marks samples that are no measurement at all.
     """
-    values, rate_hz = recording.values, recording.rate_hz
-    rows = np.stack([bridge(np.where(faulty, np.nan, x) if faulty.any() else x) for x in values.T])
-    # A large step spreads the samples as widely as if they had no level.
-    lit = has_level(rows) | (rows.min(axis=1) > 0)
-    levels = np.where(lit, rows.mean(axis=1), np.inf)
-    sides = _sides(rows, rate_hz, faulty, _LEAST_SHARE * np.abs(levels))
+    rate_hz = recording.rate_hz
+    rows, levels, sides = _divided(recording, faulty)
     if len(sides) == 1:
         return good, None
 
@@ -91,6 +88,31 @@ def one_level(
     )
     error.sides = [(recording.cut(s.rows.start, s.rows.stop), s.offsets) for s in sides]
     raise error
+
+
+def has_lasting_step(recording: Recording, faulty: Mask) -> bool:
+    """Whether the level jumps and stays for seconds, which it does not after a jolt."""
+    rows, _, sides = _divided(recording, faulty)
+    reach = round(_LASTING_S * recording.rate_hz)
+    for before, after in pairwise(sides):
+        stop, start = before.rows.stop, after.rows.start
+        earlier, later = rows[:, max(stop - reach, 0) : stop], rows[:, start : start + reach]
+        if earlier.size and later.size:
+            moved = np.median(later, axis=1) - np.median(earlier, axis=1)
+            sizes = after.offsets - before.offsets
+            if moved @ sizes > 0.6 * sizes @ sizes:
+                return True
+    return False
+
+
+def _divided(recording: Recording, faulty: Mask) -> tuple[Floats, Floats, list[Side]]:
+    """A row for each channel, their levels, and the parts between their steps."""
+    values = recording.values
+    rows = np.stack([bridge(np.where(faulty, np.nan, x) if faulty.any() else x) for x in values.T])
+    # A large step spreads the samples as widely as if they had no level.
+    lit = has_level(rows) | (rows.min(axis=1) > 0)
+    levels = np.where(lit, rows.mean(axis=1), np.inf)
+    return rows, levels, _sides(rows, recording.rate_hz, faulty, _LEAST_SHARE * np.abs(levels))
 
 
 def _believable(

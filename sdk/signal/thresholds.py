@@ -47,14 +47,25 @@ def threshold_modes(
     varying = spectrum - repeating
     shares = shares[shares**2 @ (varying**2 - _LEAST_MODE_POWER * noise) > 0]
 
-    width = max(round(_SMOOTHING_HZ / hz[1]), 5) | 1
-    power = ndimage.uniform_filter1d(ndimage.uniform_filter1d(varying**2, width), width)
-    power = np.maximum(power, _TINY)
-    kept = varying * np.maximum(1 - noise * _SQUARED_THRESHOLDS[:, None] / power, 0)
+    kept = _shrunk(varying, noise * _SQUARED_THRESHOLDS[:, None], seconds)
     one_beat = np.cos(2 * np.pi * hz / heart_hz)
     best = np.argmin(_evaluate(repeating + kept, varying - kept, shares, one_beat), axis=0)
     clean: Floats = repeating + (shares * kept[best]).sum(axis=0)
     return clean
+
+
+def shrink_spectrum(
+    spectrum: Floats, repeating: Floats, noise: float, seconds: float, _: float
+) -> Floats:
+    """`threshold_modes` without the modes or the search."""
+    return repeating + _shrunk(spectrum - repeating, noise, seconds)
+
+
+def _shrunk(varying: Floats, squared_threshold: Floats | float, seconds: float) -> Floats:
+    width = max(round(_SMOOTHING_HZ / (1 / (2 * seconds))), 5) | 1
+    power = ndimage.uniform_filter1d(ndimage.uniform_filter1d(varying**2, width), width)
+    kept: Floats = varying * np.maximum(1 - squared_threshold / np.maximum(power, _TINY), 0)
+    return kept
 
 
 def _evaluate(clean: Floats, removed: Floats, shares: Floats, one_beat: Floats) -> Floats:
