@@ -1,7 +1,8 @@
 """Estimates under real wrist motion, added to real Hb-PPG pulses with a planted glucose effect.
 
 Each person is calibrated on a still day, and then estimated on later days that move throughout,
-with every refusal in force. The effect is artificial: this tests the software, not accuracy in people.
+with every refusal in force. The effect is artificial, so this tests the software, not accuracy in
+people.
 """
 
 import argparse

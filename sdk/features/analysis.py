@@ -17,7 +17,14 @@ from glucopulse.sdk.values.recording import Recording
 
 @dataclass(frozen=True, eq=False)
 class ChannelAnalysis:
-    """One channel's verdict. `quality` is None unless it is a PPG or an ECG."""
+    """One channel's verdict.
+
+    Attributes:
+        channel: Which one.
+        problems: Codes such as `no-pulse`. Empty if it is usable.
+        reasons: The same in sentences.
+        quality: The details, with its beats. None unless it is a PPG or an ECG.
+    """
 
     channel: Channel
     problems: tuple[str, ...]
@@ -47,10 +54,14 @@ class ChannelAnalysis:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`features` come from the usable PPG channels; if there are none, `no_features` says why.
+    """All that the `analyze` command reports of a recording.
 
-    `arrival_s` is the usual delay from R peak to pulse peak, where both signals are usable.
-    `warnings` say what was left out of a usable channel, and what weakens the features.
+    Attributes:
+        channels: A verdict on each.
+        features: Those of the usable PPG channels, by name.
+        no_features: Why there are none, if so.
+        arrival_s: The usual delay from R peak to pulse peak, where both signals are usable.
+        warnings: What was left out of a usable channel, and what weakens the features.
     """
 
     channels: tuple[ChannelAnalysis, ...]
@@ -61,7 +72,18 @@ class Analysis:
 
 
 def analyze_recording(recording: Recording, *, progress: Progress = no_progress) -> Analysis:
-    """Quality and beats of each channel, and the pulse features. A poor signal is no error."""
+    """Quality and beats of each channel, and the pulse features. A poor signal is no error.
+
+    Args:
+        recording: With any channels.
+        progress: Called with a task's name, the steps done and the steps in all.
+
+    Examples:
+        >>> from glucopulse.sdk.features import analyze_recording
+        >>> from glucopulse.sdk.files import read_recording
+        >>> [channel.usable for channel in analyze_recording(read_recording("pulse.csv")).channels]
+        [True, True, True, True]
+    """
     channels = []
     for column in range(len(recording.channels)):
         progress("Finding beats", column, len(recording.channels))

@@ -16,7 +16,7 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.features import complexity
 from glucopulse.sdk.signal.average_beat import line_up, sample_at
 from glucopulse.sdk.signal.denoising import aot_vmd, plain_vmd, shrinkage
@@ -72,7 +72,11 @@ def measured_pulse(
         raise InputError(f"There is no denoiser {denoiser!r}. Choose {', '.join(DENOISERS)}.")
     columns, steady = _ppg_columns(recording, columns), None
     if denoiser in ("joint-vmd", "one-band") and not recording.rate_fault:
-        steady = steadied(recording, sorted(columns), modes=denoiser == "joint-vmd")
+        try:
+            steady = steadied(recording, sorted(columns), modes=denoiser == "joint-vmd")
+        except UnusableSignalError:
+            _refuse_a_lamp(recording, columns)
+            raise
     if steady:
         recording, columns = steady.recording, range(len(columns))
     return stretch_features(pulse_stretch(recording, columns), denoiser), steady
@@ -111,6 +115,15 @@ def stretch_features(stretch: Stretch, denoiser: str = "none") -> dict[str, floa
         for name, shape in zip(names, shapes, strict=True):
             features[f"{measure.__name__}/{name}"] = measure(shape)
     return features | _beat_shape(shapes) | rhythm | {"heart_rate_bpm": 60 * heart_hz}
+
+
+def _refuse_a_lamp(recording: Recording, columns: Sequence[int]) -> None:
+    """Flicker is a second rhythm too, but has another remedy than motion."""
+    try:
+        pulse_stretch(recording, columns)
+    except UnusableSignalError as refusal:
+        if refusal.reason == "flicker":
+            raise refusal from None
 
 
 def _denoised(waves: Floats, rate_hz: float, beats_s: Floats, denoiser: str) -> Floats:
@@ -227,6 +240,6 @@ def _beat_shape(shapes: Floats) -> dict[str, float]:
     } | {
         "reflection_height": reflections / heights,
         "rise_share": (peaks - fine.argmin(axis=1)) % 1000 / 1000,
-        "steepest_rise": 1000 * np.diff(fine).max(axis=1) / heights,
+        "steepest_rise": np.diff(fine).max(axis=1) / (2 * np.pi / 1000) / heights,
     }
     return {name: float(values.mean()) for name, values in measures.items()}

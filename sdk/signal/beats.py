@@ -74,10 +74,15 @@ _DETECTORS = {
 
 @dataclass(frozen=True, eq=False)
 class Beats:
-    """Systolic peaks or R peaks. `inverted` says that the signal's peaks point down.
+    """The heartbeats of one channel: a PPG's systolic peaks, or an ECG's R peaks.
 
-    For each beat, `sizes` is in the signal's units and `clarity` runs from 0 to 1 (clean).
-    `faint` says that single beats were not clear, and were found by their steady repetition.
+    Attributes:
+        times_s: The time of each, from the first sample.
+        rate_hz: The channel's sample rate.
+        inverted: Whether the signal's peaks point down.
+        sizes: The size of each, in the signal's units.
+        clarity: How clear each is, from 0 to 1 (clean).
+        faint: Single beats were not clear, and were found by their steady repetition.
     """
 
     times_s: Floats
@@ -104,7 +109,11 @@ class Beats:
         return float(60 / intervals[counted].mean())
 
     def only(self, kept: Mask) -> "Beats":
-        """These beats alone."""
+        """Some of the beats.
+
+        Args:
+            kept: True for each beat to keep, such as `quality.good[beats.peaks]`.
+        """
         return replace(
             self, times_s=self.times_s[kept], sizes=self.sizes[kept], clarity=self.clarity[kept]
         )
@@ -145,7 +154,24 @@ def detector_for(kind: ChannelKind | str) -> Detector:
 
 
 def find_beats(x: ArrayLike, rate_hz: float, kind: ChannelKind | str) -> Beats:
-    """Every beat of a PPG or ECG, whichever way up it is. Noise and lost samples have none."""
+    """Every beat of a PPG or ECG, whichever way up it is. Noise and lost samples have none.
+
+    Args:
+        x: One channel's samples, NaN where lost.
+        rate_hz: Samples a second.
+        kind: `ppg` or `ecg`.
+
+    Raises:
+        InputError: `x` is not one row of numbers, the rate is not above 0, or the kind is another.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording
+        >>> from glucopulse.sdk.signal import find_beats
+        >>> recording = read_recording("pulse.csv")
+        >>> beats = find_beats(recording.values[:, 0], recording.rate_hz, "ppg")
+        >>> 55 < beats.heart_rate_bpm < 90, beats.inverted  # Raw light dips at each beat.
+        (True, True)
+    """
     samples, detector = as_samples(x, rate_hz), detector_for(kind)
     if rate_hz < detector.lowest_rate_hz or len(samples) < _SHORTEST_S * rate_hz:
         return Beats(np.empty(0), rate_hz, False, np.empty(0), np.empty(0))
@@ -220,6 +246,22 @@ def pair_beats(ecg: Beats, ppg: Beats) -> tuple[Indices, Indices]:
     """Match R peaks with the pulses that they cause, as positions in each one's `peaks`.
 
     Beats without a partner are left out. The delay is the usual one between 0.1 and 0.8 s.
+
+    Args:
+        ecg: The ECG's beats.
+        ppg: Those of a PPG that starts at the same moment.
+
+    Examples:
+        >>> import numpy as np
+        >>> from glucopulse.emulators.person import VirtualPerson
+        >>> from glucopulse.sdk.signal import find_beats, pair_beats
+        >>> person, seconds = VirtualPerson(), np.arange(2500) / 250
+        >>> ecg = find_beats(person.ecg(seconds), 250, "ecg")
+        >>> ppg = find_beats(person.pulse_wave(seconds, 940), 250, "ppg")
+        >>> r_peaks, pulses = pair_beats(ecg, ppg)
+        >>> delays_s = ppg.times_s[pulses] - ecg.times_s[r_peaks]
+        >>> bool(0.3 < np.median(delays_s) < 0.4)
+        True
     """
     following = np.searchsorted(ppg.times_s, ecg.times_s + _ARRIVAL_S[0])
     delays_s = np.append(ppg.times_s, np.inf)[following] - ecg.times_s

@@ -21,7 +21,13 @@ from glucopulse.sdk.values.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """`modes` has a row per mode, in rising order of `centres` (cycles a sample)."""
+    """What `vmd` gives.
+
+    Attributes:
+        modes: A row per mode and a column per sample, in rising order of frequency.
+        centres: Each mode's centre frequency, in cycles a sample.
+        iterations: How many were run.
+    """
 
     modes: Floats
     centres: Floats
@@ -31,11 +37,29 @@ class Decomposition:
 def vmd(
     x: ArrayLike, modes: int = 6, alpha: float = 2000, tol: float = 0, max_iterations: int = 498
 ) -> Decomposition:
-    """Split a signal into narrow-band modes. A larger `alpha` makes them narrower.
+    """Split a signal into narrow-band modes, by variational mode decomposition.
 
     With the defaults this equals `vmdpy.VMD(x, 2000, tau=0, K=6, DC=0, init=1, tol=0)`, except
-    that the modes are sorted and an odd length is kept. Iteration stops once the modes change by
-    less than `tol` of the signal's energy, so the result scales with the signal.
+    that the modes are sorted and an odd length is kept.
+
+    Args:
+        x: One channel's samples.
+        modes: How many.
+        alpha: A larger one makes them narrower.
+        tol: Stop once they change by less than this share of the signal's energy, so that the
+            result scales with the signal. 0 runs every iteration.
+        max_iterations: The most to run.
+
+    Raises:
+        InputError: A setting is out of range, or `x` is not one row of numbers, or is too short or
+            too long.
+
+    Examples:
+        >>> import numpy as np
+        >>> from glucopulse.sdk.signal import vmd
+        >>> turns = 2 * np.pi * np.arange(1000) / 100  # Ten seconds at 100 Hz.
+        >>> (100 * vmd(np.sin(2 * turns) + np.sin(20 * turns), modes=2).centres).round().tolist()
+        [2.0, 20.0]
     """
     samples = as_samples(x)
     _check(samples, modes, alpha, tol, max_iterations)

@@ -43,9 +43,25 @@ _Shrink = Callable[[Floats, Floats, float, float, float], Floats]
 
 
 def aot_vmd(x: ArrayLike, rate_hz: float, *, beats_s: Floats | None = None) -> Floats:
-    """The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN.
+    """Take drift and noise out of a PPG.
 
-    `beats_s` saves finding the beats, where another channel has given their times.
+    Args:
+        x: One channel's samples, NaN where lost.
+        rate_hz: Samples a second.
+        beats_s: The times of the beats, if another channel has given them. It saves finding them.
+
+    Returns:
+        The pulse alone, around 0, in the input's units and polarity. Lost samples stay NaN.
+
+    Raises:
+        InputError: `x` is not one row of numbers, or is too short.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording
+        >>> from glucopulse.sdk.signal import aot_vmd
+        >>> light = read_recording("pulse.csv").values[:, 0]
+        >>> aot_vmd(light, 100).shape == light.shape
+        True
     """
     return _around_beats(threshold_modes, x, rate_hz, beats_s)
 
@@ -56,12 +72,40 @@ def shrinkage(x: ArrayLike, rate_hz: float, *, beats_s: Floats) -> Floats:
 
 
 def plain_vmd(x: ArrayLike, rate_hz: float) -> Floats:
-    """As `aot_vmd`, but simply the sum of the modes centred between 0.5 and 8 Hz."""
+    """As `aot_vmd`, but simply the sum of the modes centred between 0.5 and 8 Hz.
+
+    Args:
+        x: One channel's samples, NaN where lost.
+        rate_hz: Samples a second.
+
+    Raises:
+        InputError: `x` is not one row of numbers, or is too short.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording
+        >>> from glucopulse.sdk.signal import plain_vmd
+        >>> pulse = plain_vmd(read_recording("pulse.csv").values[:, 0], 100)
+    """
     return _in_windows(lambda spectrum, _, seconds: _plain_vmd(spectrum, seconds), x, rate_hz)
 
 
 def denoise_recording(recording: Recording, *, progress: Progress = no_progress) -> Recording:
-    """Each PPG after `aot_vmd`, each ECG filtered to 0.5-40 Hz, and other channels as they are."""
+    """Each PPG after `aot_vmd`, each ECG filtered to 0.5-40 Hz, and other channels as they are.
+
+    The light level is gone from the result, so a profile made from raw light refuses it.
+
+    Args:
+        recording: With any channels.
+        progress: Called with a task's name, the steps done and the steps in all.
+
+    Raises:
+        InputError: It is too short.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording, write_recording
+        >>> from glucopulse.sdk.signal import denoise_recording
+        >>> notes = write_recording(denoise_recording(read_recording("pulse.csv")), "clean.csv")
+    """
     values, channels = recording.values.copy(), list(recording.channels)
     for column, channel in enumerate(recording.channels):
         if clean := {ChannelKind.PPG: aot_vmd, ChannelKind.ECG: _filter_ecg}.get(channel.kind):

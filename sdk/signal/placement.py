@@ -35,7 +35,12 @@ _SENTENCES = {
 
 @dataclass(frozen=True)
 class Advice:
-    """A `code` for programs and one `sentence` for the user."""
+    """What to do about the finger.
+
+    Attributes:
+        code: For programs.
+        sentence: For the user.
+    """
 
     code: str
     sentence: str
@@ -46,6 +51,15 @@ def placement_advice(recording: Recording) -> Advice:
 
     The code is `good`, `no-finger`, `hold-still`, `press-less`, `warm-hand` or `too-bright`, or
     `waiting` until three seconds have arrived.
+
+    Args:
+        recording: What has arrived so far.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording
+        >>> from glucopulse.sdk.signal import placement_advice
+        >>> placement_advice(read_recording("pulse.csv")).code
+        'good'
     """
     length = len(recording.values)
     recent = recording.cut(max(length - round(_LOOK_BACK_S * recording.rate_hz), 0), length)

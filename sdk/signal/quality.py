@@ -46,10 +46,14 @@ _ADVICE = {
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """`problems` are codes and `reasons` the same in sentences; both are empty if usable.
+    """Whether one channel can be used, which parts of it, and why not.
 
-    `good` marks the samples that can be used, and `beats` are those of the whole channel.
-    `faults` has the starts and stops of the samples with each fault, even if the rest is usable.
+    Attributes:
+        problems: Codes such as `no-pulse`. Empty if it is usable.
+        reasons: The same in sentences.
+        good: True for each sample that can be used.
+        beats: Those of the whole channel.
+        faults: The starts and stops of the samples with each fault, even if the rest is usable.
     """
 
     problems: tuple[str, ...]
@@ -84,7 +88,22 @@ def check_quality(
 ) -> Quality:
     """Judge a PPG or ECG by its beats and its faults. An irregular rhythm is not held against it.
 
-    `limits` are the values at which the converter clips, where known.
+    Args:
+        x: One channel's samples, NaN where lost.
+        rate_hz: Samples a second.
+        kind: `ppg` or `ecg`.
+        limits: The values at which the converter clips, where known.
+        min_seconds: The unbroken good stretch that it needs to be usable.
+
+    Raises:
+        InputError: `x` is not one row of numbers, the rate is not above 0, or the kind is another.
+            A poor signal is no error.
+
+    Examples:
+        >>> from glucopulse.sdk.signal import check_quality
+        >>> quality = check_quality([512] * 2000, 100, "ppg")
+        >>> quality.usable, quality.problems
+        (False, ('flat',))
     """
     return quality_of(as_samples(x, rate_hz), rate_hz, kind, limits, min_seconds, lamps=True)
 

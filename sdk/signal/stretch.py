@@ -25,9 +25,12 @@ _VAGUE = ("noisy", "no-pulse")
 class Stretch:
     """A clean part of a recording, with no NaN and with every peak pointing up.
 
-    An inverted channel is mirrored about its mean, so its level is kept. `beats` has an entry per
-    channel, timed from the start of the stretch, which is row `first` of the whole recording.
-    `good` is False only in the gaps that `across_gaps` allows. `notes` tell of steps in the level.
+    Attributes:
+        recording: That part. An inverted channel is mirrored about its mean, so its level is kept.
+        beats: Those of each channel, timed from the start of the stretch.
+        first: The row of the whole recording at which it starts.
+        good: For each row; False only in the gaps that `across_gaps` allows.
+        notes: Tell of steps in the level.
     """
 
     recording: Recording
@@ -55,12 +58,26 @@ def usable_stretch(
     max_seconds: float = MAX_SECONDS,
     across_gaps: bool = False,
 ) -> Stretch:
-    """The longest stretch in which all these columns are good, or `UnusableSignalError`.
+    """The longest stretch in which several channels are all good, with no step in a PPG's level.
 
-    The columns default to every PPG and ECG channel. Of a stretch longer than `max_seconds`, the
-    middle is taken. A recording over twice that long is searched in parts, from its middle
-    outwards, until one is usable. `across_gaps` adds the other good parts within reach, with
-    straight lines and no beats between them. A stretch does not cross a step in a PPG's level.
+    Args:
+        recording: One over twice `max_seconds` long is searched in parts, from its middle outwards,
+            until one is usable.
+        columns: The channels. None is every PPG and ECG.
+        min_seconds: The shortest that will do.
+        max_seconds: Of a longer stretch, the middle is taken.
+        across_gaps: Add the other good parts within reach, with straight lines and no beats between
+            them.
+
+    Raises:
+        InputError: There is no PPG or ECG channel.
+        UnusableSignalError: There is no such stretch, or the rate is wrong. `reason` has the code.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_recording
+        >>> from glucopulse.sdk.signal import usable_stretch
+        >>> usable_stretch(read_recording("pulse.csv"), max_seconds=10).recording.duration_s
+        10.0
     """
     if columns is None:
         columns = sorted(recording.columns(ChannelKind.PPG) + recording.columns(ChannelKind.ECG))

@@ -5,6 +5,7 @@ import pytest
 
 from glucopulse.sdk import InputError, UnusableSignalError
 from glucopulse.sdk.features import pulse_features
+from glucopulse.sdk.features.pulse import DENOISERS
 from tests.sdk.signal.waves import light, noise, ppg, recording, times
 
 TRUE_R = {"r/660nm/850nm": 0.625, "r/660nm/940nm": 0.5, "r/850nm/940nm": 0.8}
@@ -19,7 +20,7 @@ def some(features, names):
     return {name: features[name] for name in names}
 
 
-@pytest.mark.parametrize("denoiser", ["aot-vmd", "vmd"])
+@pytest.mark.parametrize("denoiser", DENOISERS)
 @pytest.mark.parametrize("rate_hz", [25, 200, 2000])
 def test_heart_rate_and_r_are_right_at_any_rate(rate_hz, denoiser):
     features = pulse_features(light(rate_hz=rate_hz), denoiser)
@@ -46,10 +47,17 @@ def test_the_order_of_the_channels_changes_nothing(usual):
     "other", [{"bpm": 52}, {"bpm": 105}, {"seconds": 12}, {"seconds": 130}, {"rate_hz": 25}]
 )
 def test_shape_follows_neither_heart_rate_nor_length_nor_sample_rate(usual, other):
-    shape = usual.keys() - {"heart_rate_bpm"}
+    shape = usual.keys() - {"heart_rate_bpm", "rhythm/step", "rhythm/spread"}
     assert some(pulse_features(light(**other)), shape) == pytest.approx(
         some(usual, shape), abs=0.012
     )
+
+
+def test_rhythm_follows_how_the_beats_vary():
+    # Lengths drawn evenly from 0.9 to 1.1 have an IQR of 0.1, and a median step of 0.059.
+    features = pulse_features(light(240, 50, jitter=0.1))
+    assert features["rhythm/spread"] == pytest.approx(0.1, rel=0.15)
+    assert features["rhythm/step"] == pytest.approx(0.059, rel=0.15)
 
 
 def test_shape_follows_the_reflected_wave(usual):
@@ -84,7 +92,7 @@ def test_a_refusal_names_the_channel():
 def test_wrong_channels_and_denoisers_are_refused():
     with pytest.raises(InputError, match="need PPG channels"):
         pulse_features(recording(ecg=ppg()))
-    with pytest.raises(InputError, match="aot-vmd or vmd"):
+    with pytest.raises(InputError, match="Choose joint-vmd"):
         pulse_features(light(), "wavelet")
 
 
