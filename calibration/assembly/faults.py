@@ -42,15 +42,24 @@ def find_faults(people: Sequence[Person]) -> list[Fault]:
                 said.setdefault((kind, text), []).append(person.code)
     faults = [Fault(kind, text, tuple(codes)) for (kind, text), codes in said.items()]
     faults += _shared_references(people)
-    examples = [
-        Example({}, r.subject, r.time, r.glucose_mg_dl, r.label, meter=r.meter, site=r.site)
-        for r in rows
-    ]
-    faults += [Fault("design", t) for t in design_warnings(examples, [r.covariates for r in rows])]
+    faults += _design(rows)
     if len({copy.emulated for copy in copies}) > 1:
         emulated = tuple(p.code for p in people if any(copy.emulated for copy in p.copies))
         faults.append(Fault("design", "Emulated data lie among real ones. Remove them.", emulated))
     return faults
+
+
+def _design(rows: Sequence[StudyRow]) -> list[Fault]:
+    """Sources may spell a label in different cases, which a study takes for one."""
+    examples, covariates = [], []
+    for row in rows:
+        label, meter, site = (text and text.casefold() for text in (row.label, row.meter, row.site))
+        examples.append(
+            Example({}, row.subject, row.time, row.glucose_mg_dl, label, meter=meter, site=site)
+        )
+        facts = row.covariates.items()
+        covariates.append({k: v.casefold() if isinstance(v, str) else v for k, v in facts})
+    return [Fault("design", text) for text in design_warnings(examples, covariates)]
 
 
 def _gaps(person: Person) -> Iterator[str]:

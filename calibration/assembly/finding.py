@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import normalize
 
 from glucopulse.calibration.codes import is_code
 from glucopulse.sdk.errors import InputError
@@ -229,5 +230,7 @@ def _without_counter(file: _File) -> str:
 def _spelled(owner: str, file: _File) -> str:
     """As the path spells it, where it can be found there."""
     pattern = r"[\W_]*".join(map(re.escape, owner.split()))
-    found = re.search(pattern, file.place.as_posix(), re.IGNORECASE)
-    return found[0] if found else owner
+    path = normalize("NFC", file.place.as_posix())
+    unaccented = "".join(normalize("NFD", character)[0] for character in path)
+    found = re.search(pattern, unaccented, re.IGNORECASE)
+    return path[found.start() : found.end()] if found else owner

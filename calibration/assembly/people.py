@@ -70,7 +70,7 @@ def read_people(paths: Iterable[Path], covariates: Sequence[str]) -> dict[str, F
 
 
 def _shift(cell: str) -> timedelta:
-    minutes = parse_number(cell or "0")
+    minutes = parse_number(cell.removesuffix("min").strip() or "0")
     if minutes is None or abs(minutes) > _LONGEST_SHIFT_MIN:
         raise InputError(f"The shift {quoted(cell)} is no number of minutes within a year.")
     return timedelta(minutes=minutes)

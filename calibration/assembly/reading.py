@@ -13,6 +13,7 @@ from glucopulse.sdk.accuracy.extraction import fingerprint
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files import read_recording, read_references, read_study, write_recording
 from glucopulse.sdk.files.references.plain import check_one_person
+from glucopulse.sdk.files.studies import study_table
 from glucopulse.sdk.files.tables.table import (
     MEAL_TIME,
     Header,
@@ -25,6 +26,8 @@ from glucopulse.sdk.files.tables.table import (
 )
 from glucopulse.sdk.files.tables.time_zones import TimeReader, parse_time
 from glucopulse.sdk.values.study import StudyRow
+
+_TITLE_ROWS = 60
 
 
 def read_source(job: tuple[StudyFile | LooseFiles, Reading]) -> list[Person]:
@@ -46,7 +49,7 @@ def read_source(job: tuple[StudyFile | LooseFiles, Reading]) -> list[Person]:
 
 def _read_study(source: StudyFile, how: Reading) -> list[Person]:
     path, folder = source.path, source.path.parent
-    table = _table(path, "recordings?|.*(file|path).*|datei")
+    table = study_table(path)
     study = read_study(
         path,
         tz=how.tz,
@@ -111,7 +114,7 @@ def _add_references(person: Person, path: Path, how: Reading) -> None:
     )
     excluded = set()
     if is_ours:
-        table = _table(path, "time")
+        table = _timed_table(path)
         mark, kind = table.header.find("excluded"), table.header.find("kind")
         rows = [row for row in table.rows if row[mark] == "yes"]
         excluded = set(zip(_times(table, rows, how), (row[kind] for row in rows), strict=True))
@@ -120,24 +123,24 @@ def _add_references(person: Person, path: Path, how: Reading) -> None:
 
 
 def _add_meals(person: Person, path: Path, how: Reading) -> None:
-    table = _table(path, f".*(time|zeit|date|when).*|{MEAL_TIME}")
+    table = _timed_table(path)
     check_one_person(table, table.rows)
     person.meals += _times(table, table.rows, how)
 
 
-def _table(path: Path, column: str) -> Table:
+def _timed_table(path: Path) -> Table:
     def recognise(row: Row) -> Header | None:
         header = Header(row.cells)
-        return header if header.find(column) is not None else None
+        return header if header.time_columns() or header.find_all(MEAL_TIME) else None
 
     texts = table_texts(path)
     if not find_header(texts, recognise):  # A single column has no separator to be found by.
         with texts[0].open() as stream:
             rows = [Row(n, split_line(line.strip(), "\t")) for n, line in enumerate(stream, 1)]
-        filled = [row for row in rows if row[0]]
-        if filled and (header := recognise(filled[0])):
-            return Table(path, header, filled[1:])
-    return read_table(texts, recognise, "the columns that it needs")
+        for row in rows[:_TITLE_ROWS]:
+            if header := recognise(row):
+                return Table(path, header, [r for r in rows[row.line :] if r[0].strip("`")])
+    return read_table(texts, recognise, "a column named time")
 
 
 def _times(table: Table, rows: Sequence[Row], how: Reading) -> list[datetime]:

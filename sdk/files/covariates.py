@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.files.tables.numbers import parse_number
+from glucopulse.sdk.files.tables.numbers import find_decimal_mark, parse_number
 from glucopulse.sdk.files.tables.table import Table, read_labels
 from glucopulse.sdk.files.tables.text import quoted, words
 
@@ -54,7 +54,10 @@ def read_covariates(table: Table, wanted: Sequence[str] = ()) -> dict[int, dict[
         name, column = covariate_name(key), table.only_column(re.escape(key))
         labels = read_labels(table.rows, column)
         texts = {line: text for line, text in labels.items() if text and text.lower() != "na"}
-        numbers = {line: n for line, text in texts.items() if (n := parse_number(text)) is not None}
+        mark = None
+        if any(parse_number(text, ".") != parse_number(text, ",") for text in texts.values()):
+            mark = find_decimal_mark((row.cells for row in table.rows), "", table.path.name)
+        numbers = {line: n for line, t in texts.items() if (n := parse_number(t, mark)) is not None}
         for line, value in (numbers if len(numbers) == len(texts) else texts).items():
             found[line][name] = value
     return found

@@ -47,13 +47,30 @@ def read_study(
     needs_references: bool = True,
     covariates: Sequence[str] = (),
 ) -> Study:
-    """Read a study. A row that cannot be used becomes a problem, named by its line.
+    """Read a study: a table with a row per measurement. The recordings themselves are not read.
 
-    `rate_hz` serves rows that give none. With `needs_references` false, rows need no glucose
-    value or class, because these will come from a reference source. Columns named
-    `covariate_NAME`, and those in `covariates`, are kept with each row. Others are never read.
+    Args:
+        path: The table.
+        tz: The zone of times that name none. None is the computer's.
+        date_order: `dmy` or `mdy`, for dates that could be either.
+        rate_hz: Samples a second, for rows that give none.
+        needs_references: False if rows need no glucose or class, since a source will supply them.
+        covariates: Columns to keep with each row, besides those named `covariate_NAME`. Others are
+            never read.
+
+    Returns:
+        Its usable `rows`, the `problems` of the others by line, and `notes`.
+
+    Raises:
+        InputError: The file cannot be read, is no study, or has no usable row.
+
+    Examples:
+        >>> from glucopulse.sdk.files import read_study
+        >>> study = read_study("trial/study.csv")
+        >>> len(study.rows), study.rows[0].subject, study.problems
+        (12, 'virtual-0', ())
     """
-    table = read_table(table_texts(path), _recognise, "a column named recording, as a study needs")
+    table = study_table(path)
     times = TimeReader(table.path.name, tz, date_order)
     reader = _RowReader(table, times, rate_hz, needs_references)
     facts = read_covariates(table, covariates)
@@ -75,11 +92,25 @@ def read_study(
 
 
 def is_study(path: PathLike) -> bool:
-    """Whether a file's header is a study's. Anything that cannot be read is not."""
+    """Whether a file's header is a study's. Anything that cannot be read is not.
+
+    Args:
+        path: The file.
+
+    Examples:
+        >>> from glucopulse.sdk.files import is_study
+        >>> is_study("trial/study.csv"), is_study("pulse.csv")
+        (True, False)
+    """
     try:
         return find_header(table_texts(path), _recognise) is not None
     except InputError:
         return False
+
+
+def study_table(path: PathLike) -> Table:
+    """A study's cells as they stand."""
+    return read_table(table_texts(path), _recognise, "a column named recording, as a study needs")
 
 
 def _recognise(row: Row) -> Header | None:

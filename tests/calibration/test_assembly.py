@@ -12,9 +12,11 @@ from hypothesis import strategies as st
 from glucopulse.calibration import Calibration, Store, assemble, export_data
 from glucopulse.calibration.assembly.clocks import meal_shift_s, stick_shift_s
 from glucopulse.emulators.person import VirtualPerson
+from glucopulse.emulators.sensors import SENSORS
 from glucopulse.sdk import Channel, ChannelKind, InputError, Recording, Reference, ReferenceKind
+from glucopulse.sdk.accuracy.extraction import extract_study
 from glucopulse.sdk.files import read_recording, read_study, write_recording
-from glucopulse.sdk.methods import Example
+from glucopulse.sdk.methods import Example, get_method
 from tests.conftest import ROOT
 from tests.sdk.files.resaving import RESAVINGS
 
@@ -300,3 +302,17 @@ def test_meals_come_from_a_file_of_one_column():
     write("raw/Anna/meals.csv", "Time\r\n2026-01-05 07:30\r\n\r\n2026-01-05 11:00\r\n")
     meals = [row.meal_time for row in read_study(build("raw").study).rows]
     assert [meal and meal.hour for meal in meals] == [None, 7, 7, 11]
+
+
+def test_the_case_of_a_name_costs_no_row_and_a_dead_channel_is_named_with_its_rows():
+    table = "recording,subject,glucose_mg_dl\n"
+    for n, header in enumerate(["660nm,730nm", "660NM,730 nm", "660nm,730nm"]):
+        values = SENSORS["meter"].recording(VirtualPerson(), 600 * n, 10, MORNING).values[:, :2]
+        values[:, 1] *= n < 2
+        write(f"in/r{n}.csv", header + "".join(f"\n{a:g},{b:g}" for a, b in values))
+        table += f"R{n}.CSV,{'Pp'[n % 2]}1,100\n"
+    write("in/study.csv", table)
+    assembly = build("in", rate_hz=100)
+    extraction = extract_study(read_study(assembly.study), get_method(), cache=False)
+    assert (assembly.faults, [row.line for row in extraction.rows]) == ((), [2, 3])
+    assert "The channel 730nm was unusable on line 4" in extraction.warnings[-1]

@@ -182,3 +182,9 @@ def test_only_marked_or_named_columns_are_covariates(write):
 def test_a_personal_or_absent_column_is_no_covariate(write, column, said):
     with pytest.raises(InputError, match=said):
         read_study(write(WITH_FACTS), covariates=[column])
+
+
+@pytest.mark.parametrize(("glucose", "steps"), [("5.5", "12,500"), ("5,5", "12.500")])
+def test_a_covariates_thousands_are_told_by_the_tables_decimal_mark(write, glucose, steps):
+    path = write(f"recording;glucose_mmol_l;covariate_steps\nraw/a.csv;{glucose};{steps}\n")
+    assert read_study(path).rows[0].covariates == {"steps": 12500}
