@@ -50,7 +50,9 @@ class Likeness:
         own = self._known(name, measurement)
         if not own or (traits := traits_of(recording)) is None:
             return None
-        others = [n for n in self._calibration.store.names() if n != name]
+        store = self._calibration.store
+        # Not a study's participants: among dozens, one is always nearer.
+        others = [n for n in store.names() if n != name and any(r.fits for r in store.runs(n))]
         if not is_unlike(traits, own, [t for n in others for t in self._known(n, measurement)]):
             return None
         return Doubt(measurement, f"That pulse was unlike {name}'s usual one.")

@@ -111,6 +111,8 @@ def plan_for(calibration: Calibration, now: datetime, *, finger_sticks: bool) ->
     taken = [m.time for m in usable if m.time and m.for_calibration]
     fitted_to = profile.last_pair if profile and run and run.fits else None
     fitted_on = sum(time <= fitted_to for time in taken) if fitted_to else 0
+    if calibration.collect_only:  # A study goes on for as many days as it likes.
+        fitted_on = sum(time.astimezone().date() < now.astimezone().date() for time in taken)
     meals, eaten = usual_meals(calibration), calibration.meals(now - timedelta(days=2))
     return plan_day(
         meals, taken, now, finger_sticks=finger_sticks, fitted_on=fitted_on, eaten=eaten

@@ -21,9 +21,13 @@ class Household:
 
     `wanted` is the profile to start with; without it, the one that was open last.
     `environment` is the one that it started with, `home`, unless the page has asked for a demo.
+    With `collecting`, the page enrols a study's participants, and opens no one else by itself.
     """
 
-    def __init__(self, environment: Environment, wanted: str | None = None) -> None:
+    def __init__(
+        self, environment: Environment, wanted: str | None = None, *, collecting: bool = False
+    ) -> None:
+        self.collecting = collecting
         self.environment = self.home = environment
         self.wanted = wanted and Calibration(wanted, environment.store).name
         self.session: Session | None = None
@@ -34,11 +38,18 @@ class Household:
     async def resume(self) -> None:
         """Go on where the last run stopped."""
         store = self.environment.store
-        opened = {name: store.preferences(name).get("opened") for name in store.names()}
+        opened = {name: store.preferences(name).get("opened") for name in self.names()}
         known = sorted((when, name) for name, when in opened.items() if when)
         name = self.wanted or (known[-1][1] if known else None)
         if name and opened.get(name):
             await self.enter(name)
+
+    def names(self) -> list[str]:
+        """Those who can be chosen."""
+        store = self.environment.store
+        return [
+            n for n in store.names() if not self.collecting or Calibration(n, store).collect_only
+        ]
 
     def require(self) -> Session:
         """The session of the person in front of the page."""

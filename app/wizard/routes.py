@@ -18,9 +18,10 @@ from glucopulse.app.wizard.references import Source
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.app.wizard.views import scan_view, state_view
-from glucopulse.calibration import export_data
+from glucopulse.calibration import enrol, export_data
 from glucopulse.calibration.calendar_file import calendar_file
 from glucopulse.calibration.journal import set_finger_stick, stick_question
+from glucopulse.calibration.names import namesake
 from glucopulse.calibration.planner import record_meal
 from glucopulse.calibration.uploads import read_export
 from glucopulse.drivers.typed import TypedValue, parse_typed_value
@@ -42,6 +43,24 @@ async def state(home: Home) -> dict[str, Any]:
 async def person(home: Home, name: Text, unit: Annotated[GlucoseUnit | None, Field] = None) -> None:
     """Start or continue as this person."""
     await home.enter(name.strip(), unit)
+
+
+@router.post("/participant")
+async def participant(
+    home: Home,
+    code: Text = "",
+    meter: Text = "",
+    site: Text = "",
+    covariates: Annotated[dict[str, str] | None, Field] = None,
+    unit: Annotated[GlucoseUnit | None, Field] = None,
+    new: Flag = False,
+) -> None:
+    """Enrol a study's participant, or change what is kept with their measurements from now on."""
+    store, code = home.environment.store, code.strip()
+    if new and (known := code if code in store.names() else namesake(code, store.names())):
+        raise InputError(f"{known} is in use. Continue as {known}, or choose another code.")
+    enrolled = enrol(code or None, meter=meter, site=site, covariates=covariates, store=store)
+    await home.enter(enrolled.name, unit)
 
 
 @router.post("/leave")

@@ -11,6 +11,7 @@ from glucopulse.app.wizard.player import Player
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.step_views import STEP_VIEWS, View
 from glucopulse.app.wizard.steps import Step
+from glucopulse.calibration.collecting import conditions
 from glucopulse.calibration.fetching import is_bluetooth
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
 from glucopulse.calibration.renewal import is_due
@@ -32,7 +33,8 @@ async def state_view(household: Household) -> View:
         "serial": time.monotonic(),
         "step": None,
         "now": environment.clock.now(),
-        "people": environment.store.names(),
+        "people": household.names(),
+        "collecting": household.collecting,
         "wanted": household.wanted,
         "emulated": isinstance(environment, DemoEnvironment),
         "demo": _demo(environment, session) if isinstance(environment, DemoEnvironment) else None,
@@ -84,6 +86,7 @@ def _stored(session: Session, demo: bool) -> View:
         "meals": calibration.meals(now - _MEALS_SHOWN_FOR),
         "name": calibration.name,
         "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
+        "study": conditions(calibration) if calibration.collect_only else None,
         "has_profile": profile is not None,
         "expires": profile.expires if profile and profile.verified else None,
         "renewal_due": is_due(calibration, now),

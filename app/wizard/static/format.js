@@ -3,6 +3,7 @@
 import { now, store } from "./store.js";
 
 const MINUTE = 60_000;
+const DAY = 1440 * MINUTE;
 // Only the mark follows the locale. The digits stay those that a meter shows.
 const DECIMAL_MARK = new Intl.NumberFormat([], { numberingSystem: "latn" }).format(0.5)[1];
 const DECIMAL = /(?<![\w.:/]|firmware is now |Bluetooth )\d+\.\d(?!\w|\.\d)/g;
@@ -58,5 +59,6 @@ export function span(milliseconds) {
 
 export function age(time) {
   const passed = now() - Date.parse(time);
+  if (passed >= 2 * DAY) return `${Math.round(passed / DAY)} days ago`;
   return passed < MINUTE ? "just now" : `${span(passed)} ago`;
 }

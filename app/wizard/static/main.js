@@ -24,6 +24,7 @@ store.redraw = () => {
     scrollTo(0, 0);
   } else if (!dialog?.open) keepFocus(focused);
   asking = page.querySelector("main [autofocus]");
+  for (const part of page.querySelectorAll(".content")) letKeysScroll(part);
   drawWaves();
   remind();
 };
@@ -35,6 +36,10 @@ function keepFocus(before) {
   if (question && question !== asking) question.focus();
   else if (!before.isConnected && document.activeElement === document.body)
     action.focus({ preventScroll: true });
+}
+
+function letKeysScroll(part) {
+  if (part.scrollHeight > part.clientHeight && !part.querySelector("button, input")) part.tabIndex = 0;
 }
 
 function onMessage({ state, signal }) {

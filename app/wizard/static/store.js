@@ -8,6 +8,7 @@ export const store = {
   lost: null,
   warning: null,
   welcomed: false,
+  enrolling: null,
   dismissed: [],
   redraw: () => {},
 };

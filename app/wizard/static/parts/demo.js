@@ -34,12 +34,13 @@ export function demoPanel(state) {
       state.reference.source === "typed" &&
       h("p.hint.wide", `The emulated finger stick reads ${glucose(demo.finger_stick_mg_dl)}.`),
     measuring && h("div.demo-buttons.wide", skips(state)),
-    h("p.hint.wide.about", demo.about, " This tests the software, not accuracy in people."),
     h(
       "div.demo-links.wide",
+      measuring && jumps(state),
       link("Other demos", () => openDialog(demosDialog)),
       state.visiting && !state.started_as_demo && link("Leave the demo", () => visitDemo(null)),
     ),
+    h("p.hint.wide.about", demo.about, " This tests the software, not accuracy in people."),
   );
 }
 
@@ -58,32 +59,32 @@ function meterScreen(state) {
   );
 }
 
-function skips({ step, activity, day, renewal, demo, reference }) {
+function skips({ step, activity, day, renewal }) {
   const plan = day ?? renewal;
   const disabled = Boolean(activity) || Boolean(plan && !plan.upcoming?.length);
   const play = { day: "Play the rest of the day", renewal: "Play the checks" }[step];
-  const jump = (label, action) => link(label, () => act(`demo/${action}`), { disabled });
   return [
     button("Skip to next measurement", () => act("demo/skip"), { disabled }),
     button(play ?? "Play the next three hours", () => act("demo/play"), {
       disabled,
       kind: play && "shortcut",
     }),
-    h(
-      "div.demo-links",
-      reference.source === "export" &&
-        link("Save the CGM's export", () =>
-          attempt(() => download("demo/export", "emulated-cgm.csv")),
-        ),
-      step === "daily" && [
-        jump("Skip to a low", "low"),
-        jump("Skip a day", "skip-day"),
-        jump("Skip to expiry", "expiry"),
-      ],
-      demo.away
-        ? link("Bring the meter back", () => act("demo/back"))
-        : link("Take the meter away", () => act("demo/away")),
-    ),
+  ];
+}
+
+function jumps({ step, activity, demo, reference }) {
+  const jump = (label, action) => link(label, () => act(`demo/${action}`), { disabled: activity });
+  const save = () => attempt(() => download("demo/export", "emulated-cgm.csv"));
+  return [
+    step === "daily" && [
+      jump("Skip to a low", "low"),
+      jump("Skip to expiry", "expiry"),
+      jump("Skip a day", "skip-day"),
+    ],
+    demo.away
+      ? link("Bring the meter back", () => act("demo/back"))
+      : link("Take the meter away", () => act("demo/away")),
+    reference.source === "export" && link("Save the CGM's export", save),
   ];
 }
 

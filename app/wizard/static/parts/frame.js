@@ -16,10 +16,12 @@ import { demoPanel } from "./demo.js";
 import { icon } from "./icons.js";
 import { menu } from "./menu.js";
 import { passkeyDialog } from "./passkey.js";
+import { isCollecting } from "./study.js";
 import { warningBanner } from "./warning.js";
 
 const STEPS = { welcome, person, sensor, reference, placement, day, verdict, daily, renewal };
 const NAMES = ["Welcome", "You", "Sensor", "Reference", "Finger", "Calibrate", "Verdict"];
+const STUDY_NAMES = ["Welcome", "Participant", "Sensor", "Reference", "Finger", "Collect"];
 const LOST = {
   "no-token": [
     "Open the link from the terminal",
@@ -44,7 +46,7 @@ export function frame() {
       "header",
       h("span.brand", h("img", { src: "icon.svg", alt: "" }), h("span", "glucopulse")),
       emulationBadge(),
-      step && !(state.has_profile && !state.calibrating) && stepper(Object.keys(STEPS).indexOf(step)),
+      step && !(state.has_profile && !state.calibrating) && stepper(step, isCollecting(state) ? STUDY_NAMES : NAMES),
       step && state.name && menuButton(state.name),
     ),
     warningBanner() || "",
@@ -74,14 +76,15 @@ function absent(why) {
   );
 }
 
-function stepper(current) {
-  if (current >= NAMES.length) return null;
+function stepper(step, names) {
+  const current = Object.keys(STEPS).indexOf(step);
+  if (current >= names.length) return null;
   return h(
     "div.stepper",
-    h("span", `Step ${current + 1} of ${NAMES.length}`, h("b", NAMES[current])),
+    h("span", `Step ${current + 1} of ${names.length}`, h("b", names[current])),
     h(
       "span.dots",
-      NAMES.map((_, place) => h("i", { class: place <= current && "done" })),
+      names.map((_, place) => h("i", { class: place <= current && "done" })),
     ),
   );
 }

@@ -17,13 +17,13 @@ export function openMeals(usual) {
   openDialog(mealsDialog);
 }
 
-export function mealAlert({ day }) {
+export function mealAlert({ day, study }) {
   const { meal, time } = day.unrecorded_meal ?? {};
   return (
     meal &&
     callout(
       "info",
-      `Have you had ${meal}? The verdict needs to know when you began.`,
+      `Have you had ${meal}? The ${study ? "study" : "verdict"} needs to know when you began.`,
       link("Add the meal", () => openMeals(time)),
     )
   );

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { otherUnit } from "../format.js";
 import { download, post } from "../server.js";
-import { act, attempt, closeDialog, openDialog } from "../store.js";
+import { act, attempt, closeDialog, openDialog, store } from "../store.js";
 import { button, dialog, primary } from "./controls.js";
 import { uploadDialog } from "./upload.js";
 
@@ -25,21 +25,25 @@ export function menu(state) {
     h(
       "div.menu",
       ready && state.has_profile && [to("daily", "Daily display"), to("verdict", "Verdict")],
-      ready && [to("day", "Calibration day"), to("placement", "Finger placement")],
+      ready && [to("day", state.study ? "Collecting" : "Calibration day"), to("placement", "Finger placement")],
       to("sensor", "Change sensor"),
       ready && to("reference", "Change reference"),
       button("Upload an export", () => openDialog(uploadDialog)),
       button(`Use ${otherUnit()}`, () => leaveFor("preferences", { unit: otherUnit() })),
       ready && renewable(state) && to("renewal", "Renew calibration"),
-      ready && button("Calibrate again", () => openDialog(recalibrateDialog)),
-      button("Switch person", () => act("leave")),
+      ready && !state.study && button("Calibrate again", () => openDialog(recalibrateDialog)),
+      button(state.study ? "Next participant" : "Switch person", () => act("leave")),
       button("Export my data", exportData),
       button("Delete my data", () => openDialog(deleteDialog)),
     ),
   );
 }
 
-export const exportData = () => attempt(() => download("export", "glucopulse-data.zip"));
+/** A participant's file bears their code. A name stays out of it. */
+export function exportData() {
+  const { study, name } = store.state;
+  return attempt(() => download("export", `glucopulse-${study ? name : "data"}.zip`));
+}
 
 export function deleteDialog({ name }) {
   const erase = button("Delete everything", () => act("delete", { name }), { kind: "danger" });

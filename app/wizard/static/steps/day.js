@@ -5,8 +5,10 @@ import { button, callout, link, primary, screen, tally, waiting } from "../parts
 import { coverage } from "../parts/coverage.js";
 import { measurementsDialog } from "../parts/entries.js";
 import { mealAlert, openMeals, usualMealsDialog } from "../parts/meals.js";
+import { exportData } from "../parts/menu.js";
 import { reminderLinks } from "../parts/reminders.js";
 import { sendStick, stickField } from "../parts/sticks.js";
+import { studyPanel } from "../parts/study.js";
 import { uploadDialog } from "../parts/upload.js";
 import { measuring } from "../parts/waves.js";
 import { act, change, now, openDialog, ui } from "../store.js";
@@ -16,7 +18,7 @@ export function day(state) {
   const { panel, action, other, onSubmit } = situation(state);
   return screen(
     {
-      title: state.calibrating ? "Your calibration day" : "More measurements",
+      title: state.study ? "Collecting" : state.calibrating ? "Your calibration day" : "More measurements",
       beside: tally(taken, goal, "measurements"),
       onSubmit,
       alerts: [allAlerts(state), !state.activity && !onSubmit && mealAlert(state)],
@@ -27,12 +29,13 @@ export function day(state) {
         action,
       ],
     },
-    h("div.columns", h("section.panel", panel), h("section.panel", coverage(state.day))),
+    h("div.columns", h("section.panel", panel), h("section.panel", state.study ? studyPanel(state) : coverage(state.day))),
   );
 }
 
 function situation(state) {
-  const { activity, day, reference } = state;
+  const { activity, day, reference, study } = state;
+  const canFit = day.can_fit && !study;
   const stop = button("Stop", () => act("stop"));
   const measure = (kind) => button("Measure now", () => act("measure"), { kind });
   const verdict = (kind) => button("See the verdict", () => act("fit"), { kind });
@@ -52,7 +55,7 @@ function situation(state) {
   if (reference.source === "typed" && last?.waiting && ui.skipped !== last.id)
     return askForStick(last);
   if (day.upcoming.length) {
-    const early = day.can_fit && (!day.lacking.length || !state.calibrating);
+    const early = canFit && (!day.lacking.length || !state.calibrating);
     return { panel: nextMoment(state), other: early && verdict(), action: measure("primary") };
   }
   if (reference.source === "export" && day.pairs < day.taken / 2) {
@@ -61,11 +64,16 @@ function situation(state) {
     const action = primary("Upload an export", () => openDialog(uploadDialog));
     return {
       panel: [h("h2", "Now add your CGM's readings"), h("p", text)],
-      other: day.can_fit && verdict(),
+      other: canFit && verdict(),
       action,
     };
   }
-  return { panel: complete(day), other: measure(), action: verdict("primary") };
+  if (study) {
+    const action = primary("Export the data", exportData);
+    return { panel: complete(day, "Export them for the study, or go on tomorrow."), other: measure(), action };
+  }
+  const next = day.lacking.length ? null : "The verdict tells whether the sensor followed your glucose.";
+  return { panel: complete(day, next), other: measure(), action: verdict("primary") };
 }
 
 function askForStick(entry) {
@@ -109,15 +117,13 @@ function nextMoment(state) {
   ];
 }
 
-function complete({ entries, pairs, lacking }) {
+function complete({ entries, pairs, lacking }, next) {
   const awaited = entries.filter((entry) => entry.waiting).length;
   return [
     h("h2", "The day is complete"),
     h("p.big", count(pairs, "pair")),
     h("p", "A pair is a measurement with its reference."),
-    lacking.length
-      ? callout("info", lacking[0])
-      : h("p", "The verdict tells whether the sensor followed your glucose."),
+    next ? h("p", next) : callout("info", lacking[0]),
     awaited > 0 &&
       h(
         "p.hint",

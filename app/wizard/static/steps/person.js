@@ -1,13 +1,24 @@
 import { h } from "../dom.js";
-import { button, choices, field, primary, screen } from "../parts/controls.js";
+import { button, choices, field, link, primary, screen } from "../parts/controls.js";
+import { conditionFields, isCollecting, sendParticipant } from "../parts/study.js";
 import { act, keep, ui } from "../store.js";
 
 const UNITS = [
   { value: "mg/dL", title: "mg/dL", detail: "Whole numbers" },
   { value: "mmol/L", title: "mmol/L", detail: "One decimal place" },
 ];
+const PERSON = {
+  title: "Who is measuring?",
+  lead: "A calibration fits one person, so everyone gets their own.",
+};
+const PARTICIPANT = {
+  title: "Which participant?",
+  lead: "Use a code, never a name. Keep the list of who is who elsewhere.",
+};
 
-export function person({ people, wanted, demo }) {
+export function person(state) {
+  const { people, wanted, demo, collecting } = state;
+  const enrols = isCollecting(state);
   const name = {
     name: "name",
     required: true,
@@ -15,11 +26,18 @@ export function person({ people, wanted, demo }) {
     autofocus: true,
     value: wanted ?? (demo && !people.length ? "Demo" : null),
   };
+  const code = { name: "code", autofocus: true, placeholder: "P07", value: wanted };
+  const unit = choices("Glucose unit, as on your meter", "unit", ui.unit ?? "mg/dL", UNITS, {
+    kind: "pair",
+  });
+  const swap = () => {
+    ui.error = null;
+    keep({ enrolling: !enrols });
+  };
   return screen(
     {
-      title: "Who is measuring?",
-      lead: "A calibration fits one person, so everyone gets their own.",
-      onSubmit: (form) => act("person", form),
+      ...(enrols ? PARTICIPANT : PERSON),
+      onSubmit: (form) => (enrols ? sendParticipant(form, true) : act("person", form)),
       actions: [button("Back", () => keep({ welcomed: false })), primary("Continue")],
     },
     people.length > 0 &&
@@ -32,12 +50,14 @@ export function person({ people, wanted, demo }) {
         ),
         h("h2", "Or add someone"),
       ),
-    h(
-      "div.stack.narrow",
-      field("Name", name),
-      choices("Glucose unit, as on your meter", "unit", ui.unit ?? "mg/dL", UNITS, {
-        kind: "pair",
-      }),
-    ),
+    enrols
+      ? h(
+          "div.stack",
+          h("div.fields", field("Participant code", code, "Leave empty for a random one."), unit),
+          conditionFields(),
+        )
+      : h("div.stack.narrow", field("Name", name), unit),
+    !collecting &&
+      h("div.links", link(enrols ? "Calibrate for myself instead" : "Collect for a study instead", swap)),
   );
 }

@@ -52,7 +52,7 @@ export function reference(state) {
   return screen(
     {
       title: "Choose your reference",
-      lead: !tested && !ui.error && "Where your true glucose comes from while you calibrate.",
+      lead: !tested && !ui.error && "Where your true glucose comes from while you measure.",
       onSubmit,
       alerts:
         tested && callout("good", [connectionText(state), ...state.reference.notes].join(" ")),

@@ -5,7 +5,6 @@ import { bullets, button, callout, link, primary, screen, tally, waiting } from 
 import { openMeals } from "../parts/meals.js";
 import { recalibrateDialog } from "../parts/menu.js";
 import { reminderLinks } from "../parts/reminders.js";
-import { when } from "../parts/renewing.js";
 import { spotCheckDialog, stickDialog } from "../parts/sticks.js";
 import { uploadDialog } from "../parts/upload.js";
 import { measuring } from "../parts/waves.js";
@@ -20,7 +19,7 @@ export function renewal(state) {
   return screen(
     {
       title: "Renew your calibration",
-      lead: `It ${expired ? "expired" : "expires"} on ${when(expires)}.`,
+      lead: `It ${expired ? "expired" : "expires"} on ${weekday(expires)}. Five checks renew it.`,
       beside: tally(until ? goal : checks.length, goal, "checks"),
       alerts: [allAlerts(state), paused && callout("warning", paused)],
       actions: [back(), button("Meals", () => openMeals()), action],
@@ -90,7 +89,7 @@ function checksSoFar({ renewal: { entries, goal, until }, reference }) {
     h("h2", "Your checks"),
     !until &&
       h(
-        "p.hint",
+        entries.length ? "p.hint" : "p",
         `A check is one measurement ${beside}. Take ${count(goal, "check")} within 24 hours, at least half an hour apart. Those around meals tell most.`,
       ),
     entries.length > 0 && h("ul.checks", entries.slice(-goal).map(row)),

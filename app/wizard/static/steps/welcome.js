@@ -21,16 +21,24 @@ const POINTS = [
   ],
 ];
 
-export function welcome() {
+const FOR_A_STUDY = [
+  "clock",
+  "Measurements for a study",
+  "Measure around normal meals, beside a CGM or finger sticks. They are kept under a code, and no glucose is estimated.",
+];
+
+export function welcome({ collecting }) {
   const point = ([symbol, title, text]) =>
     h("li", icon(symbol), h("div", h("h2", title), h("p", text)));
   return screen(
     {
       title: "Welcome to glucopulse",
-      lead: "Find out whether a pulse sensor can follow your glucose.",
+      lead: collecting
+        ? "Collect pulse recordings and references for research."
+        : "Find out whether a pulse sensor can follow your glucose.",
       onSubmit: () => keep({ welcomed: true }),
       actions: primary("I understand, continue"),
     },
-    h("ul.points", POINTS.map(point)),
+    h("ul.points", (collecting ? POINTS.with(1, FOR_A_STUDY) : POINTS).map(point)),
   );
 }
