@@ -45,7 +45,7 @@ class Renewal:
             return "Values are paused, and another finger stick must settle that before a renewal."
         if self.until:
             return "It has enough recent checks to be renewed now, with no further test."
-        done = f" {len(self.checks)} of them are done." if self.checks else ""
+        done = f" So far: {len(self.checks)}." if self.checks else ""
         return (
             f"{CHECKS_NEEDED} measurements within a day, each beside a reference and half an hour "
             f"or more apart, can renew it.{done}"

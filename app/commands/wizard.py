@@ -47,6 +47,9 @@ def wizard(
         bool,
         typer.Option("--forget-browsers", help="End every bookmark, and take a new port."),
     ] = False,
+    collect: Annotated[
+        bool, typer.Option("--collect", help="Enrol a study's participants, and estimate nothing.")
+    ] = False,
 ) -> None:
     """The calibration wizard and daily display, in a browser. Reopens a running one."""
     if not demo and (seed, effect, person, scatter) != (0, 1, DEMO_PERSON, DEMO_SCATTER):
@@ -74,6 +77,8 @@ def wizard(
         output.warn("The wizard is running already. That link opens it; keep it to yourself.")
         if profile:
             output.warn("It stays with the person who is open. Use Switch person in its menu.")
+        if collect:
+            output.warn("To enrol someone there, choose Switch person, then Collect for a study.")
         return
 
     from glucopulse.app.wizard.demo import DemoEnvironment
@@ -84,7 +89,7 @@ def wizard(
 
     with closing(found):
         environment = DemoEnvironment(*who) if demo else Environment(Store(), Clock())
-        server = Server(Household(environment, profile), instance=found)
+        server = Server(Household(environment, profile, collecting=collect), instance=found)
         invite(found.admission, server.address, running=False)
         output.warn("Open that link, and keep it to yourself. Ctrl-C stops; nothing is lost.")
         if found.moved:

@@ -49,8 +49,8 @@ async def person(home: Home, name: Text, unit: Annotated[GlucoseUnit | None, Fie
 async def participant(
     home: Home,
     code: Text = "",
-    meter: Text = "",
-    site: Text = "",
+    meter: Annotated[str | None, Field] = None,
+    site: Annotated[str | None, Field] = None,
     covariates: Annotated[dict[str, str] | None, Field] = None,
     unit: Annotated[GlucoseUnit | None, Field] = None,
     new: Flag = False,

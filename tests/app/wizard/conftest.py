@@ -50,9 +50,11 @@ class Host:
         self._in_background = in_background
         self._running = None
 
-    def start(self, environment=None, profile=None):
+    def start(self, environment=None, profile=None, **options):
         self.stop()
-        self.household = Household(environment or Environment(Store(), self.clock), profile)
+        self.household = Household(
+            environment or Environment(Store(), self.clock), profile, **options
+        )
         server = Server(self.household)
         client = Client(server.address)
         self._running = server, self._in_background(server.serve()), client
@@ -87,17 +89,27 @@ def daily(host, home, verified_store):  # noqa: F811
 
 
 @pytest.fixture
-def page(browser):
-    """A 1024 x 600 touch screen. A script error or an outside request fails the test."""
+def page(browser, request):
+    """A 1024 x 600 touch screen. A script error or an outside request fails the test.
+
+    Its parameter, if any, is the browser's locale.
+    """
     context = browser.new_context(
-        viewport={"width": 1024, "height": 600}, has_touch=True, reduced_motion="reduce"
+        viewport={"width": 1024, "height": 600},
+        has_touch=True,
+        reduced_motion="reduce",
+        locale=getattr(request, "param", "en-US"),
     )
     context.set_default_timeout(1000 * PATIENCE_S)
     expect.set_options(timeout=1000 * PATIENCE_S)
-    page, faults = context.new_page(), []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda message: "Security Policy" in message.text and faults.append(message))
-    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
-    yield page
+    faults = []
+    context.on("weberror", lambda event: faults.append(event.error))
+    context.on("console", lambda said: "Security Policy" in said.text and faults.append(said))
+    context.on("request", lambda sent: _is_outside(sent.url) and faults.append(sent.url))
+    yield context.new_page()
     context.close()
     assert not faults
+
+
+def _is_outside(url):
+    return "//127.0.0.1:" not in url and not url.startswith("file:")

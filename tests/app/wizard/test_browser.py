@@ -3,81 +3,104 @@
 import re
 from dataclasses import replace
 
+from bleak import BleakScanner
 from playwright.sync_api import expect
 
 from glucopulse.app.wizard.demo import DemoEnvironment
 from glucopulse.calibration import Calibration, Estimator
+from glucopulse.drivers import ble_scan
 from glucopulse.sdk import Address, Estimate, EstimateStatus, Reference, ReferenceKind
 from tests.app.wizard.client import launched
+from tests.app.wizard.pages import accessible, arrives, meter, press, reading, sees
 
 
-def press(page, name):
-    button = page.get_by_role("button", name=name, exact=True)
-    expect(button).to_be_in_viewport(ratio=1)
-    button.click()
-
-
-def sees(page, text):
-    expect(page.get_by_text(text).first).to_be_visible()
-
-
-def reading(page):
-    return page.get_by_role("group", name="Current glucose")
-
-
-def meter(page):
-    return page.get_by_role("group", name="Emulated meter display")
-
-
-def play_the_demo(page, address):
-    page.goto(address)
-    sees(page, "not a medical device")
-    assert "token" not in page.url
-    press(page, "I understand, continue")
-    press(page, "Continue")
-    press(page, "Connect")
-    press(page, "Continue")
-    press(page, "Test connection")
-    press(page, "Continue")
-    sees(page, "That is a good signal")
-    expect(page.get_by_role("img", name="Live pulse")).to_have_count(4)
-    press(page, "Continue")
-    press(page, "Skip to next measurement")
-    expect(page).to_have_title(re.compile("Time to measure"))
-    page.reload()
+def play_the_day(page):
     press(page, "Play the rest of the day")
     sees(page, "The day is complete")
     press(page, "See the verdict")
     expect(page.get_by_role("img", name="against the reference")).to_be_visible()
     sees(page, "Emulated demo")
+    accessible(page)
 
 
 def test_from_the_first_page_to_a_value_on_the_page_and_the_meter(page):
+    def step(title, *buttons):
+        arrives(page, title)
+        accessible(page)
+        for button in buttons:
+            press(page, button)
+
     with launched("--demo") as (process, address):
-        play_the_demo(page, address)
-        expect(page.get_by_role("heading", level=1)).to_have_text("Verified")
+        page.goto(address)
+        sees(page, "not a medical device")
+        assert "token" not in page.url
+        step("Welcome to glucopulse", "I understand, continue")
+        step("Who is measuring?", "Continue")
+        step("Connect your sensor", "Connect", "Continue")
+        step("Choose your reference", "Test connection", "Continue")
+        sees(page, "That is a good signal")
+        expect(page.get_by_role("img", name="Live pulse")).to_have_count(4)
+        step("Place your finger", "Continue")
+        step("Your calibration day", "Skip to next measurement")
+        expect(page).to_have_title(re.compile("Time to measure"))
+        page.reload()
+        play_the_day(page)
+        arrives(page, "Verified")
         press(page, "Go to the daily display")
-        press(page, "Measure now")
+        step("Daily display", "Skip to next measurement")
         expect(reading(page)).to_contain_text("shown on the meter")
         value = re.match(r"\d+ mg/dL", reading(page).inner_text())[0]
         expect(meter(page)).to_contain_text(value)
         expect(reading(page)).to_contain_text("90% interval")
         sees(page, "cannot show lows")
 
+        press(page, "Skip to a low")
+        expect(meter(page)).to_contain_text("May be low: test now")
+        assert "unfamiliar-input" not in meter(page).inner_text()
+        accessible(page)
         process.kill()
-        sees(page, "The wizard is not running")
+        step("The wizard is not running")
         assert "mg/dL" not in page.locator("body").inner_text()
 
 
-def test_with_no_glucose_effect_it_ends_unverified_with_no_number(page, host):
-    play_the_demo(page, host.start(DemoEnvironment(seed=0, effect=0)).address)
-    expect(page.get_by_role("heading", level=1)).to_have_text("Unverified")
+def test_without_hardware_the_demo_is_offered_and_a_sensor_that_feels_meals_is_found_out(
+    page, host, monkeypatch
+):
+    def no_service(backend):
+        if backend is None:
+            raise FileNotFoundError
+        return BleakScanner(backend=backend)
+
+    monkeypatch.setattr(ble_scan, "BleakScanner", no_service)
+    wizard = host.start()
+    wizard.post("person", name="Pat")
+    page.goto(wizard.address)
+    sees(page, "Bluetooth service is not running")
+    assert not re.search("sudo|D-Bus|`", page.locator("main").inner_text())
+    page.get_by_text("Technical detail").click()
+    expect(page.locator("code")).to_have_text("sudo systemctl start bluetooth")
+    accessible(page)
+    press(page, "Try the demo")
+    sees(page, "type 2 diabetes whose pulse is assumed to show glucose")
+    press(page, "Other demos")
+    page.get_by_label("only feels meals").check()
+    accessible(page)
+    press(page, "Open")
+    sees(page, "shows no glucose")
+
+    wizard.set_up("Demo")
+    play_the_day(page)
+    arrives(page, "Unverified")
     sees(page, "What to do next")
     press(page, "Go to the daily display")
+    arrives(page, "Daily display")
     press(page, "Skip to next measurement")
-    expect(meter(page)).to_contain_text("No value")
+    expect(meter(page)).to_contain_text("Not verified")
     expect(reading(page)).to_contain_text("No value")
     assert "mg/dL" not in reading(page).inner_text()
+    press(page, "Leave the demo")
+    expect(page.get_by_role("button", name="Menu for Pat")).to_be_visible()
+    assert (wizard.state["people"], wizard.state["emulated"]) == (["Pat"], False)
 
 
 def test_a_value_blanks_itself_while_the_server_says_nothing(page, daily):
@@ -140,9 +163,11 @@ def test_a_wrong_password_and_doubtful_finger_sticks_are_explained(page, host):
 
     wizard.post("step", step="day")
     press(page, "Measure now")
+    expect(page.get_by_label("Finger-stick value")).to_be_focused()
     page.get_by_label("Finger-stick value").fill("5.6")
     press(page, "Save value")
     press(page, "Yes, it is mmol/L")
+    expect(page.get_by_role("button", name="Measure now")).to_be_focused()
     press(page, "Measurements")
     expect(page.get_by_role("cell", name="101")).to_be_visible()
     press(page, "Correct")
@@ -155,20 +180,27 @@ def test_a_wrong_password_and_doubtful_finger_sticks_are_explained(page, host):
 
 def test_an_upload_asks_what_it_cannot_know_and_data_can_be_taken_and_deleted(page, host, tmp_path):
     export = tmp_path / "cgm.csv"
-    export.write_text("time,glucose_mg_dl\n03-04-2021 11:15 PM,104\n03-04-2021 11:20 PM,108\n")
+    export.write_text("logged,sugar mg/dL\n03-04-2021 11:15 PM,104\n03-04-2021 11:20 PM,108\n")
     wizard = host.start().set_up()
     page.goto(wizard.address)
     press(page, "Menu for Ada")
     press(page, "Upload an export")
     page.get_by_label("Export file").set_input_files(export)
     press(page, "Upload")
+    expect(page.get_by_role("alert")).to_contain_text("below")
+    page.get_by_label("Time column").fill("logged")
+    page.get_by_label("Glucose column").fill("2")
+    accessible(page)
+    press(page, "Upload")
     page.get_by_label("Date order").select_option("dmy")
     press(page, "Upload")
     page.get_by_label("Time zone").select_option("Asia/Tokyo")
     press(page, "Upload")
+    page.get_by_label("The values are").select_option("blood")
+    press(page, "Upload")
     sees(page, "2 readings")
     first = host.household.session.calibration.references()[0].reading
-    assert first.time.isoformat() == "2021-04-03T23:15:00+09:00"
+    assert (first.time.isoformat(), first.kind) == ("2021-04-03T23:15:00+09:00", "blood")
 
     press(page, "Close")
     press(page, "Menu for Ada")
@@ -259,6 +291,11 @@ def test_each_kind_of_sensor_makes_its_address(page, host):
     page.get_by_label("The board runs").select_option("meter+serial")
     assert asked_for("USB board", Port="COM3") == Address("meter+serial", "COM3")
     press(page, "Use another sensor")
+    page.get_by_label("The board runs").select_option("ips")
+    assert asked_for("USB board", Port="COM3") == Address("ips", "COM3", {"model": "hkg-07c-plus"})
+    press(page, "Use another sensor")
     assert asked_for("Polar", ID="A1B2C3D4") == Address("polar", "A1B2C3D4")
     press(page, "Use another sensor")
     assert asked_for("LSL stream", name="PPG? 50%") == Address("lsl", "PPG? 50%")
+    press(page, "Use another sensor")
+    assert asked_for("BIOPAC", AcqKnowledge="lab-pc") == Address("biopac", "lab-pc")
