@@ -14,6 +14,7 @@ from glucopulse.sdk.signal.samples import bridge
 from glucopulse.sdk.signal.stretch import channel_quality
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import ChannelKind
+from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.recording import Recording
 
 # How far each trait may ordinarily lie from the nearest of one person's own pulses.
@@ -53,7 +54,10 @@ class Likeness:
         store = self._calibration.store
         # Not a study's participants: among dozens, one is always nearer.
         others = [n for n in store.names() if n != name and any(r.fits for r in store.runs(n))]
-        if not is_unlike(traits, own, [t for n in others for t in self._known(n, measurement)]):
+        theirs = [traits for other in others for traits in self._known(other, measurement)]
+        said = measurement.unscreened
+        unfamiliar = said is not None and said.status is EstimateStatus.UNFAMILIAR
+        if not is_unlike(traits, own, theirs, unfamiliar=unfamiliar):
             return None
         return Doubt(measurement, f"That pulse was unlike {name}'s usual one.")
 
@@ -82,13 +86,26 @@ class Likeness:
         return self._traits[measurement.id]
 
 
-def is_unlike(traits: Floats, own: Sequence[Floats], others: Sequence[Floats] = ()) -> bool:
-    """Whether a pulse is far from all of one's own, or clearly nearer to someone else's."""
+def is_unlike(
+    traits: Floats,
+    own: Sequence[Floats],
+    others: Sequence[Floats] = (),
+    *,
+    unfamiliar: bool = False,
+) -> bool:
+    """Whether a pulse is far from all of one's own, or clearly nearer to someone else's.
+
+    One that the model found `unfamiliar` as well need only not be close.
+    """
 
     def nearest(known: Sequence[Floats]) -> float:
         return min((float(np.linalg.norm(each - traits)) for each in known), default=np.inf)
 
-    far = max(_FAR, _TIMES_OWN_SPREAD * float(np.linalg.norm(np.std(own, axis=0))))
+    far = (
+        _NOT_CLOSE
+        if unfamiliar
+        else max(_FAR, _TIMES_OWN_SPREAD * float(np.linalg.norm(np.std(own, axis=0))))
+    )
     return nearest(own) > min(far, max(_NOT_CLOSE, _TIMES_NEARER_ANOTHER * nearest(others)))
 
 

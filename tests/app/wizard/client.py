@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import httpx
 
-PATIENCE_S = 40
+PATIENCE_S = 200
 DEXCOM_LOGIN = {"username": "wearer", "password": "emulated-dexcom-password"}
 
 

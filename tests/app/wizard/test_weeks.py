@@ -8,9 +8,11 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
+from glucopulse.calibration import Calibration
 from glucopulse.emulators.person import VirtualPerson
+from glucopulse.sdk.methods import Example
 from tests.app.wizard.pages import accessible, arrives, press, reading, sees
-from tests.calibration.day_one import true_glucose
+from tests.calibration.day_one import measured, true_glucose
 
 
 def skip_to(host, page, day, hours):
@@ -113,9 +115,14 @@ def test_a_household_sees_whose_profile_it_is_and_is_asked_about_a_strange_pulse
     page.set_viewport_size({"width": 320, "height": 640})
     page.goto(daily.address)
     expect(page.locator("header").get_by_text("me", exact=True)).to_be_in_viewport(ratio=1)
-    daily.until(lambda state: state["sensor"].get("connected"))
-    # A resting person's pulse after a run is as unlike their own as anyone else's.
-    host.meter.person = VirtualPerson(0, confounders="rate", activity="0+100h")
+    other = Calibration("Bo")
+    for hours in range(0, 12, 2):
+        other.add_measurement(
+            measured(hours, VirtualPerson(7)), Example({}, glucose_mg_dl=90 + 5 * hours)
+        )
+    other.fit()
+    assert daily.run("measure")["sensor"]["doubt"] is None
+    daily.run("sensor", address="emu://meter?serial=M1&firmware=1.0&seed=7&glucose=110")
     press(page, "Measure now")
     sees(page, "Was it me's finger?")
     assert host.meter.display.glucose_mg_dl is None
@@ -135,8 +142,8 @@ def test_a_household_sees_whose_profile_it_is_and_is_asked_about_a_strange_pulse
     press(page, "me")
     arrives(page, "Daily display")
     state = daily.state
-    assert state["people"] == ["me"]
-    assert [entry["excluded"] for entry in state["daily"]["history"]] == [False, False, True]
+    assert state["people"] == ["Bo", "me"]
+    assert [entry["excluded"] for entry in state["daily"]["history"]] == [False] * 3 + [True]
 
 
 @pytest.mark.parametrize("page", ["de-DE"], indirect=True)
@@ -157,7 +164,7 @@ def test_numbers_follow_the_browser_and_a_hint_can_be_followed(page, daily):
 
 
 def test_a_drivers_notice_is_shown_until_dismissed(page, host):
-    wizard = host.start().set_up(sensor="emu://meter?faults=reboot@20")
+    wizard = host.start().set_up(sensor="emu://meter?faults=restart@20")
     wizard.run("measure")
     page.goto(wizard.address)
     sees(page, "The meter restarted")

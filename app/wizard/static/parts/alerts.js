@@ -5,7 +5,6 @@ import { post } from "../server.js";
 import { act, attempt, go, keep, openDialog, store } from "../store.js";
 import { signInDialog } from "./account.js";
 import { button, callout, link } from "./controls.js";
-import { glucoseWarning } from "./warning.js";
 
 export function sensorAlert({ sensor }) {
   const text = `The sensor is disconnected, and reconnects by itself. ${sensor.problem}`;
@@ -49,7 +48,7 @@ export function noticeAlert({ sensor, reference }) {
 }
 
 function whoseAlert({ sensor: { doubt }, name, activity }) {
-  if (!doubt || activity || glucoseWarning()) return null; // A low changes the pulse too.
+  if (!doubt || activity) return null;
   const answer = (own) => ({ measurement: doubt.measurement, own });
   const someoneElse = () =>
     attempt(async () => {
