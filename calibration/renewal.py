@@ -11,6 +11,7 @@ from datetime import datetime, timedelta
 from glucopulse.calibration.fitting import pair_up
 from glucopulse.calibration.planner import CHECKS_APART, Moment, next_checks
 from glucopulse.calibration.profile import Profile
+from glucopulse.calibration.review import Check
 from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
@@ -67,7 +68,8 @@ def renewal_of(calibration: Calibration, now: datetime) -> Renewal | None:
     worthwhile = max(expires, now + _warning_time(lasts)) - lasts
     # The last day is nearly always enough, and daily use can have left thousands of measurements.
     for since in (now - _DAY, worthwhile - _DAY):
-        times = _checked(calibration, max(since, expires - lasts), now)
+        tried = _tried(calibration, max(since, expires - lasts), now)
+        times = [time for time, counts in tried.items() if counts]
         if full_day := _last_full_day(times):
             break
     enough = full_day is not None and full_day > worthwhile
@@ -78,7 +80,7 @@ def renewal_of(calibration: Calibration, now: datetime) -> Renewal | None:
         now > expires,
         tuple(today[-CHECKS_NEEDED:]),
         full_day + lasts if full_day and enough and not profile.paused else None,
-        tuple(next_checks(calibration, today, now)[:missing]),
+        tuple(next_checks(calibration, list(tried), now)[:missing]),
         profile.paused,
     )
 
@@ -98,9 +100,15 @@ def renew(
     return calibration.fit(seed=seed, progress=progress)
 
 
-def tests_the_profile(measurement: Measurement) -> bool:
-    """Whether the profile committed itself to a value, even one that was not shown."""
-    return measurement.unscreened is not None and measurement.unscreened.status is EstimateStatus.OK
+def can_count(measurement: Measurement, reference_mg_dl: float | None) -> bool:
+    """Whether a measurement beside this reference tests the profile.
+
+    A miss on a pulse that the profile calls unfamiliar is not held against it, so it cannot count
+    for it either.
+    """
+    if not ((said := measurement.unscreened) and said.time and reference_mg_dl):
+        return False
+    return said.status is EstimateStatus.OK or not Check(said.time, said, reference_mg_dl).missed
 
 
 def _renewable(calibration: Calibration) -> tuple[datetime, timedelta, Profile] | None:
@@ -114,12 +122,14 @@ def _warning_time(lasts: timedelta) -> timedelta:
     return min(_WARN_AHEAD, lasts / 3)
 
 
-def _checked(calibration: Calibration, after: datetime, now: datetime) -> list[datetime]:
-    """The times of the estimates that have a reference, in order."""
-    made = [m for m in calibration.measurements(after) if tests_the_profile(m)]
-    pairs = pair_up(made, calibration.pairing(after)) if made else []
-    times = (pair.measurement.time for pair in pairs)
-    return [time for time in times if time and after < time <= now]
+def _tried(calibration: Calibration, after: datetime, now: datetime) -> dict[datetime, bool]:
+    """The times of the estimates that have a reference, in order, and whether each can count."""
+    made = [m for m in calibration.measurements(after) if not m.for_calibration]
+    return {
+        time: can_count(pair.measurement, pair.glucose_mg_dl)
+        for pair in (pair_up(made, calibration.pairing(after)) if made else ())
+        if (time := pair.measurement.time) and after < time <= now
+    }
 
 
 def _apart(times: Sequence[datetime]) -> list[datetime]:

@@ -10,7 +10,7 @@ from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
 from glucopulse.calibration.journal import Entry, entries
 from glucopulse.calibration.planner import AFTER_ACTIVITY, Moment, usual_meals
-from glucopulse.calibration.renewal import CHECKS_NEEDED, renewal_of, tests_the_profile
+from glucopulse.calibration.renewal import CHECKS_NEEDED, can_count, renewal_of
 from glucopulse.calibration.routine import stick_wanted
 from glucopulse.calibration.timeline import timeline
 from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
@@ -112,7 +112,7 @@ def _renewal(session: Session) -> View | None:
         "entries": [
             _entry(entry)
             | {"counts": entry.time in renewal.checks, "waiting": entry.waiting(now)}
-            | {"unfamiliar": not tests_the_profile(entry.measurement)}
+            | {"unfamiliar": not can_count(entry.measurement, entry.reference_mg_dl)}
             for entry in today
             if entry.time in renewal.checks or entry.typed or entry is today[-1]
         ],

@@ -1,12 +1,13 @@
 """What renews a profile, and what must not."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from glucopulse.calibration.calendar_file import calendar_file
-from glucopulse.calibration.renewal import is_due, renew, renewal_of
-from glucopulse.sdk import InputError, Reference, ReferenceKind
+from glucopulse.calibration.renewal import can_count, is_due, renew, renewal_of
+from glucopulse.sdk import EstimateStatus, InputError, Reference, ReferenceKind
 from tests.calibration.day_one import at, measured, spot_check, true_glucose
 
 DAY = 24
@@ -64,3 +65,14 @@ def test_the_command_line_offers_it(cli, calibration, tmp_path, monkeypatch):
     monkeypatch.setenv("GLUCOPULSE_HOME", str(tmp_path))
     assert "5 measurements within a day" in cli("profiles", "show", "me", "--json").json["renewal"]
     assert cli("profiles", "renew", "me", "--json").json["error"]["reason"] == "too-few-pairs"
+
+
+def test_an_unfamiliar_pulse_counts_only_if_its_value_was_right(calibration):
+    calibration.estimate(measured(6 * DAY))
+    (made,) = calibration.history()
+    unfamiliar = replace(
+        made, unscreened=replace(made.unscreened, status=EstimateStatus.UNFAMILIAR)
+    )
+    right = made.unscreened.glucose_mg_dl
+    assert [can_count(unfamiliar, times * right) for times in (1, 2)] == [True, False]
+    assert can_count(made, 2 * right)  # The review holds this one against the profile.

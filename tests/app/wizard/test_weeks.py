@@ -128,12 +128,6 @@ def test_a_household_sees_whose_profile_it_is_and_is_asked_about_a_strange_pulse
     assert host.meter.display.glucose_mg_dl is None
     assert "mg/dL" not in reading(page).inner_text()
     accessible(page)
-    press(page, "Yes")
-    expect(reading(page)).to_contain_text("shown on the meter")
-    assert daily.run("measure")["sensor"]["doubt"] is None
-
-    host.meter.person.rhythm = "late-dicrotic-wave"
-    press(page, "Measure now")
     page.get_by_role("button", name="No, someone else's").click()
     arrives(page, "Who is measuring?")
     page.get_by_label("Name").fill(" ME")
@@ -141,9 +135,14 @@ def test_a_household_sees_whose_profile_it_is_and_is_asked_about_a_strange_pulse
     sees(page, "me has a profile already")
     press(page, "me")
     arrives(page, "Daily display")
+
+    press(page, "Measure now")
+    press(page, "Yes")
+    expect(reading(page)).to_contain_text("shown on the meter")
+    assert daily.run("measure")["sensor"]["doubt"] is None
     state = daily.state
     assert state["people"] == ["Bo", "me"]
-    assert [entry["excluded"] for entry in state["daily"]["history"]] == [False] * 3 + [True]
+    assert [entry["excluded"] for entry in state["daily"]["history"]] == [False, True, False, False]
 
 
 @pytest.mark.parametrize("page", ["de-DE"], indirect=True)

@@ -5,6 +5,7 @@ import { otherUnit } from "../format.js";
 import { download, post } from "../server.js";
 import { act, attempt, closeDialog, openDialog, store } from "../store.js";
 import { button, dialog, primary } from "./controls.js";
+import { openCharts } from "./overview.js";
 import { uploadDialog } from "./upload.js";
 
 function leaveFor(path, body) {
@@ -26,6 +27,7 @@ export function menu(state) {
       "div.menu",
       ready && state.has_profile && [to("daily", "Daily display"), to("verdict", "Verdict")],
       ready && [to("day", state.study ? "Collecting" : "Calibration day"), to("placement", "Finger placement")],
+      !state.study && button("Charts and report", openCharts),
       to("sensor", "Change sensor"),
       ready && to("reference", "Change reference"),
       button("Upload an export", () => openDialog(uploadDialog)),

@@ -10,6 +10,8 @@ import { uploadDialog } from "../parts/upload.js";
 import { measuring } from "../parts/waves.js";
 import { act, go, now, openDialog } from "../store.js";
 
+const TOO_MANY_UNFAMILIAR = 3;
+
 const back = () => button("Daily display", () => go("daily"));
 
 export function renewal(state) {
@@ -93,6 +95,9 @@ function checksSoFar({ renewal: { entries, goal, until }, reference }) {
         `A check is one measurement ${beside}. Take ${count(goal, "check")} within 24 hours, at least half an hour apart. Those around meals tell most.`,
       ),
     entries.length > 0 && h("ul.checks", entries.slice(-goal).map(row)),
+    entries.filter((entry) => entry.unfamiliar && entry.reference_mg_dl).length >= TOO_MANY_UNFAMILIAR &&
+      !until &&
+      callout("info", "Your pulse now differs much from the calibration's. A new day may serve you better."),
     until && !entries.length && h("p.hint", "They are from the last few days."),
     h(
       "div.links",
@@ -106,9 +111,8 @@ function outcome({ counts, problem, excluded, unfamiliar, waiting, reference_mg_
   if (counts) return glucose(value);
   if (problem) return "Not counted: poor signal";
   if (excluded) return "Not counted: excluded";
-  if (unfamiliar) return "Not counted: outside what it knows";
-  if (waiting) return "Waiting for its reference";
-  return value ? `${glucose(value)}, too close to another` : "No reference";
+  if (!value) return waiting ? "Waiting for its reference" : "No reference";
+  return `Not counted: ${unfamiliar ? "outside what it knows" : "too soon after another"}`;
 }
 
 function impossible({ renewal: { reasons }, calibrating }) {
