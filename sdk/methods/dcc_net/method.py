@@ -21,7 +21,10 @@ _RATE_HZ = 200
 _BAND_HZ = (0.5, 8.0)
 _MIN_SECONDS = 2.0
 _PAPER_WINDOW_S = 5.0
-_STEP_S = 1
+_STEP_S = 1.0
+# A segment this short would be a single window, which the network learns by heart. It is read
+# through a window under `_MIN_SECONDS` that slides in small steps.
+_SEGMENT_S, _SEGMENT_WINDOW_S, _SEGMENT_STEP_S = 3.0, 1.5, 0.05
 _SHAPE_OFFSETS_S = np.linspace(-0.2, 0.45, 14)
 
 
@@ -74,13 +77,16 @@ class DccNet(NetworkClassifier):
     def input_length(self, examples: Sequence[Example]) -> int:
         """`window_s`, or less where over a tenth of the recordings are shorter than that."""
         lengths = [len(example.features["pulse"]) for example in examples]
-        return min(round(self.window_s * _RATE_HZ), int(np.quantile(lengths, 0.1, method="lower")))
+        short = int(np.quantile(lengths, 0.1, method="lower"))
+        window_s = _SEGMENT_WINDOW_S if short < _SEGMENT_S * _RATE_HZ else self.window_s
+        return min(round(window_s * _RATE_HZ), short)
 
     def rows(self, example: Example, length: int) -> Rows:
-        """A window each second, at mean 0 and standard deviation 1. A short pulse is repeated."""
+        """Overlapping windows, at mean 0 and standard deviation 1. A short pulse is repeated."""
         pulse = example.features["pulse"]
         pulse = np.resize(pulse, max(len(pulse), length))
-        windows = sliding_window_view(pulse, length)[:: _STEP_S * _RATE_HZ]
+        step_s = _SEGMENT_STEP_S if length <= _SEGMENT_WINDOW_S * _RATE_HZ else _STEP_S
+        windows = sliding_window_view(pulse, length)[:: round(step_s * _RATE_HZ)]
         scaled: Rows = (windows - windows.mean(1, keepdims=True)) / windows.std(1, keepdims=True)
         return scaled
 

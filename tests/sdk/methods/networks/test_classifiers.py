@@ -188,10 +188,15 @@ def test_short_recordings_shrink_the_window_and_are_marked_by_a_model_of_long_on
     method = get_method("dcc-net", epochs=1, width=2)
     short = Example(method.extract(recording("pulse", seconds=2.1, rate_hz=1000)))
     model = method.fit([replace(short, label=label) for label in "abab"])
-    assert model.input_length == 420
+    assert method.rows(short, model.input_length).shape == (13, 300)
     assert model.predict([short, study("dcc-net")[1][0]]).probabilities.shape == (2, 2)
     assert not model.predict([short]).unfamiliar[0]
     assert fitted("dcc-net").predict([short]).unfamiliar[0]
+
+
+def test_a_stored_window_of_two_seconds_still_moves_by_seconds():
+    pulse = Example({"pulse": np.sin(np.arange(1000.0))})
+    assert get_method("dcc-net").rows(pulse, 400).shape == (4, 400)
 
 
 @both
