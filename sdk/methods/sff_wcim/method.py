@@ -45,7 +45,9 @@ class SffWcim(Method):
     - The default network is small and sees a window's mean cycle. `size="paper"` is the paper's.
     - Fuzzy measures and weights are fitted to out-of-fold estimates, not to training error. Below
       250 recordings a measure has two parameters, not a value for every subset.
-    - The statistics have their textbook definitions, since the paper only names them.
+    - The paper only names its statistics. Ours are the textbook ones; several in the authors' code
+      (github.com/SIATCAS/SFF-WCIM) are not, so the values differ.
+    - Stray values are drawn in before statistics are selected.
     - At least five statistics are kept, and their significance counts recordings, not windows.
     - A recording of under 20 beats makes one shorter window.
     """

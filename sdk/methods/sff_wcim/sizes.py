@@ -22,5 +22,6 @@ class Size:
 SIZES = {
     "small": Size(1, 96, ((8, 0),), (64, 48)),
     "medium": Size(4, 192, ((8, 1), (16, 1), (16, 1), (32, 1)), (256, 100)),
+    # As in the authors' code, github.com/SIATCAS/SFF-WCIM.
     "paper": Size(20, 760, ((16, 2), (32, 3), (64, 5), (128, 2)), (4000, 400)),
 }

@@ -35,6 +35,7 @@ THINNING = 16
 _MARGIN = 1024
 _FEWEST_BEATS = 6
 _SLOWEST_WINDOW_S = 30.0
+# These two follow the authors' code, github.com/SIATCAS/SFF-WCIM.
 _CYCLE_BEFORE_PEAK = 0.36
 _PULSE_DELAY_S = 0.35
 
