@@ -22,6 +22,12 @@ def choose_profile(name: str, unit: str | None = None) -> ChosenProfile:
         profile = Profile.load(Path(name))
     else:
         calibration = stored_calibration(name)
+        if calibration.collect_only:
+            raise InputError(
+                f"{name} takes part in a study, and gets no estimates. Go on with `glucopulse "
+                "collect`.",
+                reason="collect-only",
+            )
         if (fitted := calibration.profile) is None:
             raise InputError(
                 f"The calibration of {name} is not finished. Run `glucopulse calibrate` again.",

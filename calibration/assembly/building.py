@@ -1,4 +1,4 @@
-"""From sources to a study's folder, which appears only once it is whole."""
+"""From sources to a study, which appears only once it is whole."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from glucopulse.calibration.assembly.faults import KINDS, find_faults, usable_rows
-from glucopulse.calibration.assembly.finding import LooseFiles, find
+from glucopulse.calibration.assembly.finding import LooseFiles, StudyFile, find
 from glucopulse.calibration.assembly.parts import Facts, Fault, Person, Reading
 from glucopulse.calibration.assembly.people import (
     Hider,
@@ -125,9 +125,10 @@ def assemble(
     wanted = {covariate_name(name) for name in covariates}
     how = Reading(rate_hz, tz, date_order, channels, references_as or {}, tuple(covariates))
     work: dict[str, Any] = {"jobs": jobs, "dask": dask, "progress": progress}
-    target.absolute().parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".assembling-", dir=target.absolute().parent) as name:
-        scratch, draft = Path(name).absolute(), Path(name, "study")
+    beside = target.resolve() if target.exists() else target.resolve().parent
+    beside.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".assembling-", dir=beside) as name:
+        scratch, draft = Path(name), Path(name, "study")
         (draft / "recordings").mkdir(parents=True)
         parts, strays = _read([Path(source) for source in sources], people, scratch, how, work)
         hide = Hider.of(parts)
@@ -144,9 +145,9 @@ def assemble(
         faults.sort(key=lambda fault: KINDS.index(fault.kind))
         _check_enough(everyone, wanted, faults, details)
         _write(draft, everyone, faults)
-        if target.exists():
-            target.rmdir()
-        draft.rename(target)
+        target.mkdir(exist_ok=True)
+        for entry in "recordings", FAULTS_FILE, "study.csv":
+            (draft / entry).rename(target / entry)
     return Assembly(
         target / "study.csv",
         tuple(faults),
@@ -173,7 +174,8 @@ def _read(
         return table.get(listed_as(name, origin, table) or "", Facts())
 
     jobs = []
-    for source in (*found.studies, *found.loose):
+    every: list[StudyFile | LooseFiles] = [*found.studies, *found.loose]
+    for source in every:
         listed = facts(source.name if isinstance(source, LooseFiles) else "", source.origin)
         jobs.append((source, replace(how, tz=listed.tz or how.tz)))
     read = map_jobs(read_source, jobs, task="Reading sources", **work)
@@ -204,8 +206,12 @@ def _copy(
         for number, (part, row) in enumerate(owned)
     ]
     copied = map_jobs(partial(copy_recording, hide=hide), jobs, task="Copying recordings", **work)
-    for (part, _), (copy, said) in zip(owned, copied, strict=True):
-        part.details += said
+    told = set()
+    for (part, _), (_, shown, _, _), (copy, said) in zip(owned, jobs, copied, strict=True):
+        for text in said:
+            if (gist := (part, text.replace(shown, ""))) not in told:  # One example will do.
+                told.add(gist)
+                part.details.append(text)
         if copy:
             part.copies.append(replace(copy, emulated=copy.emulated or part.emulated))
         else:

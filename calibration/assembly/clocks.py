@@ -33,6 +33,8 @@ def clock_faults(person: Person) -> Iterator[str]:
     latest = datetime.max.replace(tzinfo=UTC) if is_emulated else datetime.now(UTC) + timedelta(1)
     if odd := [time for time in times if not _OLDEST < time < latest]:
         yield f"{len(odd)} measurements are dated like {odd[0]:%Y-%m-%d}. Was the clock set?"
+    if len(times) > 2 and not any(time.hour for time in times):
+        yield "Every measurement lies just after midnight. Was a counter taken for the time?"
     apart = [
         seconds
         for copy in copies

@@ -66,9 +66,9 @@ def _gaps(person: Person) -> Iterator[str]:
     copies = person.copies
     if person.unread:
         yield f"Files or lines that could not be read: {person.unread}."
-    if not copies:
+    if not (copies or person.rows):
         yield "No recording is theirs. Name their folder or files as their references are named."
-    elif not usable_rows(person) and not person.readings:
+    elif copies and not (usable_rows(person) or person.readings):
         yield "No references are theirs, so they were left out. Put these beside their recordings."
     elif unpaired := [c.row.time for c in copies if not (c.row.glucose_mg_dl or c.row.label)]:
         known = sorted(filter(None, unpaired))

@@ -107,6 +107,7 @@ class Person:
     def absorb(self, other: "Person") -> None:
         """Take in more of the same person's data."""
         self.origins += other.origins
+        self.rows += other.rows
         self.copies += other.copies
         self.logs += other.logs
         self.meals += other.meals

@@ -16,6 +16,7 @@ from glucopulse.sdk.files.references.plain import check_one_person
 from glucopulse.sdk.files.studies import study_table
 from glucopulse.sdk.files.tables.table import (
     MEAL_TIME,
+    SUBJECT,
     Header,
     Row,
     Table,
@@ -60,10 +61,12 @@ def _read_study(source: StudyFile, how: Reading) -> list[Person]:
     )
     left_out = table.header.find("left out")
     excluded = {row.line for row in table.rows if row[left_out] == "excluded"}
+    has_subjects = table.header.find(SUBJECT) is not None
     people: dict[str, Person] = {}
     problems = [str(problem) for problem in study.problems]
     for row in study.rows:
-        person = people.setdefault(row.subject, Person(row.subject, [source.origin]))
+        name = row.subject if has_subjects else _called(Path(source.origin))
+        person = people.setdefault(name, Person(name, [source.origin]))
         person.emulated = study.emulated
         if source.within and not row.recording.resolve().is_relative_to(source.within.resolve()):
             problems.append(f"Line {row.line}: The recording lies outside the archive.")
@@ -79,6 +82,11 @@ def _read_study(source: StudyFile, how: Reading) -> list[Person]:
             if (folder / name).is_file():
                 _attempt(first, read, folder / name, name, how)
     return list(people.values())
+
+
+def _called(source: Path) -> str:
+    """Whose a study without subjects is."""
+    return source.resolve().parent.name if source.stem == "study" else source.resolve().stem
 
 
 def _read_loose(source: LooseFiles, how: Reading) -> Person:

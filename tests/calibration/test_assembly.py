@@ -226,7 +226,10 @@ def test_other_signs_of_a_wrong_clock():
     write_recording(recording(91), "own/b.csv")
     rows = "a.csv,P3,2026-01-05T08:00Z,90\nb.csv,P3,1970-01-01T00:05Z,91\n"
     write("own/study.csv", f"recording,subject,time,glucose_mg_dl\n{rows}")
-    apart, unset, table = said(build("raw", "own"), "clock")
+    for n in 1, 2, 3:
+        write(f"raw/P4/2026-01-05_000{n}.csv", f"ppg\n0\n{n}\n")
+    apart, unset, table, counted = said(build("raw", "own"), "clock")
+    assert counted.startswith("P4: Every measurement lies just after midnight.")
     assert apart.startswith("P2: The references (2026-02-04 07:00+0000 to")
     assert "dated like 1970-01-01" in unset
     assert "1 h later than in the recording" in table
@@ -291,8 +294,18 @@ def test_an_archive_reaches_nothing_outside_itself(tmp_path):
     ]
 
 
-def test_a_folder_in_use_is_left_alone():
+def test_studies_without_subjects_are_different_people():
+    for name, first in ("Anna", 100), ("Bo", 200):
+        write(f"{name}/study.csv", f"recording,glucose_mg_dl\na.csv,{first}\n")
+        write_recording(recording(first), f"{name}/a.csv")
+    assert paired(build("Anna", "Bo/study.csv")) == [[100], [200]]
+
+
+def test_an_empty_folder_is_filled_and_one_in_use_is_left_alone():
     loose(100)
+    Path("empty").mkdir()
+    assemble(["raw"], "empty", rate_hz=50, tz="UTC")
+    assert len([*Path("empty").iterdir()]) == 3
     with pytest.raises(InputError, match="exists already"):
         assemble(["raw"], "raw")
 

@@ -91,3 +91,4 @@ def test_collecting_now_and_adding_references_later(cli, tmp_path):
     ]
     refused = cli("calibrate", meter, "--profile", code, "--references", sticks, "--json")
     assert refused.json["error"]["reason"] == "collect-only"
+    assert "takes part in a study" in cli("monitor", meter, "--profile", code).err
