@@ -72,6 +72,7 @@ class Cue(StrEnum):
 
     RATIOS = "the ratios between wavelengths"
     SHAPE = "the shape of the pulse"
+    RHYTHM = "the rhythm of the pulse"
     RATE = "the pulse rate"
 
 
@@ -123,6 +124,8 @@ class Method(ABC):
     """Raised whenever `extract` changes, which empties caches."""
     fitting_only: ClassVar[tuple[str, ...]] = ()
     """The settings that `extract` does not read, so that their variants can share features."""
+    former_settings: ClassVar[Mapping[str, Any]] = {}
+    """For a setting newer than a model file, the value that gives what the file was made with."""
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -5,14 +5,16 @@ the subset. Every measure made here is normalised and monotone.
 """
 
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
-from glucopulse.sdk.values.arrays import Floats, Indices
+from glucopulse.sdk.values.arrays import Floats, Indices, Mask
 
 _WEIGHTS_TRIED = (1.0, 0.9, 0.8, 0.65, 0.5)
 _EXPONENTS_TRIED = (1.0, 0.7, 1.4)
+_ROWS_OF_PRIOR = 10.0
+_LEAST_SAY = 0.02
 
 
 def choquet(values: Floats, measure: Floats) -> Floats:
@@ -31,6 +33,52 @@ def _layers(values: Floats) -> tuple[Indices, Floats]:
 
 def _members(sources: int) -> Floats:
     return ((np.arange(2**sources)[:, None] >> np.arange(sources)) & 1).astype(np.float64)
+
+
+def additive_measure(weights: Floats) -> Floats:
+    """The measure whose integral is the mean with these weights, which add up to 1."""
+    return _members(len(weights)) @ weights
+
+
+def counts(measure: Floats) -> Mask:
+    """Which sources can change the integral."""
+    subsets, bits = np.arange(len(measure)), 1 << np.arange(len(measure).bit_length() - 1)
+    return np.array([(measure[subsets | bit] - measure).max() > 1e-9 for bit in bits], bool)
+
+
+def fit_voting_measure(values: Floats, target: Floats, weights: Floats) -> Floats:
+    """The best blend of single sources, the lesser or greater of two, and the median of three.
+
+    Any blend of measures is one, so this is least squares on a simplex. A ridge penalty draws it
+    towards the mean with these `weights`, and a source whose weight is 0 gets no say.
+    """
+    from scipy.optimize import nnls
+
+    sources = np.flatnonzero(weights)
+    votes, (subsets, steps) = _votes(len(weights), tuple(sources.tolist())), _layers(values)
+    errors = (votes[:, subsets] * steps).sum(axis=2) - target
+    errors /= np.sqrt((errors[: len(sources)] ** 2).mean(axis=1).min()) + 1e-9
+    prior, pull = np.zeros(len(votes)), np.sqrt(_ROWS_OF_PRIOR)
+    prior[: len(sources)] = weights[sources]
+    # While shares add up to 1 every term is linear in them, so any multiple can be scaled back.
+    terms = np.vstack([errors.T, pull * (np.eye(len(votes)) - prior[:, None]), np.ones(len(votes))])
+    shares = nnls(terms, np.eye(1, len(terms), len(terms) - 1)[0], maxiter=100 * len(votes))[0]
+    shares[shares < min(_LEAST_SAY * shares.sum(), shares.max())] = 0
+    blend: Floats = shares @ votes / shares.sum()
+    return blend
+
+
+@cache
+def _votes(count: int, sources: tuple[int, ...]) -> Floats:
+    """Measures that are 1 once a subset holds enough of a group, the single sources first."""
+    return np.array(
+        [
+            _members(count)[:, group].sum(axis=1) >= enough
+            for size, enough in ((1, 1), (2, 1), (2, 2), (3, 2))
+            for group in combinations(sources, size)
+        ],
+        np.float64,
+    )
 
 
 def leader_measure(sources: int, weight: float, exponent: float) -> Floats:

@@ -30,7 +30,9 @@ def feature_table(examples: Sequence[Example], names: Sequence[str]) -> Floats:
     """A column for each name, which every example must have."""
     table = np.empty((len(examples), len(names)))
     for row, example in zip(table, examples, strict=True):
-        own = dict(zip(example.features["names"], example.features["values"], strict=True))
+        own = dict(
+            zip(*(example.features[key].tolist() for key in ("names", "values")), strict=True)
+        )
         if missing := [name for name in names if name not in own]:
             raise InputError(
                 f"The model needs {missing[0]}, which this recording does not give. "

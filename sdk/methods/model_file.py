@@ -109,7 +109,8 @@ def _read_header(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
 
 def _method_of(header: dict[str, Any], name: str) -> Method:
     try:
-        method = get_method(header["method"], **header["settings"])
+        former = get_method(header["method"]).former_settings
+        method = get_method(header["method"], **{**former, **header["settings"]})
     except InputError as error:
         raise InputError(
             f"{name} was made with a method or setting that is unknown here. {error} "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.methods.small_trees import fit_boosting, fit_forest
+from glucopulse.sdk.methods.small_trees import fit_boosting, fit_extra_trees, fit_forest
 from glucopulse.sdk.values.arrays import Arrays, Floats
 
 _RIDGE_PENALTIES = np.logspace(-3, 4, 15)
@@ -41,7 +41,7 @@ def fit_regressor(kind: str, x: Floats, y: Floats, seed: int = 0, **parameters: 
     """Fit one kind of regressor. `parameters` go to scikit-learn and act on standardised data."""
     if kind not in _FITTERS:
         raise InputError(f"There is no regressor {kind!r}. Choose from: {', '.join(_FITTERS)}.")
-    x_mean, x_scale, y_mean, y_scale = x.mean(axis=0), spread(x), y.mean(), spread(y)
+    x_mean, y_mean, x_scale, y_scale = x.sum(0) / len(y), y.sum() / len(y), spread(x), spread(y)
     fitted = _FITTERS[kind]((x - x_mean) / x_scale, (y - y_mean) / y_scale, seed, **parameters)
     scaling = {"x_mean": x_mean, "x_scale": x_scale, "y_mean": y_mean, "y_scale": y_scale}
     return Regressor({name: np.asarray(value) for name, value in (fitted | scaling).items()})
@@ -49,7 +49,8 @@ def fit_regressor(kind: str, x: Floats, y: Floats, seed: int = 0, **parameters: 
 
 def spread(values: Floats) -> Floats:
     """The SD of each column, with 1 for a constant column so that it can be divided by."""
-    deviation = values.std(axis=0)
+    centred = values - values.sum(axis=0) / len(values)  # On a few rows `std` takes twice as long.
+    deviation = np.sqrt((centred * centred).sum(axis=0) / len(values))
     return np.where(deviation > 1e-12 * np.abs(values).max(axis=0), deviation, 1.0)
 
 
@@ -146,15 +147,24 @@ def _fit_elm(x: Floats, y: Floats, seed: int, hidden: int = 40) -> dict[str, Any
     return layer | _ridge(_hidden_layer(layer, x), y)
 
 
+def _fit_ridge(x: Floats, y: Floats, seed: int) -> dict[str, Any]:
+    return {"form": "linear"} | _ridge(x, y)
+
+
+def _predict_linear(arrays: Arrays, x: Floats) -> Any:
+    return x @ arrays["weights"] + arrays["bias"]
+
+
 def _ridge(x: Floats, y: Floats) -> dict[str, Any]:
     """Ridge regression, with the penalty that has the least leave-one-out error."""
-    left, sizes, right = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
+    x_mean, y_mean = x.sum(axis=0) / len(y), y.sum() / len(y)
+    left, sizes, right = np.linalg.svd(x - x_mean, full_matrices=False)
     along, kept = left.T @ y, sizes**2 / (sizes**2 + _RIDGE_PENALTIES[:, None])
     leverage = 1 / len(y) + kept @ left.T**2
-    errors = (y - y.mean() - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
+    errors = (y - y_mean - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
     penalty = _RIDGE_PENALTIES[(errors**2).sum(axis=1).argmin()]
     weights = (sizes / (sizes**2 + penalty) * along) @ right
-    return {"weights": weights, "bias": y.mean() - x.mean(axis=0) @ weights}
+    return {"weights": weights, "bias": y_mean - x_mean @ weights}
 
 
 def _hidden_layer(arrays: Arrays, x: Floats) -> Floats:
@@ -172,8 +182,15 @@ _FITTERS: dict[str, Callable[..., dict[str, Any]]] = {
     "boosting": _fit_boosting,
     "small-forest": fit_forest,
     "small-boosting": fit_boosting,
+    "extra-trees": fit_extra_trees,
+    "ridge": _fit_ridge,
     "elm": _fit_elm,
     "svr": _fit_svr,
     "gp": _fit_gp,
 }
-_PREDICTORS = {"trees": _predict_trees, "kernel": _predict_kernel, "elm": _predict_elm}
+_PREDICTORS = {
+    "trees": _predict_trees,
+    "kernel": _predict_kernel,
+    "linear": _predict_linear,
+    "elm": _predict_elm,
+}

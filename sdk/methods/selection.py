@@ -23,12 +23,12 @@ def select_forward(x: Floats, y: Floats) -> Floats:
     """
     rows, candidates = x.shape
     scale, identity = spread(x), np.eye(candidates)
-    columns, residual = (x - x.mean(axis=0)) / scale, y - y.mean()
+    columns, residual = (x - x.sum(axis=0) / rows) / scale, y - y.sum() / rows
     gains = _gains(columns, residual)
     left = residual @ residual - gains
     peers = (gains >= _PEER_GAIN * gains.max()) & (left <= _PEER_ERROR * left.min() + _TINY)
     chosen = [peers * np.sign(residual @ columns) / max(peers.sum(), 1)]
-    while len(chosen) < rows // _ROWS_PER_FEATURE:
+    while len(chosen) < min(rows // _ROWS_PER_FEATURE, candidates):
         direction = columns @ chosen[-1]
         direction /= max(float(np.linalg.norm(direction)), _TINY)
         residual = residual - direction * (direction @ residual)

@@ -12,6 +12,7 @@ import numpy as np
 from glucopulse.sdk.values.arrays import Floats, Indices
 
 _LEAF_ROWS = 3
+_RANDOM_LEAF_ROWS = 2
 
 
 def fit_forest(x: Floats, y: Floats, seed: int, trees: int) -> dict[str, Any]:
@@ -20,17 +21,23 @@ def fit_forest(x: Floats, y: Floats, seed: int, trees: int) -> dict[str, Any]:
     return _table(x, y, draws, len(y), 1 / trees, boost=False)
 
 
+def fit_extra_trees(x: Floats, y: Floats, seed: int, trees: int) -> dict[str, Any]:
+    """Extremely randomised trees (Geurts 2006): each column is tried at one random threshold."""
+    draws = np.tile(np.arange(len(y)), (trees, 1))
+    return _table(x, y, draws, len(y), 1 / trees, boost=False, seed=seed % 2**32)
+
+
 def fit_boosting(x: Floats, y: Floats, seed: int, trees: int, rate: float) -> dict[str, Any]:
     """Trees two splits deep, each fitted to what those before it left."""
     return _table(x, y, np.tile(np.arange(len(y)), (trees, 1)), 2, rate, boost=True)
 
 
 def _table(
-    x: Floats, y: Floats, draws: Indices, depth: int, weight: float, *, boost: bool
+    x: Floats, y: Floats, draws: Indices, depth: int, weight: float, *, boost: bool, seed: int = -1
 ) -> dict[str, Any]:
     # Trees are asked in single precision, so they are grown in it too.
     rounded = np.ascontiguousarray(x, dtype=np.float32).astype(np.float64)
-    grown = _compiled()(rounded, y.astype(np.float64), draws, depth, weight, boost)
+    grown = _compiled()(rounded, y.astype(np.float64), draws, depth, weight, boost, seed)
     names = "roots", "depth", "children", "feature", "threshold", "value"
     return {"form": "trees", **dict(zip(names, grown, strict=True))}
 
@@ -46,10 +53,15 @@ def _compiled() -> Callable[..., Any]:
     return grow
 
 
-def _grow(x: Floats, y: Floats, draws: Indices, deepest: int, weight: float, boost: bool) -> Any:
-    """All trees in one table. A node owns a span of its tree's draws; a leaf is its own child."""
+def _grow(
+    x: Floats, y: Floats, draws: Indices, deepest: int, weight: float, boost: bool, seed: int
+) -> Any:
+    """All trees in one table. A node owns a span of its tree's draws; a leaf is its own child.
+
+    With a `seed` from 0, thresholds are drawn at random instead of searched.
+    """
     trees, count = draws.shape
-    size = trees * (2 * (count // _LEAF_ROWS) + 1)
+    size = trees * (2 * (count // _RANDOM_LEAF_ROWS) + 1)
     roots, feature = np.zeros(trees, np.int64), np.zeros(size, np.int32)
     children, spans = np.zeros((size, 2), np.int32), np.zeros((size, 3), np.int64)
     threshold, value = np.zeros(size), np.zeros(size)
@@ -61,8 +73,22 @@ def _grow(x: Floats, y: Floats, draws: Indices, deepest: int, weight: float, boo
             start, stop, depth = spans[node, 0], spans[node, 1], spans[node, 2]
             rows, reached = draws[tree, start:stop], max(reached, depth)
             mean, best, cut, chosen = y[rows].sum() / len(rows), 1e-12, 0, rows
-            for column in range(x.shape[1] if depth < deepest else 0):
+            may_split = depth < deepest and len(rows) >= 2 * _RANDOM_LEAF_ROWS
+            for column in range(x.shape[1] if may_split else 0):
                 values = x[:, column]
+                if seed >= 0:
+                    lowest, highest, left, total = np.inf, -np.inf, 0, 0.0
+                    for row in rows:
+                        lowest, highest = min(lowest, values[row]), max(highest, values[row])
+                    seed = (seed * 1664525 + 1013904223) % 2**32
+                    level = lowest + (highest - lowest) * seed / 2**32
+                    for row in rows:
+                        goes_left = values[row] <= level
+                        left, total = left + goes_left, total + goes_left * (y[row] - mean)
+                    gain = total**2 / max(left * (len(rows) - left), 1)
+                    if min(left, len(rows) - left) >= _RANDOM_LEAF_ROWS and gain > best:
+                        best, cut, feature[node], threshold[node] = gain, left, column, level
+                    continue
                 order, total = rows[np.argsort(values[rows])], 0.0
                 for left in range(1, len(rows) - _LEAF_ROWS + 1):
                     total += y[order[left - 1]] - mean
@@ -71,6 +97,8 @@ def _grow(x: Floats, y: Floats, draws: Indices, deepest: int, weight: float, boo
                     if left >= _LEAF_ROWS and below < above and gain > best * (1 + 1e-9):
                         best, cut, chosen = gain, left, order
                         feature[node], threshold[node] = column, (below + above) / 2
+            if seed >= 0 and cut:
+                chosen = rows[np.argsort(x[:, feature[node]][rows])]
             value[node] = weight * mean
             for place in range(len(rows)):
                 rows[place] = chosen[place]

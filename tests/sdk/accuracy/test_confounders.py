@@ -78,7 +78,8 @@ def test_a_ratio_that_hardly_moves_counts_as_shape():
 def test_a_stored_model_of_the_pulse_rate_is_refused_whatever_the_pairs_show():
     examples = meal_day(0, 0.3)
     model = METHOD.fit(examples)
-    of_rate = replace(model, panel=replace(model.panel, selection=np.eye(3)[:, :1]))
+    line = replace(model.fusion.line, selection=np.eye(3)[:, :1])
+    of_rate = replace(model, fusion=replace(model.fusion, line=line))
     assert verify(METHOD, examples, model=model).verified
     assert "pulse-rate" in codes(verify(METHOD, examples, model=of_rate))
 

@@ -16,13 +16,23 @@ def showing(*glucose):
     return [example.blinded() for example in examples_of(features, glucose)]
 
 
-@pytest.mark.parametrize(("regressor", "parts"), [("elm", "elm"), ("svr", "svr")])
-def test_learns_and_survives_storage(regressor, parts):
-    method = get_method(regressor=regressor)
+@pytest.mark.parametrize(
+    ("settings", "parts"),
+    [
+        ({}, ["shape", "ridge", "extra trees"]),
+        ({"regressor": "svr"}, ["shape", "ridge", "extra trees"]),
+        ({"fusion": "weighted"}, ["shape", "ridge", "extra trees"]),
+        ({"fusion": "line"}, []),
+        ({"fusion": "paper"}, ["forest", "elm", "boosting"]),
+        ({"fusion": "paper", "regressor": "svr"}, ["forest", "svr", "boosting"]),
+    ],
+)
+def test_learns_and_survives_storage(settings, parts):
+    method = get_method(**settings)
     model = method.fit(TRAIN)
     predictions = method.restore(model.state()).predict(showing(110, 150))
     assert predictions.glucose_mg_dl == pytest.approx([110, 150], abs=6)
-    assert list(predictions.parts) == ["forest", parts, "boosting"]
+    assert list(predictions.parts) == parts
     assert not predictions.unfamiliar.any()
     assert (
         predictions.glucose_mg_dl.tolist()
@@ -30,9 +40,10 @@ def test_learns_and_survives_storage(regressor, parts):
     )
 
 
-def test_a_low_that_was_never_seen_is_not_given_a_comfortable_number():
+@pytest.mark.parametrize("fusion", ["views", "paper", "mean"])
+def test_a_low_that_was_never_seen_is_not_given_a_comfortable_number(fusion):
     assert GLUCOSE.min() > 85
-    predictions = get_method().fit(TRAIN).predict(showing(45))
+    predictions = get_method(fusion=fusion).fit(TRAIN).predict(showing(45))
     assert predictions.glucose_mg_dl[0] < 60
     assert predictions.unfamiliar[0]
 
