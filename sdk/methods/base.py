@@ -17,11 +17,27 @@ from glucopulse.sdk.values.channels import Channel, ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 DEFAULT_METHOD = "aot-vmd-fuzzy"
+"""The name of the method that is used unless another is chosen."""
 
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One measurement as a model sees it. The references are absent when estimating."""
+    """One measurement as a model sees it. The references are absent when estimating.
+
+    Attributes:
+        features: What `Method.extract` gave.
+        subject: Whose it is.
+        time: When it was taken.
+        glucose_mg_dl: Its reference value.
+        label: Its reference class.
+        meal_time: When the last meal began.
+        sbp: Systolic blood pressure, in mmHg.
+        dbp: Diastolic blood pressure, in mmHg.
+        meter: Which meter took it.
+        site: Where it was taken.
+        pulse_rate_bpm: The pulse rate, which the verdict must rule out.
+        conditions: What its temperature, pressure and motion channels read.
+    """
 
     features: Arrays
     subject: str = ""
@@ -44,7 +60,13 @@ class Example:
 
 @dataclass(frozen=True)
 class GlucoseClass:
-    """A class, from `low_mg_dl` up to but not including `high_mg_dl`. None is an open edge."""
+    """One of a classifier's answers.
+
+    Attributes:
+        label: Its name.
+        low_mg_dl: Its lower edge, which is included. None is an open edge.
+        high_mg_dl: Its upper edge, which is not included.
+    """
 
     label: str
     low_mg_dl: float | None = None
@@ -53,11 +75,15 @@ class GlucoseClass:
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """A row per example: values from a regressor, or a classifier's probability of each class.
+    """A model's raw answers, a row per example. They are not screened, so show people none of them.
 
-    `unfamiliar` marks input unlike what the model was fitted on. `parts` holds the values of each
-    sub-model of a fusion, for ablations. `index` is what a regressor reads from the sensor, on any
-    scale that rises with glucose, before it draws that towards the references that it has seen.
+    Attributes:
+        unfamiliar: True for input unlike what the model was fitted on.
+        glucose_mg_dl: A regressor's values.
+        probabilities: A classifier's, a column per class.
+        parts: The values of each sub-model of a fusion, for ablations.
+        index: What a regressor reads from the sensor, on any scale that rises with glucose, before
+            it draws that towards the references that it has seen.
     """
 
     unfamiliar: Mask
@@ -83,10 +109,18 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, examples: Sequence[Example]) -> Predictions:
-        """Predict each example. One may draw on those before it in time, never on later ones."""
+        """Predict each example. One may draw on those before it in time, never on later ones.
+
+        Args:
+            examples: Without their references.
+        """
 
     def missing_inputs(self, example: Example) -> list[str]:
-        """The inputs, such as `meal_time`, that the model was fitted with and the example lacks."""
+        """The inputs, such as `meal_time`, that the model was fitted with and the example lacks.
+
+        Args:
+            example: The one to be predicted.
+        """
         return []
 
     def relies_on(self) -> frozenset[Cue]:
@@ -138,7 +172,14 @@ class Method(ABC):
         return {key: value for key, value in self.settings.items() if key not in self.fitting_only}
 
     def check_channels(self, channels: Sequence[Channel]) -> None:
-        """Refuse channels that this method cannot work from."""
+        """Refuse channels that this method cannot work from.
+
+        Args:
+            channels: Those of a recording or device.
+
+        Raises:
+            InputError: They have none of the combinations in `needs`.
+        """
         kinds = {channel.kind for channel in channels}
         if not any(kinds.issuperset(needed) for needed in self.needs):
             wanted = " or ".join(" and ".join(map(str.upper, needed)) for needed in self.needs)
@@ -150,7 +191,14 @@ class Method(ABC):
             )
 
     def check_choices(self, **choices: Collection[str]) -> None:
-        """Refuse a setting that is not one of its choices."""
+        """Check settings that have a fixed set of values. Call it from `__post_init__`.
+
+        Args:
+            **choices: The values allowed, by setting.
+
+        Raises:
+            InputError: A setting has another.
+        """
         for setting, allowed in choices.items():
             if (value := getattr(self, setting)) not in allowed:
                 raise InputError(
@@ -159,7 +207,14 @@ class Method(ABC):
                 )
 
     def check_ranges(self, **ranges: tuple[float, float]) -> None:
-        """Refuse a setting outside its range, ends included."""
+        """Check numeric settings. Call it from `__post_init__`.
+
+        Args:
+            **ranges: The lowest and highest value allowed, by setting.
+
+        Raises:
+            InputError: A setting is outside its range.
+        """
         for setting, (lowest, highest) in ranges.items():
             if not lowest <= (value := getattr(self, setting)) <= highest:
                 raise InputError(
@@ -168,7 +223,14 @@ class Method(ABC):
                 )
 
     def label_of(self, example: Example) -> str:
-        """For a classifier, the class that an example's reference belongs to."""
+        """For a classifier, the class that an example's reference belongs to.
+
+        Args:
+            example: With its reference.
+
+        Raises:
+            InputError: The method is no classifier.
+        """
         raise InputError(f"{self.name} estimates values, not classes.")
 
     def ablations(self) -> Mapping[str, "Method"]:
@@ -177,7 +239,14 @@ class Method(ABC):
 
     @abstractmethod
     def extract(self, recording: Recording) -> Arrays:
-        """Everything that needs no fitting, or `UnusableSignalError` with the reasons."""
+        """Work out everything that needs no fitting, as named arrays for `Example.features`.
+
+        Args:
+            recording: One measurement.
+
+        Raises:
+            UnusableSignalError: It is too short or too poor.
+        """
 
     @abstractmethod
     def fit(
@@ -188,11 +257,22 @@ class Method(ABC):
         start_from: Model | None = None,
         progress: Progress = no_progress,
     ) -> Model:
-        """Fit on these examples alone, starting from a population model if one is given."""
+        """Fit a model. It is not verified: `Calibration.fit` and `evaluate_study` do that.
+
+        Args:
+            examples: With their references. The model may learn from these alone.
+            seed: Fixes what is random in the fit.
+            start_from: A population model to start from.
+            progress: Called with a task's name, the steps done and the steps in all.
+        """
 
     @abstractmethod
     def restore(self, state: Arrays) -> Model:
-        """Rebuild a model from `Model.state`."""
+        """Rebuild a model.
+
+        Args:
+            state: What `Model.state` gave.
+        """
 
 
 def channels_used(method: Method, channels: Sequence[Channel]) -> tuple[Channel, ...]:
@@ -203,7 +283,20 @@ def channels_used(method: Method, channels: Sequence[Channel]) -> tuple[Channel,
 
 
 def get_method(name: str = DEFAULT_METHOD, **settings: Any) -> Method:
-    """A registered method. Settings may be given as text, as they are on the command line."""
+    """A registered method, with its settings.
+
+    Args:
+        name: Such as `aot-vmd-fuzzy` or `sff-wcim`.
+        **settings: Those to change. They may be text, as on the command line.
+
+    Raises:
+        InputError: There is no such method or setting, or a value is not allowed.
+
+    Examples:
+        >>> from glucopulse.sdk.methods import get_method
+        >>> get_method("poly-smoothing", sensor_only="true").settings["sensor_only"]
+        True
+    """
     method_class = registry.load("methods", name)
     defaults = method_class().settings
     if unknown := sorted(set(settings) - set(defaults)):

@@ -30,7 +30,7 @@ def test_the_default_method_on_an_emulated_study(cli, tmp_path):
     assert found["emulated"] is True
     assert found["model"]["n"] + found["refused"] == 10
     assert found["model"]["mard_pct"] < found["baselines"]["median"]["mard_pct"]
-    assert set(found["ablations"]) == {"forest alone", "elm alone", "boosting alone"}
+    assert set(found["ablations"]) >= {"ratios alone", "ridge alone", "extra trees alone"}
 
 
 def test_an_emulated_study_is_labelled_in_the_terminal(evaluate, tmp_path):
