@@ -8,6 +8,8 @@ from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_
 from glucopulse.sdk.methods.selection import select_forward
 from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
 
+_STRAY_MISS = 4.5  # Times the median miss: three standard deviations.
+
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -23,7 +25,10 @@ class Line:
         selection = offered @ select_forward(x @ offered, y)
         ridge = fit_regressor("ridge", x @ selection, y)
         along = ridge.predict(x @ selection)
-        return cls(selection, ridge, np.array([along.min(), along.max()]))
+        # One jolted recording that reads as a low must not make lows count as seen.
+        misses = np.abs(along - y)
+        sound = along[misses <= _STRAY_MISS * np.sort(misses)[len(y) // 2]]
+        return cls(selection, ridge, np.array([sound.min(), sound.max()]))
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """Each row's value, and how far that lies beyond the fitted range."""

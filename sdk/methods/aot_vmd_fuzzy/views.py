@@ -99,6 +99,8 @@ class ViewFusion:
     ) -> "ViewFusion":
         """Every sub-model, with an equal say."""
         line, everything = Line.fit(x, y, offered.weights), offered.weights
+        sound = line.predict(x)[1] == 0  # Only a stray lies beyond the line's own range.
+        x, y = x[sound], y[sound]
         views = {name: offered.reading(cue) for name, cue in _VIEWS.items()}
         chosen = {
             name: everything[:, own] @ select_forward(x @ everything[:, own], y)

@@ -48,6 +48,13 @@ def test_a_low_that_was_never_seen_is_not_given_a_comfortable_number(fusion):
     assert predictions.unfamiliar[0]
 
 
+def test_one_recording_that_wrongly_read_low_does_not_hide_a_true_low():
+    features = FEATURES.copy()
+    features[20, 0] = 45
+    model = get_method().fit(examples_of(features, GLUCOSE))
+    assert model.predict(showing(45)).glucose_mg_dl[0] < 75 < GLUCOSE[20]
+
+
 def test_a_population_model_carries_a_short_calibration():
     method, random = get_method(), np.random.default_rng(5)
     features = random.normal(size=(206, 20))
