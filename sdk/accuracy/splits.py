@@ -19,7 +19,13 @@ MOST_FOLDS = 10
 
 
 class Split(StrEnum):
-    """What is held out: the days after each person's first, each day in turn, or people."""
+    """What is held out of the fit, to be tested on.
+
+    Attributes:
+        FIRST_DAY: The days after each person's first.
+        DAY: Each day in turn.
+        SUBJECT: People.
+    """
 
     FIRST_DAY = "first-day"
     DAY = "day"
