@@ -29,9 +29,10 @@ PROTOCOL |= {"person": PERSON, "reference": "stick"}
 _PER_EMULATOR_EFFECT = 0.2
 PILOT_PEOPLE, PILOT_DAYS, BANK_DAYS = 10, 3, 5
 CASES = (
-    (Split.FIRST_DAY, Design(1, 5, 20), (0.6, 1.0, 1.5)),
-    (Split.FIRST_DAY, Design(6, 3, 20), (0.5, 0.8)),
-    (Split.SUBJECT, Design(14, 1, 20), (0.3, 0.5)),
+    (Split.FIRST_DAY, Design(1, 5, 20), (1.0, 1.5)),
+    (Split.DAY, Design(1, 5, 20), (1.0,)),
+    (Split.FIRST_DAY, Design(6, 3, 20), (0.65, 0.8)),
+    (Split.SUBJECT, Design(14, 1, 20), (0.4, 0.5)),
 )
 
 
@@ -134,7 +135,7 @@ def main() -> None:
     bank = recorded(chosen.seed + PILOT_PEOPLE, chosen.bank, BANK_DAYS)
     print("| Split | People x days | Effect | Stated | Fresh | Gap, points |")
     compare(pilot, bank, chosen.seed, chosen.trials)
-    against_the_signal(bank, chosen.seed + PILOT_PEOPLE, 8, 1.0)
+    against_the_signal(bank, chosen.seed + PILOT_PEOPLE, 6, 1.0)
 
 
 if __name__ == "__main__":

@@ -28,10 +28,12 @@ _SIZES = {
     "per_day": (4, 6, 8, 12, 16, 24, 32, 48, 64, 96),
 }
 _LARGEST_SWING = 0.5
-"""Per SD of glucose. Beyond it a pulse grows manyfold, and power falls again."""
+"""Per SD of glucose. Beyond it a pulse grows manyfold, and power falls again. Features answer
+an effect in the shape evenly over only half of that."""
 _MOST_OWN_MODELS = 80
 _MOST_PAIRS_SEARCHED = 4000
 _MOST_PAIRS = 20_000
+_ENOUGH_TRIALS = 20
 _PROBES = 12
 _MOST_DENSER = 4
 _FEWEST_TO_FILL_IN = 3
@@ -113,12 +115,13 @@ def plan_study(
 
     Examples:
         >>> from glucopulse.sdk.accuracy import plan_study
-        >>> plan = plan_study("pilot/study.csv", "first-day", effect=0.1)  # doctest: +SKIP
-        >>> plan.smallest.effect, plan.needs["people"]  # doctest: +SKIP
+        >>> plan = plan_study("trial/study.csv", "first-day", trials=1)
+        >>> plan.design, plan.planted_in
+        (Design(people=1, days=2, per_day=6), '940nm')
     """
     _check_range("effect", effect or 0, 0, EFFECTS[-1], "0.3 is 3% per 10 mg/dL.")
     _check_range("reference error", reference_error, 0, 0.3, "0.05 is 5%.")
-    _check_range("number of trials", trials, 5, 10_000, "50 give the power within 12 points.")
+    _check_range("number of trials", trials, 1, 10_000, "50 give the power within 11 points.")
     method = get_method(method) if isinstance(method, str) else method
     if method.classifies:
         raise _unsuited(method)
@@ -139,12 +142,14 @@ def plan_study(
     moves = response(map(extraction.recording, probes), method, parts.names, where, **work)
     search = Search(Simulator(parts, method, moves, reference_error, seed), trials, work)
 
-    sizes = [size for size in EFFECTS if size * parts.glucose_sd_mg_dl / 100 <= _LARGEST_SWING]
+    swing = _LARGEST_SWING / (2 if where == SHAPE else 1)
+    sizes = [size for size in EFFECTS if size * parts.glucose_sd_mg_dl / 100 <= swing]
     smallest = search.least([(design, size) for size in sizes])
     asked = None if effect is None else search.power((design, effect), trials)
     needs = _needs(search, limits, design, effect) if effect else {}
+    notes = _notes(parts, limits, trials)
     about = evaluation, where, reference_error, design, design == parts.design
-    return Plan(*about, smallest, asked, needs, tuple(search.tried()), _notes(parts, limits))
+    return Plan(*about, smallest, asked, needs, tuple(search.tried()), notes)
 
 
 def _check_range(name: str, value: float, lowest: float, highest: float, hint: str) -> None:
@@ -218,7 +223,7 @@ def _needs(
         if len(sizes) > 1:
             side = sizes[: place + 1] if enough else sizes[place + 1 :]
             needs[name] = search.least([(each, effect) for each in side])
-    if not (enough or any(needs.values())):
+    if len(needs) > 1 and not (enough or any(needs.values())):
         steps = [design]
         for name in islice(cycle(_SIZES), 3 * len(_SIZES["people"])):
             sizes = ladder(steps[-1], name)
@@ -227,7 +232,7 @@ def _needs(
     return needs
 
 
-def _notes(pilot: Pilot, limits: Mapping[str, tuple[int, int]]) -> tuple[str, ...]:
+def _notes(pilot: Pilot, limits: Mapping[str, tuple[int, int]], trials: int) -> tuple[str, ...]:
     own, notes = pilot.design, []
     fixed = [name for name, (_, most) in limits.items() if most == getattr(own, name)]
     if fixed:
@@ -241,4 +246,6 @@ def _notes(pilot: Pilot, limits: Mapping[str, tuple[int, int]]) -> tuple[str, ..
             f"These figures are rough: the pilot shows only {seen} of the differences between "
             f"{between}, and it takes {_ENOUGH_TO_JUDGE_NOISE} or more to know their size."
         )
+    if trials < _ENOUGH_TRIALS:
+        notes.append(f"With under {_ENOUGH_TRIALS} trials, chance decides much of this. Give more.")
     return tuple(notes)

@@ -70,7 +70,7 @@ def plan_tables(plan: Plan) -> dict[str, Table]:
             + (
                 [*(str(getattr(own.design, n)) for n in SIZE_NAMES), str(own.pairs), *_cells(own)]
                 if own
-                else ["none tried", *"------"]
+                else ["not reached", *"------"]
             )
             for name, own in plan.needs.items()
         ]

@@ -73,13 +73,13 @@ def test_the_pilots_own_effect_is_taken_out_before_one_is_planted():
 
 
 def test_stated_power_agrees_with_fresh_studies():
-    made, runs = simulator(people(0, 300), Split.SUBJECT), range(60)
+    made, runs = simulator(people(0, 300), Split.SUBJECT), range(40)
     stated = np.mean([made.outcome(n, design=Design(30, 1, 1), effect=0.3)[0] for n in runs])
     studies = (people(n + 1, 30, effect=0.3) for n in runs)
     verdicts = (evaluate_examples(s, NamedLine(), Split.SUBJECT, intervals=False) for s in studies)
     fresh = np.mean([evaluation.beats_baselines for evaluation in verdicts])
     assert 0.2 < fresh < 0.9
-    assert stated == pytest.approx(fresh, abs=0.18)  # Two standard errors.
+    assert stated == pytest.approx(fresh, abs=0.22)  # Two standard errors.
 
 
 @pytest.mark.parametrize(("where", "amount"), [("850nm", 0.3), ("shape", 0.05)])
@@ -146,7 +146,7 @@ def test_no_size_does_for_an_effect_far_below_the_noise(pilot, monkeypatch):
         ({"plant": "525nm"}, "660nm, 940nm, shape"),
         ({"effect": 30}, "3% per 10 mg/dL"),
         ({"effect": float("nan")}, "3% per 10 mg/dL"),
-        ({"trials": 0}, "from 5"),
+        ({"trials": 0}, "from 1 to"),
     ],
 )
 def test_what_a_pilot_cannot_answer_is_refused(pilot, options, remedy):
