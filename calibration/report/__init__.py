@@ -11,7 +11,6 @@ from glucopulse.calibration.report.days import days_of
 from glucopulse.calibration.report.time_in_range import TOPS_MG_DL, TimeInRange, time_in_range
 from glucopulse.calibration.timeline import Timeline, level_of, timeline
 from glucopulse.calibration.workflow import Calibration
-from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
 from glucopulse.sdk.values.units import GlucoseUnit
 
 DAYS = 14
@@ -47,7 +46,6 @@ class Report:
             days=days_of(self.timeline, unit),
             tops=TOPS_MG_DL,
             level_of=level_of,
-            fewest_pairs=FEWEST_PAIRS,
             release=version("glucopulse"),
         )
 

@@ -19,6 +19,7 @@ from glucopulse.calibration.review import Check, at_its_edge, checks_of
 from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.accuracy.baselines import baseline_predictions
+from glucopulse.sdk.accuracy.sufficiency import FEWEST_PAIRS
 from glucopulse.sdk.methods import Example, Method
 from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.events import ReferenceKind
@@ -26,6 +27,7 @@ from glucopulse.sdk.values.units import LOW_MG_DL
 
 # A value that a reference held back still counts, or the worst misses would drop out.
 _SCORED = (EstimateStatus.OK, EstimateStatus.NEEDS_CHECK, EstimateStatus.UNVERIFIED)
+_FEWEST_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,14 @@ class Agreement:
     dangerous: int
     lows: int
     lows_warned: int
+
+    @property
+    def beats_guesses(self) -> bool | None:
+        """None if there is too little to tell. One lucky day is not enough for a yes."""
+        is_better = self.error_pct < min(self.baselines_pct.values())
+        if self.n < FEWEST_PAIRS or (is_better and self.days < _FEWEST_DAYS):
+            return None
+        return is_better
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,7 @@ def agreements(calibration: Calibration, start: datetime, end: datetime) -> list
             examples = [
                 Example({}, glucose_mg_dl=pair.glucose_mg_dl, time=pair.measurement.time)
                 for pair in known
-                if pair.glucose_mg_dl
+                if pair.glucose_mg_dl and pair.measurement.about.label is None
             ]
             for each in _scored(run.method, checks, examples, pairing):
                 scored[earlier, _by_cgm(each.check)].append(each)

@@ -9,9 +9,13 @@ from statistics import median
 import pytest
 
 from glucopulse.calibration import Calibration, export_data
-from glucopulse.calibration.report import personal_report
-from glucopulse.sdk import GlucoseUnit, Reference, ReferenceKind
+from glucopulse.calibration.pairing import Pairing
+from glucopulse.calibration.report import agreement, personal_report
+from glucopulse.calibration.report.agreement import Agreement
+from glucopulse.calibration.review import Check
+from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit, Reference, ReferenceKind
 from glucopulse.sdk.files import read_references
+from glucopulse.sdk.methods import Example, get_method
 from tests.calibration.day_one import at, finger_stick, measured, spot_check, true_glucose
 
 
@@ -70,6 +74,15 @@ def test_a_refit_does_not_take_credit_for_what_it_was_fitted_on(calibration):
     assert "No estimate of the present calibration" in report.html(GlucoseUnit.MG_DL)
 
 
+@pytest.mark.parametrize(
+    ("n", "days", "error", "expected"),
+    [(12, 3, 9, True), (11, 3, 9, None), (200, 2, 9, None), (12, 1, 10, False), (40, 5, 15, False)],
+)
+def test_a_yes_needs_several_days_and_less_error_than_every_guess(n, days, error, expected):
+    found = Agreement(False, "sensor", n, days, error, {"mean": 20, "last-stick": 10}, 90, 0, 0, 0)
+    assert found.beats_guesses is expected
+
+
 def test_an_old_profile_is_reported_as_expired_over_its_last_days(calibration):
     report = personal_report(calibration, at(24 * 100))
     page = report.html(GlucoseUnit.MMOL_L)
@@ -111,3 +124,12 @@ def test_an_export_is_rounded_explained_and_in_the_unit_of_its_person(calibratio
     readme = (tmp_path / "README.txt").read_text()
     for name in {path.split("/")[0] for path in zipfile.ZipFile(content).namelist()}:
         assert name in readme or name == "README.txt"
+
+
+def test_a_classifier_and_its_guesses_are_scored_by_class():
+    method = get_method("dcc-net")
+    known = [Example({}, glucose_mg_dl=value) for value in (90, 92, 94)]
+    said = Estimate(EstimateStatus.OK, at(0), label=method.label_of(Example({}, glucose_mg_dl=300)))
+    checks = [Check(at(0), said, reference) for reference in (310, 91)]
+    scored = list(agreement._scored(method, checks, known, Pairing([])))
+    assert [(each.error, each.guess_errors["median"]) for each in scored] == [(0, 1), (1, 0)]

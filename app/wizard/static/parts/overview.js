@@ -1,7 +1,7 @@
 // Looking back: the last day beside the daily display, and longer stretches in a dialog.
 
 import { h } from "../dom.js";
-import { age, glucose, moment, span } from "../format.js";
+import { age, clock, date, glucose, moment, span } from "../format.js";
 import { request } from "../server.js";
 import { change, now, openDialog, ui } from "../store.js";
 import { button, choices, dialog, link, waiting } from "./controls.js";
@@ -82,6 +82,12 @@ function lows({ lows, latest_reference, target_mg_dl: [limit] }) {
   if (!latest_reference) return null;
   if (!lows.length) return h("p.hint", `No reference was below ${glucose(limit)}.`);
   const item = ({ start, end, lowest }) =>
-    h("li", `${moment(start)}: `, h("b", valueOf(lowest)), end > start && `, ${span(end - start)}`);
-  return h("section", h("h3", "Lows, by the references"), h("ul.low-list", lows.map(item)));
+    h(
+      "li",
+      `${date(start)}, ${clock(start)}: `,
+      h("b", valueOf(lowest)),
+      end > start && `, ${span(end - start)}`,
+    );
+  const list = h("ul.low-list", lows.map(item).reverse());
+  return h("section", h("h3", "Lows, by the references"), list);
 }

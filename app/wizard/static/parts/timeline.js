@@ -2,7 +2,7 @@
 // Only a CGM's unbroken readings are joined: an estimate says nothing of the time around it.
 
 import { h } from "../dom.js";
-import { date, digits, inUnit, unit } from "../format.js";
+import { clock, date, digits, inUnit, unit } from "../format.js";
 import { store } from "../store.js";
 
 const MARGIN = { left: 36, right: 6, top: 14, bottom: 34 };
@@ -156,10 +156,6 @@ function timeAxis([first, last], end, x, right, height) {
     if (first <= time && time <= end && time < last) ticks.push(time);
   }
   const dayStyle = hourWidth * 24 > 90 ? { weekday: "short" } : {};
-  const hourLabel = (time) =>
-    new Date(time).getHours()
-      ? new Date(time).toLocaleTimeString([], { hour: "numeric" })
-      : date(time);
   const dayLabel = (time) =>
     new Date(time).toLocaleDateString([], { ...dayStyle, day: "numeric", month: "short" });
   return ticks.map((time) => [
@@ -168,6 +164,12 @@ function timeAxis([first, last], end, x, right, height) {
       ? h("text.day", { x: x(time) + 2, y: height - 4 }, dayLabel(time))
       : x(time) < right - 18 && h("text", { x: x(time), y: height - 4 }, hourLabel(time)),
   ]);
+}
+
+function hourLabel(time) {
+  if (!new Date(time).getHours()) return date(time);
+  const short = new Date(time).toLocaleTimeString([], { hour: "numeric" });
+  return /^\d+$/.test(short) ? clock(time) : short; // A bare number could pass for a date.
 }
 
 /** It always holds the target range and every value. Only an interval may run off its edge. */
