@@ -5,6 +5,7 @@ import socket
 
 import httpx
 import pytest
+from fastapi import FastAPI
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
@@ -27,11 +28,13 @@ def open_socket(wizard, token, origin):
 
 
 def test_every_route_needs_the_token(wizard):
+    api = FastAPI()
+    for module in (routes, history_routes):
+        api.include_router(module.router)
     with httpx.Client(base_url=f"{wizard.origin}/api", trust_env=False, timeout=60) as stranger:
-        for route in (*routes.router.routes, *history_routes.router.routes):
+        for path, (method,) in api.openapi()["paths"].items():
             for headers in ({}, {"Authorization": "Bearer guess"}):
-                (method,) = route.methods
-                assert stranger.request(method, route.path, headers=headers).status_code == 401
+                assert stranger.request(method, path, headers=headers).status_code == 401
         assert stranger.get("/state", params={"token": wizard.token}).status_code == 401
     assert wizard.state["people"] == []
 
