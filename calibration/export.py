@@ -73,7 +73,7 @@ references.csv: your CGM's readings and your finger sticks, with your correction
 
 meals.csv: when each recorded meal began.
 
-study.csv: each measurement with the reference that belongs to it, always in mg/dL.
+study.csv: each measurement with the reference that belongs to it, in mg/dL and unrounded.
   recording                Its file in recordings/.
   left_out                 Why it is not used, if it is not.
   meal_time                When the last meal before it began.
@@ -159,7 +159,7 @@ def _study_row(
     return [
         about.subject or person,
         about.time and about.time.isoformat(),
-        _tenths(glucose),
+        glucose,
         None if left_out else about.label,
         _yes(measurement.header.emulated),
         left_out,
