@@ -18,6 +18,7 @@ from glucopulse.sdk.methods.networks.network import Network, NetworkModel, Rows
 from glucopulse.sdk.methods.networks.training import train_network
 from glucopulse.sdk.methods.networks.wave import Wave, clean_wave
 from glucopulse.sdk.methods.novelty import Novelty
+from glucopulse.sdk.methods.strays import without_strays
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
 from glucopulse.sdk.values.channels import Channel
@@ -129,7 +130,7 @@ class NetworkClassifier(Method):
             progress=progress,
             task=f"Training {self.name}",
         )
-        novelty = Novelty.fit(_shapes(examples), share=_ODD_SHAPE_SHARE)
+        novelty = Novelty.fit(without_strays(_shapes(examples)), share=_ODD_SHAPE_SHARE)
         return ClassifierModel(self, network, length, novelty, classes)
 
     def restore(self, state: Arrays) -> "ClassifierModel":

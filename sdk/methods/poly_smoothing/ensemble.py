@@ -10,6 +10,7 @@ from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.poly_smoothing.regions import Regions
 from glucopulse.sdk.methods.poly_smoothing.smoothing import smooth_rows
 from glucopulse.sdk.methods.regressors import Regressor, fit_regressor, restore_regressor, spread
+from glucopulse.sdk.methods.strays import without_strays
 from glucopulse.sdk.values.arrays import Arrays, Floats, Indices, Mask, nest, unnest
 
 # Smoothed rows hold no noise, so kernels left to themselves would fit them too closely.
@@ -83,7 +84,7 @@ class Ensemble:
         line = _shrinking_line(fused, references) if recipe.shrink else np.array([1.0, 0.0])
         error = float(np.sqrt(np.mean((np.polyval(line, fused) - references) ** 2)))
         selected, regressors = recipe.fit(x, glucose)
-        novelty = Novelty.fit(x[:, selected], margin=0.3, share=0.2)
+        novelty = Novelty.fit(without_strays(x[:, selected]), margin=0.3, share=0.2)
         return cls(selected, regressors, regions, line, novelty, error)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats, Mask]:

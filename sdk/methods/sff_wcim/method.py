@@ -15,9 +15,9 @@ from glucopulse.sdk.methods.networks import Network, NetworkModel, Schedule
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.sff_wcim.fusion import OUTPUTS, Fusion, recent_outputs
 from glucopulse.sdk.methods.sff_wcim.panel import MODEL_NAMES, Panel, Shapes
-from glucopulse.sdk.methods.sff_wcim.selection import without_strays
 from glucopulse.sdk.methods.sff_wcim.sizes import SIZES
 from glucopulse.sdk.methods.stacking import inner_splits
+from glucopulse.sdk.methods.strays import without_strays
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
 from glucopulse.sdk.values.channels import Channel, ChannelKind

@@ -6,26 +6,13 @@ import numpy as np
 from scipy import special
 
 from glucopulse.sdk.methods.regressors import spread
+from glucopulse.sdk.methods.strays import without_strays
 from glucopulse.sdk.values.arrays import Floats, Indices
 
 _SIGNIFICANCE = 0.05
 _FEWEST = 5
 _ELIMINATION_STEP = 0.17
 _LASSO_PENALTY = 0.01
-_END_SHARE = 0.05
-_STRAY_BEYOND = 0.5
-
-
-def without_strays(x: Floats) -> Floats:
-    """Each column with any value far beyond its middle nine tenths moved to their edge.
-
-    One twitch in a calibration would otherwise hide the very statistics that follow glucose best,
-    and stretch the range that counts as familiar.
-    """
-    ends = round(_END_SHARE * len(x))
-    low, high = np.sort(x, axis=0)[[ends, -1 - ends]]
-    inside: Floats = np.clip(x, low, high)
-    return np.where(np.abs(x - inside) > _STRAY_BEYOND * (high - low), inside, x)
 
 
 def select_statistics(x: Floats, glucose: Floats, recordings: int, seed: int) -> Indices:

@@ -45,7 +45,8 @@ def planted():
 
 @pytest.fixture(scope="module")
 def no_effect():
-    return days(effect=0)
+    train, test = days(effect=0)
+    return METHOD.fit(train), train, test
 
 
 def test_it_learns_a_planted_effect_on_later_days(planted):
@@ -54,13 +55,13 @@ def test_it_learns_a_planted_effect_on_later_days(planted):
 
 
 def test_it_does_not_beat_the_baselines_without_an_effect(no_effect):
-    assert not evaluated(METHOD, METHOD.fit(no_effect[0]), *no_effect).beats_baselines
+    assert not evaluated(METHOD, *no_effect).beats_baselines
 
 
 def test_shrinking_stops_noise_from_swinging_the_estimates(no_effect):
-    train, test = no_effect
+    model, train, test = no_effect
     loose = get_method(METHOD.name, shrink=False).fit(train)
-    assert estimates(METHOD.fit(train), test).std() < estimates(loose, test).std() / 2
+    assert estimates(model, test).std() < estimates(loose, test).std() / 2
 
 
 @pytest.mark.parametrize(
@@ -95,6 +96,13 @@ def test_glucose_far_outside_the_calibration_is_flagged(planted):
     assert model.predict(test).unfamiliar.mean() < 0.2
 
 
+def test_one_odd_recording_in_training_does_not_make_its_like_familiar(planted):
+    _, (first, *train), _ = planted
+    odd = changed([first], features=first.features | {"values": 1.5 * first.features["values"]})
+    model = get_method(METHOD.name, norm="l2").fit(odd + train)
+    assert model.predict(odd).unfamiliar.all()
+
+
 def test_a_population_model_helps_a_short_calibration(planted):
     population = planted[0]
     train, test = days(seed=5, days=3, per_day=6, later_per_day=8)
@@ -107,7 +115,7 @@ def test_a_population_model_helps_a_short_calibration(planted):
 def test_a_missing_input_is_named_and_the_estimate_flagged(no_effect):
     train, test = (
         [dataclasses.replace(e, sbp=80 + e.glucose_mg_dl / 3, dbp=70.0) for e in part]
-        for part in no_effect
+        for part in no_effect[1:]
     )
     model = reloaded(METHOD, METHOD.fit(train))
     assert np.abs(estimates(model, test) - [e.glucose_mg_dl for e in test]).mean() < 10

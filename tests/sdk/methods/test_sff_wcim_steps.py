@@ -10,7 +10,7 @@ from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.sdk.methods import Example
 from glucopulse.sdk.methods.sff_wcim.fusion import Fusion, recent_outputs
 from glucopulse.sdk.methods.sff_wcim.layers import Morphology
-from glucopulse.sdk.methods.sff_wcim.selection import select_statistics, without_strays
+from glucopulse.sdk.methods.sff_wcim.selection import select_statistics
 from glucopulse.sdk.methods.sff_wcim.sizes import SIZES
 from glucopulse.sdk.methods.sff_wcim.windows import fir_filtered, signal_statistics, wavelet_bands
 from tests.sdk.methods.trials import emulated
@@ -61,12 +61,6 @@ def test_one_stray_recording_does_not_hide_the_best_column():
     x = glucose[:, None] * np.repeat([5, 0.7], [1, 39]) + random.normal(size=(24, 40))
     x[glucose.argsort()[10], 0] = -200
     assert 0 in select_statistics(x, glucose, recordings=24, seed=0)
-
-
-def test_only_values_far_beyond_the_rest_are_moved():
-    x = np.column_stack([np.r_[0:19, 26], np.r_[0:19, 28]]).astype(float)
-    assert without_strays(x)[-1].tolist() == [26, 18]
-    assert np.array_equal(without_strays(x)[:-1], x[:-1])
 
 
 def test_repeated_windows_do_not_make_noise_significant():

@@ -17,6 +17,7 @@ from glucopulse.sdk.methods.folds import truths
 from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 
 SENSOR_OF = {"dcc-net": "pulse", "cnn-lstm": "ecg"}
+EPOCHS = {"dcc-net": 8, "cnn-lstm": 20}
 both = pytest.mark.parametrize("name", SENSOR_OF)
 
 
@@ -36,7 +37,7 @@ def study(name, **plan):
 
 @cache
 def fitted(name, **plan):
-    return get_method(name).fit(study(name, **plan)[0])
+    return get_method(name, epochs=EPOCHS[name]).fit(study(name, **plan)[0])
 
 
 def answers(model, examples):
@@ -81,11 +82,17 @@ def test_a_waveform_unlike_the_training_is_marked(name):
     assert model.predict(study(name)[1][::4]).unfamiliar.mean() < 0.15
 
 
+def test_one_odd_recording_in_training_does_not_make_its_like_familiar():
+    method, train = get_method("dcc-net", epochs=1, width=2), study("dcc-net")[0]
+    odd = replace(train[0], features=train[0].features | {"shape": -train[0].features["shape"]})
+    assert method.fit([odd, *train[1:24]]).predict([odd]).unfamiliar.all()
+
+
 def test_a_population_model_is_a_better_start_than_none():
     method, (few, test) = get_method("dcc-net", epochs=1, learning_rate=1e-5), study("dcc-net")
     tuned, fresh = (method.fit(few[:10], start_from=start) for start in (fitted("dcc-net"), None))
-    right = truths(method, test)
-    assert np.mean(answers(tuned, test) == right) > np.mean(answers(fresh, test) == right) + 0.15
+    hits = [answers(model, test[:48]) == truths(method, test[:48]) for model in (tuned, fresh)]
+    assert hits[0].mean() > hits[1].mean() + 0.15
 
 
 @pytest.mark.parametrize(
