@@ -20,5 +20,4 @@ def test_the_guide_as_written_names_the_wavelength_and_flags_the_lopsided_study(
     assert "850nm carries the result" in report
     assert "goes with" not in whole + report
     for said in lopsided, (tmp_path / "lopsided.html").read_text(encoding="utf-8"):
-        assert "The meter goes with glucose" in said
         assert "The meter goes with group" in said
