@@ -84,7 +84,9 @@ def across_people(people: Sequence[Example], effect: str, seeds: range) -> Itera
         random = np.random.default_rng(seed)
         a, b = random.permutation(z.T)[:2]
         bent = (np.abs(a), np.tanh(a) * np.tanh(b), np.maximum(a, b))[seed % 3]
-        cause = {"single": a, "diffuse": z @ random.normal(size=z.shape[1])}.get(effect, bent)
+        cause = {"single": a, "diffuse": z @ random.normal(size=z.shape[1]), "non-linear": bent}[
+            effect
+        ]
         glucose = 130 + 20 * (cause - cause.mean()) / cause.std() + random.normal(0, 12, len(z))
         own = [replace(people[i], glucose_mg_dl=glucose[i]) for i in random.permutation(len(z))]
         yield own[len(own) // 3 :], own[: len(own) // 3]

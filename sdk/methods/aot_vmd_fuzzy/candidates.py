@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Candidates:
             weights[rate] -= felt * slopes_beside(x, x[:, rate][:, 0], y)
         bar = min(_MOST_LEFT_BY_RATIOS, _MOST_BEHIND_SHAPE * unexplained(x @ weights[:, ~rate], y))
         kept = ratios if ratios.any() and unexplained(x[:, ratios], y) <= bar else ~rate
-        kept_cues = [cues[column] for column in np.flatnonzero(kept)]
+        kept_cues = list(compress(cues, kept))
         return cls(weights[:, kept], np.eye(len(cues))[:, kept], kept_cues)
 
     def reading(self, cue: Cue) -> Mask:

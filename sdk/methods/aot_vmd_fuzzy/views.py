@@ -123,7 +123,8 @@ class ViewFusion:
         by_ratios = np.array([not member.inputs[others].any() for member in self.members.values()])
         if self.line.selection[others].any() or not by_ratios.any():
             return np.ones(len(errors), bool)
-        return by_ratios | (errors.min() < _ERROR_LEFT_TO_JOIN_RATIOS * errors[by_ratios].min())
+        better = errors.min() < _ERROR_LEFT_TO_JOIN_RATIOS * errors[by_ratios].min()
+        return np.asarray(by_ratios | better)
 
     def _answers(self, x: Floats) -> Floats:
         along, beyond = (column[:, None] for column in self.line.predict(x))
