@@ -45,6 +45,15 @@ class Answer:
     features: Arrays | None = None
 
 
+def _widened(result: Estimate, sd: float) -> Estimate:
+    """With room in its interval for a further error, given as a share of the value."""
+    value, low, high = result.glucose_mg_dl, result.low_mg_dl, result.high_mg_dl
+    if not (sd and value and low and high):
+        return result
+    below, above = np.exp(np.hypot(np.log([value / low, high / value]), SDS_EACH_SIDE * sd))
+    return replace(result, low_mg_dl=float(value / below), high_mg_dl=float(value * above))
+
+
 class Estimator:
     """Estimates with one profile, and stores nothing.
 
@@ -163,6 +172,8 @@ class Estimator:
         profile = self.profile
         shift = profile.review and profile.review.shift
         result = shift.applied(said) if shift else said
+        if profile.light:
+            result = _widened(result, profile.light.motion_sd(example.features))
         if side := profile.beyond_seen(result.glucose_mg_dl):
             doubts[EstimateStatus.UNFAMILIAR] = (
                 f"Glucose may be {side} than anything the calibration has seen. {_USE_A_METER}",

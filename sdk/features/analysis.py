@@ -8,6 +8,7 @@ import numpy as np
 from glucopulse.sdk.errors import UnusableSignalError
 from glucopulse.sdk.features.pulse import pulse_stretch, stretch_features
 from glucopulse.sdk.signal.beats import Beats, pair_beats
+from glucopulse.sdk.signal.motion import steadied_whole
 from glucopulse.sdk.signal.quality import Quality
 from glucopulse.sdk.signal.stretch import channel_quality
 from glucopulse.sdk.support.progress import Progress, no_progress
@@ -84,7 +85,11 @@ def analyze_recording(recording: Recording, *, progress: Progress = no_progress)
         >>> [channel.usable for channel in analyze_recording(read_recording("pulse.csv")).channels]
         [True, True, True, True]
     """
-    channels = []
+    channels, motion, moving = [], 0.0, None
+    try:
+        recording, motion = steadied_whole(recording)
+    except UnusableSignalError as refusal:
+        moving = str(refusal)
     for column in range(len(recording.channels)):
         progress("Finding beats", column, len(recording.channels))
         channels.append(_analyze_channel(recording, column))
@@ -111,6 +116,10 @@ def analyze_recording(recording: Recording, *, progress: Progress = no_progress)
                         channels[n], problems=("flicker",), reasons=(no_features,)
                     )
                 pulses = []
+    if moving and features:
+        features, no_features = {}, moving
+    if motion:
+        warnings.append(f"Motion of {motion:.1f} times the pulse's size was taken out first.")
     warnings += _warnings(channels, features, recording.rate_hz)
     arrival_s = _arrival_s(beats[ecgs[0]], beats[pulses[0]]) if ecgs and pulses else None
     return Analysis(tuple(channels), features, no_features, arrival_s, tuple(warnings))

@@ -60,6 +60,12 @@ def pulse_features(
     Raises:
         UnusableSignalError: The pulse cannot be measured. The message says why, and what to do.
         InputError: There is no such denoiser, or no PPG channels with distinct names.
+
+    Examples:
+        >>> from glucopulse.sdk.features import pulse_features
+        >>> from glucopulse.sdk.files import read_recording
+        >>> round(pulse_features(read_recording("pulse.csv"))["r/660nm/940nm"], 1)
+        0.6
     """
     return measured_pulse(recording, denoiser, columns)[0]
 

@@ -21,12 +21,14 @@ _FIRST_CENTRES = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6])
 _HIGHEST_CENTRE_HZ = 8.5
 _ALPHA_S2 = 16.0
 _SWEEPS = 10
-THRESHOLDS = np.geomspace(0.03, 3, 7)
+THRESHOLDS = np.geomspace(0.1, 3, 6)
 """Those that are tried for each mode, as shares of the pulse's amplitude in it."""
-_MOMENT_S = 1.5
+_MOMENT_S = 1.2
+# How long a mode's motion stays like itself.
+_COHERENT_S = 1.5
 _INDEPENDENT_S = 3.0
-# Real overtones differ in colour from the whole pulse by about this much for each harmonic.
-_OWN_COLOUR, _OWN_COLOUR_FROM = 0.015, 0.8
+# In real pulses, harmonic n differs in colour from the whole by about n + 1 times this.
+_OWN_COLOUR = 0.01
 # The sum that cancels the motion magnifies those differences, and so distorts the pulse's shape.
 _OWN_SHAPE = 0.1
 _ROUNDS = 2
@@ -59,31 +61,30 @@ def coloured(mixtures: Mixtures, pulse: Pulse, *, modes: bool = True) -> Coloure
     powers = (gains * pulse.wave) ** 2
     shares = powers.sum(axis=1) / powers.sum()
     harmonics = powers @ hz / powers.sum(axis=1) / pulse.heart_hz
-    spread = (_OWN_COLOUR * (np.maximum(harmonics, 1) - _OWN_COLOUR_FROM)) ** 2
+    spread = (_OWN_COLOUR * (np.maximum(harmonics, 1) + 1)) ** 2
     waves = _analytic(gains[:, None] * np.vstack([pulse.wave, pulse.train, spectra]))
     own, train, channels = waves[:, 0], waves[:, 1], waves[:, 2:].swapaxes(0, 1)
     rate_hz = own.shape[1] / mixtures.seconds
 
     colour = spectra @ pulse.wave
+    by_mode = np.tile(colour[:, None] + 0j, len(gains))
     for _ in range(_ROUNDS):
         # The first direction is the colour so far. The others hold motion, or only noise.
         size = np.linalg.norm(colour) / np.sqrt(len(colour))
         across = spectra - np.outer(colour, colour @ spectra) / (colour @ colour)
         directions = np.linalg.eigh(across @ across.T - np.outer(colour, colour))[1]
-        rests = np.tensordot(directions.T / size, channels - colour[:, None, None] * own, 1)
+        rests = np.tensordot(directions.T / size, channels - by_mode[..., None] * own, 1)
         found, variances = _pulse_in(rests, own, train, rate_hz)
+        found += directions.T @ (by_mode - colour[:, None]) / size
         weights = 1 / (variances + spread)
         weights /= weights.sum(axis=1, keepdims=True)
         pooled = (weights * found.real).sum(axis=1)
-        pooled[0] = 0
-        before, colour = colour, colour + size * directions @ pooled
+        trust = spread / (variances + spread)
+        pooled[0], trust[0] = 0, _OWN_SHAPE**2 / (variances[0] + _OWN_SHAPE**2)
+        colour = colour + size * directions @ pooled
+        by_mode = colour[:, None] + size * directions @ (trust * (found - pooled[:, None]))
 
-    trust = spread / (variances + spread)
-    trust[0] = _OWN_SHAPE**2 / (variances[0] + _OWN_SHAPE**2)
-    by_mode = pooled[:, None] + trust * (found - pooled[:, None])
-    filters = before[:, None] + size * directions @ by_mode @ gains
-    pulses = fft.dct(_analytic(filters * pulse.wave, 2).real, norm="ortho")
-
+    pulses = fft.dct(_analytic(by_mode @ gains * pulse.wave, 2).real, norm="ortho")
     counts = shares * trust + ((1 - trust) @ shares)[:, None] * weights
     errors = np.sqrt((counts**2 * variances + (counts - shares) ** 2 * spread).sum(axis=1))
     return Coloured(pulses, size * (directions * errors)[:, 1:] / colour[:, None])
@@ -108,7 +109,8 @@ def _pulse_in(rests: Waves, own: Waves, train: Waves, rate_hz: float) -> tuple[W
     best = scatter.argmin(axis=0)[None, ..., None]
     kept = np.take_along_axis(kept, best, axis=0)[0]
     total = (kept * whole).sum(axis=-1)
-    variances = moment * (kept**2 * _squared(train) * power).sum(axis=-1) / total**2
+    leaked = (kept**2 * _squared(train) * power).sum(axis=-1)
+    variances = _COHERENT_S * rate_hz * leaked / total**2
     return (kept * matches).sum(axis=-1) / total, variances
 
 

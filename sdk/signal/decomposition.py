@@ -14,7 +14,7 @@ from scipy import fft
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.signal.samples import as_samples
-from glucopulse.sdk.signal.vmd_kernel import fastest_sweep
+from glucopulse.sdk.signal.vmd_kernel import sweep_for
 from glucopulse.sdk.support.limits import MAX_VALUES
 from glucopulse.sdk.values.arrays import Floats
 
@@ -80,7 +80,7 @@ def decompose_spectrum(
     spectrum: Floats, first_centres: Floats, alpha: float, tol: float, max_iterations: int
 ) -> tuple[Floats, Floats, int]:
     """VMD of cosine coefficients: each mode's coefficients, its centre, and the iterations run."""
-    sweep = fastest_sweep()
+    sweep = sweep_for(len(first_centres) * len(spectrum) * max_iterations)
     residual, centres = spectrum.copy(), first_centres.copy()
     spectra = np.zeros((len(centres), len(spectrum)))
     frequencies = np.arange(len(spectrum)) / (2 * len(spectrum))

@@ -10,18 +10,20 @@ Departures:
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from glucopulse.sdk.errors import InputError
+from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.signal import ppg_beats
 from glucopulse.sdk.signal.average_beat import beat_train, line_up
 from glucopulse.sdk.signal.baseline import BASELINE_RATE_HZ, baseline
 from glucopulse.sdk.signal.decomposition import decompose_spectrum
 from glucopulse.sdk.signal.filters import band_pass
+from glucopulse.sdk.signal.motion import steadied_whole
 from glucopulse.sdk.signal.samples import as_samples, bridge, fading_windows, median, windows
 from glucopulse.sdk.signal.thresholds import ALPHA, MODES, shrink_spectrum, threshold_modes
 from glucopulse.sdk.support.progress import Progress, no_progress
@@ -92,6 +94,7 @@ def plain_vmd(x: ArrayLike, rate_hz: float) -> Floats:
 def denoise_recording(recording: Recording, *, progress: Progress = no_progress) -> Recording:
     """Each PPG after `aot_vmd`, each ECG filtered to 0.5-40 Hz, and other channels as they are.
 
+    Motion is first taken out of the PPG channels together, where that can be done.
     The light level is gone from the result, so a profile made from raw light refuses it.
 
     Args:
@@ -106,6 +109,8 @@ def denoise_recording(recording: Recording, *, progress: Progress = no_progress)
         >>> from glucopulse.sdk.signal import denoise_recording
         >>> notes = write_recording(denoise_recording(read_recording("pulse.csv")), "clean.csv")
     """
+    with suppress(UnusableSignalError):
+        recording = steadied_whole(recording)[0]
     values, channels = recording.values.copy(), list(recording.channels)
     for column, channel in enumerate(recording.channels):
         if clean := {ChannelKind.PPG: aot_vmd, ChannelKind.ECG: _filter_ecg}.get(channel.kind):

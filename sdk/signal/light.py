@@ -35,7 +35,7 @@ _ANY_OFFSET, _ANY_OFFSET_ODDS = 0.2, 0.01
 _SURE, _RISK = 0.99, 0.14
 _HARM = 0.16
 # After motion: the standard error of the glucose, as a share, and the odds between two rhythms.
-_MOST_DOUBT, _CLEARLY = 0.1, 200.0
+_MOST_DOUBT, _CLEARLY = 0.09, 200.0
 _SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
 _LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
 _SHIELD = "Shield the sensor, check its settings, and measure again."
@@ -155,14 +155,11 @@ class UsualLight:
             raise rivals
         return rivals.readings[density.argmax()]
 
-    def motion_fault(self, doubts: Floats) -> UnusableSignalError | None:
-        """A refusal if what motion has left unknown about the pulses is much in glucose."""
-        if self._model and np.linalg.norm(self._model.weights @ doubts[self._lit]) > _MOST_DOUBT:
-            return UnusableSignalError(
-                f"Movement leaves the pulse too uncertain for this calibration. {MOTION_ADVICE}",
-                reason="motion",
-            )
-        return None
+    def motion_sd(self, features: Arrays) -> float:
+        """The standard error that removed motion leaves in the glucose, as a share of the usual."""
+        if self._model is None or "steadied/doubts" not in features:
+            return 0.0
+        return float(np.linalg.norm(self._model.weights @ features["steadied/doubts"][self._lit]))
 
     @cached_property
     def _lit(self) -> Mask:
@@ -314,8 +311,8 @@ def motion_arrays(steady: Steadied | None) -> Arrays:
         return {}
     light = Light.of(steady.recording.values, steady.recording.rate_hz)
     return {
-        "motion/light": np.vstack([light.levels, light.pulses, light.drifts]),
-        "motion/doubts": steady.doubts,
+        "steadied/light": np.vstack([light.levels, light.pulses, light.drifts]),
+        "steadied/doubts": steady.doubts,
     }
 
 
@@ -344,10 +341,14 @@ def screened_features(
         steady = usual.true_pulse(rivals)
         features = extract(steady.recording) | motion_arrays(steady)
     names = [recording.channels[column].name for column in columns]
-    if usual and "motion/light" in features:
-        rows, doubts = features["motion/light"], features["motion/doubts"]
-        light = Light(rows[0], rows[1], rows[2:])
-        if fault := usual.motion_fault(doubts) or usual.fault(light, names):
+    if usual and "steadied/light" in features:
+        if usual.motion_sd(features) > _MOST_DOUBT:
+            raise UnusableSignalError(
+                f"Movement leaves the pulse too uncertain for this calibration. {MOTION_ADVICE}",
+                reason="motion",
+            )
+        rows = features["steadied/light"]
+        if fault := usual.fault(Light(rows[0], rows[1], rows[2:]), names):
             raise fault
         return features
 

@@ -14,6 +14,7 @@ from glucopulse.sdk.signal.samples import bridge, fading_windows, longest_run, p
 from glucopulse.sdk.signal.steps import has_lasting_step
 from glucopulse.sdk.signal.stretch import MAX_SECONDS
 from glucopulse.sdk.values.arrays import Floats
+from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 _RATE_HZ = 25.0
@@ -109,6 +110,19 @@ def steadied(
     if len(windows) == 1:
         error.readings = [_steadied(part, [(windows[0], found)]) for found in moving[0][1]]
     raise error
+
+
+def steadied_whole(recording: Recording) -> tuple[Recording, float]:
+    """The recording without its motion, and how much that was, if all of it can be steadied."""
+    columns = recording.columns(ChannelKind.PPG)
+    steady = steadied(recording, columns) if recording.duration_s <= MAX_SECONDS else None
+    if steady is None or len(steady.recording.values) < len(recording.values):
+        return recording, 0.0
+    values, channels = recording.values.copy(), list(recording.channels)
+    values[:, columns] = steady.recording.values
+    for column, channel in zip(columns, steady.recording.channels, strict=True):
+        channels[column] = channel
+    return replace(recording, values=values, channels=tuple(channels)), steady.motion
 
 
 def _steadied(part: Recording, pulses: list[tuple[_Window, Coloured]]) -> Steadied:

@@ -7,17 +7,19 @@ import numpy as np
 
 from glucopulse.sdk.errors import InputError, UnusableSignalError
 from glucopulse.sdk.signal.beats import MIN_SECONDS, Beats
+from glucopulse.sdk.signal.filters import running_median
 from glucopulse.sdk.signal.flicker import FLICKER_ADVICE, find_flicker
 from glucopulse.sdk.signal.quality import Quality, quality_of
 from glucopulse.sdk.signal.samples import bridge, longest_run, paint, runs, windows
 from glucopulse.sdk.signal.steps import one_level
-from glucopulse.sdk.values.arrays import Mask
+from glucopulse.sdk.values.arrays import Indices, Mask
 from glucopulse.sdk.values.channels import ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 MAX_SECONDS = 300.0
 _LEAST_PART_S = 4.0
 _MOSTLY_LAMP = 0.25
+_JOLT, _JOLT_S = 8.0, 1.0
 _VAGUE = ("noisy", "no-pulse")
 
 
@@ -121,6 +123,8 @@ def _good_together(
     for column in ppgs:
         for spans in qualities[column].faults.values():
             paint(faulty, *spans, True)
+    for found in beats:
+        paint(good, *_jolts(found), False)
 
     if refusal := _refusal(recording, qualities, good, min_seconds):
         vague = ppgs and refusal.reason in _VAGUE
@@ -144,6 +148,13 @@ def _good_together(
             reason="noisy",
         )
     return good, note
+
+
+def _jolts(beats: Beats) -> tuple[Indices, Indices]:
+    """The time around a faint pulse's outsize beats. Its rate survives them, but not its shape."""
+    outsize = beats.faint & (beats.sizes > _JOLT * running_median(beats.sizes, 21))
+    reach = round(_JOLT_S * beats.rate_hz / 2)
+    return beats.peaks[outsize] - reach, beats.peaks[outsize] + reach
 
 
 def _refusal(

@@ -12,6 +12,9 @@ from glucopulse.sdk.values.arrays import Floats
 
 Sweep: TypeAlias = Callable[[Floats, Floats, Floats, Floats, float], float]
 
+_UPDATES_WORTH_COMPILING = 5_000_000
+_updates_asked = 0
+
 
 def numpy_sweep(
     modes: Floats, residual: Floats, centres: Floats, frequencies: Floats, alpha: float
@@ -46,6 +49,13 @@ def _fused_sweep(
         if energy > 0:
             centres[k] = moment / energy
     return change
+
+
+def sweep_for(updates: int) -> Sweep:
+    """The numpy sweep, until this process has had enough work for it to repay loading numba."""
+    global _updates_asked
+    _updates_asked += updates
+    return numpy_sweep if _updates_asked < _UPDATES_WORTH_COMPILING else fastest_sweep()
 
 
 @cache

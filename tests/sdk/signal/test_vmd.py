@@ -6,13 +6,20 @@ import pytest
 import vmdpy
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import fft
 
 from glucopulse.sdk import InputError
-from glucopulse.sdk.signal import vmd
+from glucopulse.sdk.signal import vmd, vmd_kernel
+from glucopulse.sdk.signal.decomposition import decompose_spectrum, joint_gains
 from glucopulse.sdk.signal.vmd_kernel import fastest_sweep, numpy_sweep
 from tests.sdk.signal.waves import noise, ppg, times
 
 X = ppg(6) + noise(600, 0.3) + 2
+
+
+@pytest.fixture(autouse=True)
+def compiled_at_once(monkeypatch):
+    monkeypatch.setattr(vmd_kernel, "_UPDATES_WORTH_COMPILING", 0)
 
 
 @pytest.fixture
@@ -65,6 +72,21 @@ def test_silence_gives_silent_modes():
 def test_bad_input_is_refused(x, options, words):
     with pytest.raises(InputError, match=words):
         vmd(x, **options)
+
+
+def test_numba_is_loaded_only_once_the_work_repays_it(monkeypatch):
+    monkeypatch.setattr(vmd_kernel, "_UPDATES_WORTH_COMPILING", 100)
+    monkeypatch.setattr(vmd_kernel, "_updates_asked", 0)
+    assert vmd_kernel.sweep_for(60) is numpy_sweep
+    assert vmd_kernel.sweep_for(60) is fastest_sweep()
+
+
+def test_the_joint_modes_of_copies_are_those_that_vmd_settles_on():
+    spectrum, first = fft.dct(X - X.mean()), np.array([0.012, 0.03, 0.2])
+    modes, _, _ = decompose_spectrum(spectrum, first, 2000, 0, 2000)
+    copies = np.outer([1, -3], spectrum)
+    gains = joint_gains(copies, np.arange(600) / 1200, first, 2000, 300)
+    np.testing.assert_allclose(gains * spectrum, modes, atol=1e-4 * np.abs(spectrum).max())
 
 
 def test_without_numba_the_result_is_the_same(monkeypatch, fresh_kernel):
