@@ -29,9 +29,7 @@ _COHERENT_S = 1.5
 _INDEPENDENT_S = 3.0
 # In real pulses, harmonic n differs in colour from the whole by about n + 1 times this.
 _OWN_COLOUR = 0.01
-# The sum that cancels the motion magnifies those differences, and so distorts the pulse's shape.
-_OWN_SHAPE = 0.1
-_ROUNDS = 2
+_ROUNDS = 3
 
 Waves = NDArray[np.complex128]
 
@@ -69,10 +67,10 @@ def coloured(mixtures: Mixtures, pulse: Pulse, *, modes: bool = True) -> Coloure
     colour = spectra @ pulse.wave
     by_mode = np.tile(colour[:, None] + 0j, len(gains))
     for _ in range(_ROUNDS):
-        # The first direction is the colour so far. The others hold motion, or only noise.
+        # The directions across the colour so far hold motion, or only noise.
         size = np.linalg.norm(colour) / np.sqrt(len(colour))
         across = spectra - np.outer(colour, colour @ spectra) / (colour @ colour)
-        directions = np.linalg.eigh(across @ across.T - np.outer(colour, colour))[1]
+        directions = np.linalg.eigh(across @ across.T - np.outer(colour, colour))[1][:, 1:]
         rests = np.tensordot(directions.T / size, channels - by_mode[..., None] * own, 1)
         found, variances = _pulse_in(rests, own, train, rate_hz)
         found += directions.T @ (by_mode - colour[:, None]) / size
@@ -80,14 +78,13 @@ def coloured(mixtures: Mixtures, pulse: Pulse, *, modes: bool = True) -> Coloure
         weights /= weights.sum(axis=1, keepdims=True)
         pooled = (weights * found.real).sum(axis=1)
         trust = spread / (variances + spread)
-        pooled[0], trust[0] = 0, _OWN_SHAPE**2 / (variances[0] + _OWN_SHAPE**2)
         colour = colour + size * directions @ pooled
         by_mode = colour[:, None] + size * directions @ (trust * (found - pooled[:, None]))
 
     pulses = fft.dct(_analytic(by_mode @ gains * pulse.wave, 2).real, norm="ortho")
     counts = shares * trust + ((1 - trust) @ shares)[:, None] * weights
     errors = np.sqrt((counts**2 * variances + (counts - shares) ** 2 * spread).sum(axis=1))
-    return Coloured(pulses, size * (directions * errors)[:, 1:] / colour[:, None])
+    return Coloured(pulses, size * directions * errors / colour[:, None])
 
 
 def _pulse_in(rests: Waves, own: Waves, train: Waves, rate_hz: float) -> tuple[Waves, Floats]:
