@@ -1,6 +1,6 @@
 """Whether the planner's stated power agrees with fresh simulated studies.
 
-A pilot and a bank of other virtual people are recorded with no effect. Fresh studies are drawn from
+Two pilots and a bank of other people are recorded with no effect. Fresh studies are drawn from
 the bank, and the 940 nm ratios are scaled by each person's true glucose. The last line compares
 that with an effect in the signal. This tests the software, not accuracy in people.
 """
@@ -27,12 +27,12 @@ PERSON, LIGHT, SECONDS = "prediabetic", "940nm", 12
 PROTOCOL: dict[str, Any] = {"per_day": 20, "later_per_day": 6, "seconds": SECONDS}
 PROTOCOL |= {"person": PERSON, "reference": "stick"}
 _PER_EMULATOR_EFFECT = 0.2
-PILOT_PEOPLE, PILOT_DAYS, BANK_DAYS = 10, 3, 5
+PILOT_PEOPLE, LARGER_PILOT_PEOPLE, PILOT_DAYS, BANK_DAYS = 10, 30, 3, 5
 CASES = (
     (Split.FIRST_DAY, Design(1, 5, 20), (1.0, 1.5)),
     (Split.DAY, Design(1, 5, 20), (1.0,)),
     (Split.FIRST_DAY, Design(6, 3, 20), (0.65, 0.8)),
-    (Split.SUBJECT, Design(14, 1, 20), (0.4, 0.5)),
+    (Split.SUBJECT, Design(14, 1, 20), (0.4,)),
 )
 
 
@@ -87,21 +87,30 @@ def simulator(pilot: Sequence[Example], split: Split, seed: int) -> Simulator:
     return Simulator(parts, get_method(), response(probes, get_method(), parts.names, LIGHT))
 
 
-def compare(pilot: Sequence[Example], bank: Sequence[Example], seed: int, trials: int) -> None:
-    """Print a row for each case, with the standard error that the simulations alone give."""
-    known, gaps = list(zip(bank, truths(bank), strict=True)), []
+def compare(
+    pilots: Sequence[Sequence[Example]], bank: Sequence[Example], seed: int, trials: int
+) -> None:
+    """Print a row for each case. Each gap has the standard error of the simulations alone."""
+    known = list(zip(bank, truths(bank), strict=True))
     for split, design, effects in CASES:
-        search = Search(simulator(pilot, split, seed), trials, {})
+        searches = [Search(simulator(pilot, split, seed), trials, {}) for pilot in pilots]
         for effect in effects:
-            stated = search.power((design, effect), trials * (3 if design.people == 1 else 1))
-            found = fresh(known, split, design, effect, stated.studies)
-            sides = (stated.power, stated.studies), (float(np.mean(found)), len(found))
-            gaps.append(100 * (sides[0][0] - sides[1][0]))
-            error = 100 * sum(p * (1 - p) / n for p, n in sides) ** 0.5
-            shares = " | ".join(f"{p:.0%} of {n}" for p, n in sides)
-            size = f"{design.people} x {design.days}"
-            print(f"| {split} | {size} | {effect} | {shares} | {gaps[-1]:+.0f} ± {error:.0f} |")
-    print(f"Mean gap {np.mean(gaps):+.1f} points; mean size {np.abs(gaps).mean():.1f}.")
+            count = trials * (3 if design.people == 1 else 1)
+            found = fresh(known, split, design, effect, count)
+            share = float(np.mean(found))
+            cells = [
+                split,
+                f"{design.people} x {design.days}",
+                effect,
+                f"{share:.0%} of {len(found)}",
+            ]
+            for search in searches:
+                stated = search.power((design, effect), count).power
+                error = (stated * (1 - stated) / count + share * (1 - share) / len(found)) ** 0.5
+                cells.append(
+                    f"{stated:.0%} of {count}, {100 * (stated - share):+.0f} ± {100 * error:.0f}"
+                )
+            print(f"| {' | '.join(map(str, cells))} |")
 
 
 def against_the_signal(bank: Sequence[Example], seed: int, people: int, effect: float) -> None:
@@ -133,8 +142,9 @@ def main() -> None:
     chosen = parser.parse_args()
     pilot = recorded(chosen.seed, PILOT_PEOPLE, PILOT_DAYS)
     bank = recorded(chosen.seed + PILOT_PEOPLE, chosen.bank, BANK_DAYS)
-    print("| Split | People x days | Effect | Stated | Fresh | Gap, points |")
-    compare(pilot, bank, chosen.seed, chosen.trials)
+    larger = recorded(chosen.seed + PILOT_PEOPLE + chosen.bank, LARGER_PILOT_PEOPLE, PILOT_DAYS)
+    print("| Split | People x days | Effect | Fresh | Small pilot | Larger pilot |")
+    compare([pilot, larger], bank, chosen.seed, chosen.trials)
     against_the_signal(bank, chosen.seed + PILOT_PEOPLE, 6, 1.0)
 
 

@@ -29,7 +29,7 @@ def group_tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
         "Wrong" if labels else "MARD",
         *([] if labels else ["Bias"]),
     ]
-    columns += ["Best baseline", "Lead (95% CI)", "Reading"]
+    columns += ["Baseline", "Lead (95% CI)", "Reading"]
     for name, levels in evaluation.by_group.items():
         rows = [
             [
@@ -39,13 +39,17 @@ def group_tables(evaluation: Evaluation, unit: GlucoseUnit) -> dict[str, Table]:
                 str(own.refused),
                 percent(own.error_pct),
                 *([] if labels else [amount(own.bias_mg_dl, unit)]),
-                f"{own.baseline} {percent(own.error_pct + own.lead_pct)}",
+                percent(own.error_pct + own.lead_pct),
                 change(own.lead_pct, own.lead_ci95),
                 _reading(own),
             ]
             for level, own in levels.items()
         ]
-        note = "A lead is in points. It is no verdict: confounders are not taken out."
+        best = " or ".join(dict.fromkeys(own.baseline for own in levels.values() if own.n))
+        note = (
+            f"The baseline is each row's best guess without the sensor ({best}). A lead over it, "
+            "in points, is no verdict: confounders are not taken out."
+        )
         if small := next((own for own in levels.values() if own.n and own.too_small), None):
             note += f" It takes {FEWEST_GROUPS} {small.units} and {FEWEST_PAIRS} pairs to tell."
         found[f"by {name}"] = Table(f"By {name}", [name, *columns], rows, note)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from scipy import special
 from glucopulse.sdk.accuracy.confounders import CONFOUNDERS
 from glucopulse.sdk.accuracy.groups import members, numbered
 from glucopulse.sdk.accuracy.meals import meals_of
-from glucopulse.sdk.accuracy.planning.effects import additive_table
+from glucopulse.sdk.accuracy.planning.effects import additive_table, are_ratios
 from glucopulse.sdk.accuracy.splits import Split
 from glucopulse.sdk.methods.base import Example
 from glucopulse.sdk.methods.feature_table import shared_names
@@ -77,17 +78,18 @@ class Pilot:
         people = []
         for rows in rows_of:
             dates = np.array([times[row].toordinal() if times else 0 for row in rows])
-            days, offset = [rows[day] for day in members(dates)], noise[rows].mean(axis=0)
+            days = [rows[day] for day in members(dates)]
             means, widening = np.array([noise[day].mean(axis=0) for day in days]), 1.0
             if split is not Split.SUBJECT:
                 if len(days) == 1:
                     continue
                 # A few days lie closer to their own mean than to the person's true one.
-                offset, widening = means.mean(axis=0), np.sqrt(len(days) / (len(days) - 1))
-            parts = [
-                Day([bare[i] for i in day], explained[day], widening * (m - offset), noise[day] - m)
-                for day, m in zip(days, means, strict=True)
-            ]
+                widening = np.sqrt(len(days) / (len(days) - 1))
+            offset, parts = means.mean(axis=0), []
+            for day, mean in zip(days, means, strict=True):
+                scatter = (noise[day] - mean) * np.sqrt(len(day) / max(len(day) - 1, 1))
+                shift = widening * (mean - offset)
+                parts.append(Day([bare[row] for row in day], explained[day], shift, scatter))
             people.append(Person(parts, offset))
         return cls(names, people, split)
 
@@ -110,6 +112,45 @@ class Pilot:
         if self.split is not Split.SUBJECT:
             each = [values - values.mean() for values in each]
         return float(np.concatenate(each).std())
+
+    def shift_scale(self, pairs: int) -> Floats:
+        """What a shift is multiplied by for a day of that many pairs.
+
+        A day's shift includes the mean of its scatter, which is the smaller the more pairs it has.
+        """
+        seen, scatter, share = self._variances
+        lasting = np.maximum(seen - share * scatter, 0)
+        scale: Floats = np.sqrt((lasting + scatter / pairs) / np.maximum(seen, 1e-30))
+        return scale
+
+    @cached_property
+    def _variances(self) -> tuple[Floats, Floats, float]:
+        """Of the days' means and of the scatter, and how much of the second is in the first."""
+        by_person, days = self.split is Split.SUBJECT, [d for p in self.people for d in p.days]
+        means = np.array([d.shift + by_person * p.offset for p in self.people for d in p.days])
+        rows = np.vstack([d.scatter for d in days if len(d.scatter) > 1] or [days[0].scatter])
+        both, ratios = (
+            np.array([np.mean(t**2, axis=0) for t in (means, rows)]),
+            are_ratios(self.names),
+        )
+        # Ratios share their depths, and scaled apart they would seem to be separate witnesses.
+        both[:, ratios] = both[:, ratios].sum(axis=1, keepdims=True)
+        return both[0], both[1], float(np.mean([1 / len(day.scatter) for day in days]))
+
+    def doubt(self, response: Floats) -> float:
+        """The standard error, as a share, of glucose's spread over the noise that hides it.
+
+        Other people would have given effects larger or smaller by about so much.
+        """
+        by_person, squares = self.split is Split.SUBJECT, []
+        each = [references_of([e for day in p.days for e in day.examples]) for p in self.people]
+        for person, glucose in zip(self.people, each, strict=True):
+            noise = np.vstack([day.scatter + day.shift for day in person.days])
+            middle = np.concatenate(each).mean() if by_person else glucose.mean()
+            along = (noise + by_person * person.offset) @ response
+            squares.append([np.mean((glucose - middle) ** 2), np.mean(along**2)])
+        signal, noise = (np.array(squares) / np.maximum(np.mean(squares, axis=0), 1e-18)).T
+        return float((signal - noise).std() / 2 / np.sqrt(max(len(each) - 1, 1)))
 
     def pairs(self, design: Design) -> int:
         """About how many pairs a study of that size has."""

@@ -147,7 +147,7 @@ def plan_study(
     smallest = search.least([(design, size) for size in sizes])
     asked = None if effect is None else search.power((design, effect), trials)
     needs = _needs(search, limits, design, effect) if effect else {}
-    notes = _notes(parts, limits, trials)
+    notes = _notes(search, limits)
     about = evaluation, where, reference_error, design, design == parts.design
     return Plan(*about, smallest, asked, needs, tuple(search.tried()), notes)
 
@@ -232,7 +232,8 @@ def _needs(
     return needs
 
 
-def _notes(pilot: Pilot, limits: Mapping[str, tuple[int, int]], trials: int) -> tuple[str, ...]:
+def _notes(search: Search, limits: Mapping[str, tuple[int, int]]) -> tuple[str, ...]:
+    pilot = search.simulator.pilot
     own, notes = pilot.design, []
     fixed = [name for name, (_, most) in limits.items() if most == getattr(own, name)]
     if fixed:
@@ -246,6 +247,12 @@ def _notes(pilot: Pilot, limits: Mapping[str, tuple[int, int]], trials: int) -> 
             f"These figures are rough: the pilot shows only {seen} of the differences between "
             f"{between}, and it takes {_ENOUGH_TO_JUDGE_NOISE} or more to know their size."
         )
-    if trials < _ENOUGH_TRIALS:
+    if own.people >= FEWEST_GROUPS:
+        doubt = 2 * pilot.doubt(search.simulator.response)
+        notes.append(
+            f"Another pilot of {own.people} people could give effects some {doubt:.0%} larger or "
+            "smaller for the same power (two standard errors). Plan with that margin."
+        )
+    if search.trials < _ENOUGH_TRIALS:
         notes.append(f"With under {_ENOUGH_TRIALS} trials, chance decides much of this. Give more.")
     return tuple(notes)

@@ -98,7 +98,9 @@ class Simulator:
             rows, explained = resized[origin]
             shift = rng.choice([-1, 1]) * next(shifts[origin % shares]).shift
             noise = np.array([*islice(scatters[origin % shares], len(rows))])
-            yield origin, rows, explained + offset + shift + rng.choice([-1, 1]) * noise
+            noise = rng.choice([-1, 1]) * (noise - noise.mean(axis=0))
+            level = pilot.shift_scale(len(rows)) * (by_person * offset + shift)
+            yield origin, rows, explained + level + noise
 
 
 def _borrowed(pilot: Pilot, taker: Person, count: int, rng: np.random.Generator) -> list[Day]:

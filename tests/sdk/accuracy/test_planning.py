@@ -160,3 +160,12 @@ def test_the_command_prints_a_plan_as_json(pilot, monkeypatch, capsys):
     said = json.loads(capsys.readouterr().out)
     assert said["smallest"]["design"] == {"people": 60, "days": 1, "per_day": 1}
     assert "glucopulse plan" in said["pilot"]["open_question"]
+
+
+@pytest.mark.parametrize("per_day", [3, 12, 48])
+def test_simulated_noise_is_as_large_as_the_pilots_however_full_the_day(per_day):
+    uneven = [e for e in people(0, 40, 3, 12) if e.time.day == MORNING.day or e.time.hour < 10]
+    examples, _ = simulator(uneven, Split.FIRST_DAY).study(0, Design(80, 3, per_day), 0.0)
+    first = [example for example in examples if example.time.day == examples[0].time.day]
+    noise = additive_table(first, NAMES)[:, 0].reshape(80, per_day)
+    assert noise.std() == pytest.approx(0.05, rel=0.12)
