@@ -1,4 +1,4 @@
-"""Output SNR of AOT-VMD, plain VMD and a Butterworth filter on real PPG with known noise added.
+"""Output SNR of AOT-VMD, shrinkage alone, plain VMD and a filter on real PPG with noise added.
 
 The truth is 30 s of Hb-PPG, filtered and scaled to unit SD. Breathing of amplitude 1.5, a ramp of 2
 and white noise are added. Two seconds at each end are not scored, which favours the filter.
@@ -13,6 +13,7 @@ from benchmarks.measure import real_data
 from glucopulse.app.output import print_table
 from glucopulse.sdk.files import read_recording
 from glucopulse.sdk.signal import aot_vmd, plain_vmd
+from glucopulse.sdk.signal.denoising import shrinkage
 from glucopulse.sdk.values.arrays import Floats
 
 RATE_HZ = 200
@@ -45,6 +46,7 @@ def main() -> None:
     raws = [raw for raw in raws if len(raw) >= 40 * RATE_HZ]
     denoisers: list[Callable[[Floats], Floats]] = [
         lambda x: aot_vmd(x, RATE_HZ),
+        lambda x: shrinkage(x, RATE_HZ),
         lambda x: plain_vmd(x, RATE_HZ),
         butterworth,
     ]
@@ -57,10 +59,8 @@ def main() -> None:
                 [snr_db(truth, denoise(spoil(truth, noise_sd, seed))) for denoise in denoisers]
                 for seed, truth in enumerate(truths)
             ]
-            ours, plain, filtered = np.median(scores, axis=0)
-            figures = (ours, plain, filtered, ours - filtered)
-            rows.append((name, noise_sd, *(f"{figure:.1f}" for figure in figures)))
-    columns = ("Truth", "Noise SD", "AOT-VMD", "Plain VMD", "Butterworth", "Gain on it")
+            rows.append((name, noise_sd, *(f"{db:.1f}" for db in np.median(scores, axis=0))))
+    columns = ("Truth", "Noise SD", "AOT-VMD", "Shrinkage", "Plain VMD", "Butterworth")
     print_table(columns, rows, f"Median SNR in dB over {len(raws)} recordings")
 
 

@@ -3,7 +3,7 @@
 The paper names five: the R coefficient, skewness, fractal dimension, C0 complexity and spectral
 entropy. Departures:
 
-- The last four are measured on the denoised average beat, stretched to a fixed length, so that
+- The last four are measured on the average beat, stretched to a fixed length, so that
   they do not follow heart rate, noise, sample rate or the length of the recording.
 - The AC of an R coefficient is fitted against the beat that all channels share, after one linear
   filter. Noise then averages out, where it would add to a peak-to-peak height.

@@ -68,7 +68,7 @@ def aot_vmd(x: ArrayLike, rate_hz: float, *, beats_s: Floats | None = None) -> F
     return _around_beats(threshold_modes, x, rate_hz, beats_s)
 
 
-def shrinkage(x: ArrayLike, rate_hz: float, *, beats_s: Floats) -> Floats:
+def shrinkage(x: ArrayLike, rate_hz: float, *, beats_s: Floats | None = None) -> Floats:
     """As `aot_vmd` without its modes: the whole spectrum is shrunk by one fixed threshold."""
     return _around_beats(shrink_spectrum, x, rate_hz, beats_s)
 

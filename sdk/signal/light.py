@@ -153,7 +153,7 @@ class UsualLight:
         density = self._model.clean.density(np.array(logs))
         if not density.max() > _CLEARLY * density.min():
             raise rivals
-        return rivals.readings[density.argmax()]
+        return rivals.readings[int(density.argmax())]
 
     def motion_sd(self, features: Arrays) -> float:
         """The standard error that removed motion leaves in the glucose, as a share of the usual."""
