@@ -100,12 +100,15 @@ def errors(train: Sequence[Example], test: Sequence[Example]) -> dict[str, float
     # Where good ratios shut the other views out, those say nothing and ratios are the best.
     parts = {"best features": said["views"].parts["ratios"], **said["views"].parts}
     answers |= {name: parts.get(name, np.array(y.mean())) for name in _SUB_MODELS}
-    x, later = (feature_table(side, shared_names(train)) for side in (train, test))
+    every = shared_names(train)
+    seen = {"": every, ", ratios only": [name for name in every if name.startswith("r/")]}
     for name, peer in {
         "scikit-learn ridge": make_pipeline(StandardScaler(), RidgeCV(np.logspace(-3, 4, 15))),
         "scikit-learn extra trees": ExtraTreesRegressor(random_state=0),
     }.items():
-        answers[name] = peer.fit(x, y).predict(later)
+        for view, names in seen.items():
+            x, later = (feature_table(side, names) for side in (train, test))
+            answers[name + view] = peer.fit(x, y).predict(later)
     answers["no sensor"] = np.array(y.mean())
     return {n: float(np.sqrt(np.mean((a - references_of(test)) ** 2))) for n, a in answers.items()}
 

@@ -30,6 +30,9 @@ def feature_table(examples: Sequence[Example], names: Sequence[str]) -> Floats:
     """A column for each name, which every example must have."""
     table = np.empty((len(examples), len(names)))
     for row, example in zip(table, examples, strict=True):
+        if example.features["names"].tolist() == names:
+            row[:] = example.features["values"]
+            continue
         own = dict(
             zip(*(example.features[key].tolist() for key in ("names", "values")), strict=True)
         )

@@ -42,7 +42,7 @@ def held_out_folds(examples: Sequence[Example], count: int) -> list[Indices]:
 def held_out_splits(examples: Sequence[Example], count: int) -> Iterator[tuple[Indices, Indices]]:
     """The training and held-out positions of each fold."""
     for held_out in held_out_folds(examples, count):
-        yield np.setdiff1d(np.arange(len(examples)), held_out), held_out
+        yield np.delete(np.arange(len(examples)), held_out), held_out
 
 
 def times_of(examples: Sequence[Example]) -> tuple[datetime, ...] | None:

@@ -99,7 +99,7 @@ def _flatten(estimators: Sequence[Any], weight: float, columns: Any = None) -> d
 def _predict_trees(arrays: Arrays, x: Floats) -> Any:
     rounded = x.astype(np.float32)  # As scikit-learn does before it compares.
     rows = np.arange(len(x))[:, None]
-    nodes = np.tile(arrays["roots"], (len(x), 1))
+    nodes = arrays["roots"] + 0 * rows
     for _ in range(min(int(arrays["depth"]), len(arrays["value"]))):
         goes_right = rounded[rows, arrays["feature"][nodes]] > arrays["threshold"][nodes]
         nodes = arrays["children"][nodes, goes_right.astype(np.intp)]
@@ -158,13 +158,21 @@ def _predict_linear(arrays: Arrays, x: Floats) -> Any:
 def _ridge(x: Floats, y: Floats) -> dict[str, Any]:
     """Ridge regression, with the penalty that has the least leave-one-out error."""
     x_mean, y_mean = x.sum(axis=0) / len(y), y.sum() / len(y)
-    left, sizes, right = np.linalg.svd(x - x_mean, full_matrices=False)
+    left, sizes, right = _svd(x - x_mean)
     along, kept = left.T @ y, sizes**2 / (sizes**2 + _RIDGE_PENALTIES[:, None])
     leverage = 1 / len(y) + kept @ left.T**2
     errors = (y - y_mean - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
     penalty = _RIDGE_PENALTIES[(errors**2).sum(axis=1).argmin()]
     weights = (sizes / (sizes**2 + penalty) * along) @ right
     return {"weights": weights, "bias": y_mean - x_mean @ weights}
+
+
+def _svd(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The thin SVD. Most tables here are one column, where LAPACK's overhead is all the cost."""
+    if x.shape[1] > 1:
+        return np.linalg.svd(x, full_matrices=False)
+    size = np.sqrt(x.T @ x)[0]
+    return x / (size[0] or 1.0), size, np.ones((1, 1))
 
 
 def _hidden_layer(arrays: Arrays, x: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -60,6 +61,7 @@ class Candidates:
         kept_cues = list(compress(cues, kept))
         return cls(weights[:, kept], np.eye(len(cues))[:, kept], kept_cues)
 
-    def reading(self, cue: Cue) -> Mask:
-        """Which candidates read this and nothing else."""
-        return np.array([own == {cue} for own in self.cues])
+    @cached_property
+    def reading(self) -> dict[Cue, Mask]:
+        """For each cue, which candidates read it and nothing else."""
+        return {cue: np.array([own == {cue} for own in self.cues]) for cue in Cue}

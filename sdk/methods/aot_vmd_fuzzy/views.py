@@ -101,7 +101,7 @@ class ViewFusion:
         line, everything = Line.fit(x, y, offered.weights), offered.weights
         sound = line.predict(x)[1] == 0  # Only a stray lies beyond the line's own range.
         x, y = x[sound], y[sound]
-        views = {name: offered.reading(cue) for name, cue in _VIEWS.items()}
+        views = {name: offered.reading[cue] for name, cue in _VIEWS.items()}
         chosen = {
             name: everything[:, own] @ select_forward(x @ everything[:, own], y)
             for name, own in views.items()
@@ -119,7 +119,7 @@ class ViewFusion:
 
     def _admitted(self, errors: Floats, offered: Candidates) -> Mask:
         """Where the best features are all ratios, anything else must do clearly better to join."""
-        others = ~offered.weights[:, offered.reading(Cue.RATIOS)].any(axis=1)
+        others = ~offered.weights[:, offered.reading[Cue.RATIOS]].any(axis=1)
         by_ratios = np.array([not member.inputs[others].any() for member in self.members.values()])
         if self.line.selection[others].any() or not by_ratios.any():
             return np.ones(len(errors), bool)

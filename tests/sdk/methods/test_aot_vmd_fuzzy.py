@@ -73,6 +73,19 @@ def test_a_population_model_carries_a_short_calibration():
     assert errors[0] < errors[1] / 2
 
 
+def test_each_ablation_changes_one_step_and_none_is_the_method_itself():
+    method = get_method()
+    changes = {
+        name: set(variant.settings.items()) - set(method.settings.items())
+        for name, variant in method.ablations().items()
+    }
+    assert changes["no denoiser"] == {("denoiser", "none")}
+    assert changes["shrinkage without VMD"] == {("denoiser", "shrinkage")}
+    assert changes["plain mean"] == {("fusion", "mean")}
+    assert changes["straight line"] == {("fusion", "line")}
+    assert "plain mean" not in get_method(fusion="mean").ablations()
+
+
 @pytest.mark.parametrize("settings", [{"regressor": "magic"}, {"modes": "6"}])
 def test_a_bad_setting_names_the_good_ones(settings):
     with pytest.raises(InputError, match="regressor"):
