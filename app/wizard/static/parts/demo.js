@@ -17,7 +17,7 @@ const SENSORS = [
   {
     value: "meals",
     title: "A sensor that only feels meals",
-    detail: "It rises and falls with each meal, yet knows nothing of glucose. See it found out.",
+    detail: "It rises and falls with each meal, yet knows nothing of glucose. See the verdict catch it.",
   },
 ];
 

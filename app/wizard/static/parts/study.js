@@ -15,14 +15,14 @@ export function conditionFields({ meter, site, covariates = {} } = {}) {
   const added = ui.addedFacts ?? (Object.keys(covariates).length ? 0 : 1);
   const text = (name, more) => ({ name, maxlength: 40, ...more });
   const newFact = (_, n) => [
-    field(`Covariate ${n + 1}`, text(`name-${n}`, { placeholder: n ? null : "skin tone" })),
-    field(`Value ${n + 1}`, text(`value-${n}`, { placeholder: n ? null : "4" })),
+    field(`Covariate ${n + 1}`, text(`name-${n}`, { placeholder: n ? null : "e.g. skin tone" })),
+    field(`Value ${n + 1}`, text(`value-${n}`, { placeholder: n ? null : "e.g. 4" })),
   ];
   return [
     h(
       "div.fields",
-      field("Meter", text("meter", { value: meter, placeholder: "Its serial number" })),
-      field("Site", text("site", { value: site, placeholder: "finger" })),
+      field("Meter", text("meter", { value: meter, placeholder: "By default its serial number" })),
+      field("Site", text("site", { value: site, placeholder: "e.g. finger" })),
       Object.entries(covariates).map(([name, value]) =>
         field(worded(name), text(`known-${name}`, { value })),
       ),

@@ -26,7 +26,7 @@ export function person(state) {
     autofocus: true,
     value: wanted ?? (demo && !people.length ? "Demo" : null),
   };
-  const code = { name: "code", autofocus: true, placeholder: "P07", value: wanted };
+  const code = { name: "code", autofocus: true, placeholder: "e.g. P07", value: wanted };
   const unit = choices("Glucose unit, as on your meter", "unit", ui.unit ?? "mg/dL", UNITS, {
     kind: "pair",
   });

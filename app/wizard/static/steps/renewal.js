@@ -21,7 +21,7 @@ export function renewal(state) {
   return screen(
     {
       title: "Renew your calibration",
-      lead: `It ${expired ? "expired" : "expires"} on ${weekday(expires)}. Five checks renew it.`,
+      lead: `It ${expired ? "expired" : "expires"} on ${weekday(expires)}. Five checks can renew it.`,
       beside: tally(until ? goal : checks.length, goal, "checks"),
       alerts: [allAlerts(state), paused && callout("warning", paused)],
       actions: [back(), button("Meals", () => openMeals()), action],
@@ -52,9 +52,10 @@ function situation(state) {
 function ready({ until }) {
   return [
     h("h2", "Ready to renew"),
-    h("p.big", "No more tests"),
-    h("p", "You have enough recent checks. The verdict is worked out again with them."),
+    h("p.big", "Enough checks"),
+    h("p", "The verdict is worked out again, with your recent checks added."),
     h("p.hint", `If it passes, the calibration lasts until ${weekday(until)}.`),
+    h("p.hint", "If it does not, you get no numbers until you have measured more."),
   ];
 }
 
