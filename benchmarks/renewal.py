@@ -11,15 +11,16 @@ import numpy as np
 
 from glucopulse.app.demo_person import DemoPerson
 from glucopulse.calibration import Calibration, Store
-from glucopulse.calibration.planner import Moment, plan_for
+from glucopulse.calibration.planner import Moment, next_checks, plan_for
 from glucopulse.calibration.renewal import renew, renewal_of
 from glucopulse.emulators.person import DAY_S, VirtualPerson
 from glucopulse.emulators.sensors import SENSORS
 from glucopulse.emulators.study import FIRST_MORNING
 from glucopulse.sdk import Recording, Reference, ReferenceKind
 
-SEEDS = range(100, 120)
+SEEDS = range(200, 230)
 MOST_CHECKS = 9
+OUTCOMES = ("renewed", "later", "unverified", "stopped")
 ZONE = datetime.now().astimezone().tzinfo
 MORNING = FIRST_MORNING.replace(tzinfo=ZONE)  # The planner goes by local meal times.
 
@@ -72,7 +73,10 @@ def renewed(path: Path, person: VirtualPerson) -> tuple[str, int]:
     )
     if not ((renewal := renewal_of(me, now)) and renewal.until):
         return "stopped", sticks
-    return "renewed" if renew(me, now).verified else "unverified", sticks
+    if renew(me, now).verified:
+        return "renewed", sticks
+    follow(me, person, now, lambda last: next_checks(me, [last], last), me.estimate, 4)
+    return "later" if me.fit().verified else "unverified", sticks + 4
 
 
 def main() -> None:
@@ -84,10 +88,10 @@ def main() -> None:
                 for effect, found in zip((1, 0), outcomes.values(), strict=True):
                     copy = shutil.copy(first, Path(folder, f"{seed}-{effect}.sqlite"))
                     found.append(renewed(Path(copy), DemoPerson(seed, effect).create()))
-    print("| Sensor | Verified on day 1 | Renewed | Unverified | Stopped by its checks | Sticks |")
+    print("| Sensor | Day 1 verified | Renewed | After 4 more | Unverified | Stopped | Sticks |")
     for name, found in outcomes.items():
         counts = Counter(outcome for outcome, _ in found)
-        shares = (f"{counts[outcome]} |" for outcome in ("renewed", "unverified", "stopped"))
+        shares = (f"{counts[outcome]} |" for outcome in OUTCOMES)
         sticks = np.mean([count for _, count in found])
         print(f"| {name} | {len(found)} of {len(SEEDS)} |", *shares, f"{sticks:.1f} |")
 

@@ -14,7 +14,6 @@ from glucopulse.sdk.signal.samples import bridge
 from glucopulse.sdk.signal.stretch import channel_quality
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import ChannelKind
-from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.recording import Recording
 
 # How far each trait may ordinarily lie from the nearest of one person's own pulses.
@@ -55,9 +54,7 @@ class Likeness:
         # Not a study's participants: among dozens, one is always nearer.
         others = [n for n in store.names() if n != name and any(r.fits for r in store.runs(n))]
         theirs = [traits for other in others for traits in self._known(other, measurement)]
-        said = measurement.unscreened
-        unfamiliar = said is not None and said.status is EstimateStatus.UNFAMILIAR
-        if not is_unlike(traits, own, theirs, unfamiliar=unfamiliar):
+        if not is_unlike(traits, own, theirs):
             return None
         return Doubt(measurement, f"That pulse was unlike {name}'s usual one.")
 
@@ -86,17 +83,8 @@ class Likeness:
         return self._traits[measurement.id]
 
 
-def is_unlike(
-    traits: Floats,
-    own: Sequence[Floats],
-    others: Sequence[Floats] = (),
-    *,
-    unfamiliar: bool = False,
-) -> bool:
-    """Whether a pulse is far from all of one's own, or clearly nearer to someone else's.
-
-    One that the model found `unfamiliar` as well need only not be close.
-    """
+def is_unlike(traits: Floats, own: Sequence[Floats], others: Sequence[Floats] = ()) -> bool:
+    """Whether a pulse is far from all of one's own, or clearly nearer to someone else's."""
 
     def nearest(known: Sequence[Floats]) -> float:
         return min((float(np.linalg.norm(each - traits)) for each in known), default=np.inf)

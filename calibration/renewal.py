@@ -1,14 +1,17 @@
 """The cheapest sound way to keep a verified profile going: a few checks in a day, then a refit.
 
 A check is an ordinary estimate beside a reference, so the profile is tested on it before it is
-fitted on it. One that the checks have paused or withdrawn cannot be renewed.
+fitted on it. One that the checks have paused or withdrawn cannot be renewed, nor one whose
+values did not rise and fall with them: the many old pairs would outvote that in the refit.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from glucopulse.calibration.fitting import pair_up
+import numpy as np
+
+from glucopulse.calibration.fitting import Pair, pair_up
 from glucopulse.calibration.planner import CHECKS_APART, Moment, next_checks
 from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.review import Check
@@ -22,6 +25,7 @@ from glucopulse.sdk.values.estimate import EstimateStatus
 CHECKS_NEEDED = FEWEST_TO_FIT
 _WARN_AHEAD = timedelta(days=2)
 _DAY = timedelta(days=1)
+_LEAST_CORRELATION = 0.6
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Renewal:
 
     `checks` are those of the last day that count. `until` is the expiry that renewing now would
     give, once there are enough. `upcoming` are good moments for the checks that are missing.
+    With `unfollowed` there are enough, but the estimates have not moved with them.
     """
 
     expires: datetime
@@ -38,6 +43,7 @@ class Renewal:
     until: datetime | None
     upcoming: tuple[Moment, ...]
     paused: str | None
+    unfollowed: bool
 
     @property
     def advice(self) -> str:
@@ -46,6 +52,11 @@ class Renewal:
             return "Values are paused, and another finger stick must settle that before a renewal."
         if self.until:
             return "It has enough recent checks to be renewed now, with no further test."
+        if self.unfollowed:
+            return (
+                "The estimates have not risen and fallen with the checks so far. Add one before a "
+                "meal and one an hour after it, or calibrate from zero."
+            )
         done = f" So far: {len(self.checks)}." if self.checks else ""
         return (
             f"{CHECKS_NEEDED} measurements within a day, each beside a reference and half an hour "
@@ -69,19 +80,23 @@ def renewal_of(calibration: Calibration, now: datetime) -> Renewal | None:
     # The last day is nearly always enough, and daily use can have left thousands of measurements.
     for since in (now - _DAY, worthwhile - _DAY):
         tried = _tried(calibration, max(since, expires - lasts), now)
-        times = [time for time, counts in tried.items() if counts]
+        times = [time for time, p in tried.items() if can_count(p.measurement, p.glucose_mg_dl)]
         if full_day := _last_full_day(times):
             break
-    enough = full_day is not None and full_day > worthwhile
+    until, unfollowed = None, False
+    if full_day and full_day > worthwhile:
+        unfollowed = not _follows([tried[time] for time in times if full_day - time <= _DAY])
+        until = None if unfollowed or profile.paused else full_day + lasts
     today = _apart([time for time in times if now - time < _DAY])
-    missing = 0 if enough else max(CHECKS_NEEDED - len(today), 1)
+    missing = 0 if until else max(CHECKS_NEEDED - len(today), 1)
     return Renewal(
         expires,
         now > expires,
         tuple(today[-CHECKS_NEEDED:]),
-        full_day + lasts if full_day and enough and not profile.paused else None,
+        until,
         tuple(next_checks(calibration, list(tried), now)[:missing]),
         profile.paused,
+        unfollowed,
     )
 
 
@@ -122,14 +137,27 @@ def _warning_time(lasts: timedelta) -> timedelta:
     return min(_WARN_AHEAD, lasts / 3)
 
 
-def _tried(calibration: Calibration, after: datetime, now: datetime) -> dict[datetime, bool]:
-    """The times of the estimates that have a reference, in order, and whether each can count."""
+def _tried(calibration: Calibration, after: datetime, now: datetime) -> dict[datetime, Pair]:
+    """The estimates that have a reference, in order of their times."""
     made = [m for m in calibration.measurements(after) if not m.for_calibration]
     return {
-        time: can_count(pair.measurement, pair.glucose_mg_dl)
+        time: pair
         for pair in (pair_up(made, calibration.pairing(after)) if made else ())
         if (time := pair.measurement.time) and after < time <= now
     }
+
+
+def _follows(checks: Sequence[Pair]) -> bool:
+    """Whether the model's own values move with the references. A class is judged by its misses."""
+    both = [
+        (said.glucose_mg_dl, pair.glucose_mg_dl)
+        for pair in checks
+        if (said := pair.measurement.unscreened) and said.glucose_mg_dl
+    ]
+    if not both:
+        return True
+    varies = bool(np.ptp(np.array(both), axis=0).all())
+    return varies and float(np.corrcoef(np.array(both).T)[0, 1]) > _LEAST_CORRELATION
 
 
 def _apart(times: Sequence[datetime]) -> list[datetime]:

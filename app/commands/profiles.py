@@ -29,8 +29,11 @@ def list_profiles(as_json: options.AsJson = False) -> None:
     store = Store()
     facts: list[dict[str, Any]] = [
         profile_json(name, profile)
-        if (profile := Calibration(name, store).profile)
-        else {"profile": name, "status": "not-calibrated"}
+        if (profile := (stored := Calibration(name, store)).profile)
+        else {
+            "profile": name,
+            "status": "collect-only" if stored.collect_only else "not-calibrated",
+        }
         for name in store.names()
     ]
     if as_json:

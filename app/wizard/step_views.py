@@ -106,6 +106,7 @@ def _renewal(session: Session) -> View | None:
     today = entries(calibration, calibration.measurements(now - timedelta(days=1)))
     return vars(renewal) | {
         "possible": True,
+        "advice": renewal.advice,
         "goal": CHECKS_NEEDED,
         "due": any(moment.is_due(now) for moment in renewal.upcoming),
         "upcoming": [_moment(moment) for moment in renewal.upcoming],

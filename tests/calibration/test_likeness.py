@@ -32,4 +32,3 @@ def test_a_pulse_is_doubted_once_someone_nearer_is_known():
     assert not is_unlike(later, own, other)
     assert not is_unlike(others_later, own)
     assert is_unlike(others_later, own, other)
-    assert is_unlike(others_later, own, unfamiliar=True)

@@ -7,8 +7,9 @@ import pytest
 
 from glucopulse.calibration.calendar_file import calendar_file
 from glucopulse.calibration.renewal import can_count, is_due, renew, renewal_of
+from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import EstimateStatus, InputError, Reference, ReferenceKind
-from tests.calibration.day_one import at, measured, spot_check, true_glucose
+from tests.calibration.day_one import at, finger_stick, measured, spot_check, true_glucose
 
 DAY = 24
 CHECKS = (0.6, 1.8, 3.5, 5.3, 6.5)
@@ -76,3 +77,12 @@ def test_an_unfamiliar_pulse_counts_only_if_its_value_was_right(calibration):
     right = made.unscreened.glucose_mg_dl
     assert [can_count(unfamiliar, times * right) for times in (1, 2)] == [True, False]
     assert can_count(made, 2 * right)  # The review holds this one against the profile.
+
+
+def test_a_sensor_that_no_longer_moves_with_glucose_is_not_renewed(calibration):
+    for hours in (6 * DAY + each for each in CHECKS):
+        calibration.estimate(measured(hours, VirtualPerson(0, glucose=115)))
+        calibration.add_references([finger_stick(hours)])
+    assert calibration.profile.verified
+    with pytest.raises(InputError, match="not risen and fallen"):
+        renew(calibration, at(6 * DAY + 7))

@@ -6,7 +6,9 @@ import { store } from "../store.js";
 
 const MARGIN = { left: 38, right: 12, top: 10, bottom: 24 };
 const HOUR_MS = 3_600_000;
-const HOURS_PER_TICK = [0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168, 720];
+const GAP_MS = 6 * HOUR_MS;
+const LONGEST_BY_CLOCK_MS = 40 * HOUR_MS;
+const HOURS_PER_TICK = [0.25, 0.5, 1, 2, 3, 4, 6, 12, 24];
 const UNITS_PER_TICK = [0.5, 1, 2, 5, 10, 20, 50, 100, 200];
 const WIDTH_PER_TICK = 85;
 
@@ -16,15 +18,18 @@ export function chart(description, series) {
   const [width, height] = box ? [box.clientWidth, box.clientHeight] : [400, 200];
   if (!box) requestAnimationFrame(store.redraw); // Its size is known once it is on the page.
   const points = series.flatMap((one) => one.points);
-  const x = timeScale(
-    points.map(([time]) => time),
-    width,
-  );
+  const times = [...new Set(points.map(([time]) => time))].sort((a, b) => a - b);
+  const x = (times.at(-1) - times[0] > LONGEST_BY_CLOCK_MS ? orderScale : timeScale)(times, width);
   const y = glucoseScale(
     points.map(([, value]) => inUnit(value)),
     height,
   );
-  const placed = (one) => one.points.map(([time, value]) => [x.at(time), y.at(inUnit(value))]);
+  const placed = ({ points }) =>
+    points.map(([time, value], n) => [
+      x.at(time),
+      y.at(inUnit(value)),
+      time - points[n - 1]?.[0] < GAP_MS,
+    ]);
   return h(
     "figure.chart",
     h(
@@ -45,8 +50,7 @@ export function chart(description, series) {
 }
 
 function marks(kind, points) {
-  const shape = ([x, y], place) =>
-    kind === "dots" ? `M${x} ${y}h0` : `${place ? "L" : "M"}${x} ${y}`;
+  const shape = ([x, y, joined]) => (kind !== "dots" && joined ? `L${x} ${y}` : `M${x} ${y}h0`);
   return h("path", { class: kind, d: points.map(shape).join("") });
 }
 
@@ -55,7 +59,7 @@ function legend({ name, kind }) {
     kind === "line" || kind === "dashes"
       ? [
           [1, 7],
-          [21, 7],
+          [21, 7, true],
         ]
       : [[11, 7]];
   return h(
@@ -79,6 +83,20 @@ function timeScale(times, width) {
   const midnight = (tick) => tick === new Date(tick).setHours(0, 0, 0, 0);
   const label = (tick) => (step >= 24 * HOUR_MS || midnight(tick) ? date(tick) : clock(tick));
   return { at, ticks, label };
+}
+
+/** After a renewal the pairs lie days apart, so they are spaced evenly and each day is named. */
+function orderScale(times, width) {
+  const room = width - MARGIN.left - MARGIN.right;
+  const places = new Map(times.map((time, n) => [time, (n + 0.5) / times.length]));
+  const at = (time) => MARGIN.left + room * places.get(time);
+  const ticks = [];
+  times.forEach((time, n) => {
+    const isNewDay = !n || date(time) !== date(times[n - 1]);
+    const fits = !ticks.length || at(time) - at(ticks.at(-1)) > WIDTH_PER_TICK;
+    if (isNewDay && fits && at(time) < width - 30) ticks.push(time);
+  });
+  return { at, ticks, label: date };
 }
 
 function glucoseScale(values, height) {

@@ -16,14 +16,17 @@ const back = () => button("Daily display", () => go("daily"));
 
 export function renewal(state) {
   if (!state.renewal.possible) return impossible(state);
-  const { expires, expired, checks, goal, until, paused } = state.renewal;
+  const { expires, expired, checks, goal, until, paused, unfollowed, advice } = state.renewal;
   const { panel, action } = situation(state);
   return screen(
     {
       title: "Renew your calibration",
       lead: `It ${expired ? "expired" : "expires"} on ${weekday(expires)}. Five checks can renew it.`,
       beside: tally(until ? goal : checks.length, goal, "checks"),
-      alerts: [allAlerts(state), paused && callout("warning", paused)],
+      alerts: [
+        allAlerts(state),
+        paused ? callout("warning", paused) : unfollowed && callout("info", advice),
+      ],
       actions: [back(), button("Meals", () => openMeals()), action],
     },
     h("div.columns", h("section.panel", panel), h("section.panel", checksSoFar(state))),
@@ -55,7 +58,7 @@ function ready({ until }) {
     h("p.big", "Enough checks"),
     h("p", "The verdict is worked out again, with your recent checks added."),
     h("p.hint", `If it passes, the calibration lasts until ${weekday(until)}.`),
-    h("p.hint", "If it does not, you get no numbers until you have measured more."),
+    h("p.hint", "If it does not, numbers stop until it does. A few more measurements may be enough."),
   ];
 }
 

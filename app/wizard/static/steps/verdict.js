@@ -53,7 +53,7 @@ export function verdict(state) {
 
 function actions(outcome, { verdict, calibrating }) {
   const daily = (kind) => button("Go to the daily display", () => go("daily"), { kind });
-  if (outcome === "verified") return [button("Back to the day", () => go("day")), daily("primary")];
+  if (outcome === "verified") return [button("Measure more", () => go("day")), daily("primary")];
   if (calibrating) return [daily(), primary("Go on calibrating", () => go("day"))];
   if (outcome === "expired") return [daily(), primary("Renew", () => go("renewal"))];
   if (verdict.withdrawn)
