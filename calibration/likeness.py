@@ -89,11 +89,7 @@ def is_unlike(traits: Floats, own: Sequence[Floats], others: Sequence[Floats] = 
     def nearest(known: Sequence[Floats]) -> float:
         return min((float(np.linalg.norm(each - traits)) for each in known), default=np.inf)
 
-    far = (
-        _NOT_CLOSE
-        if unfamiliar
-        else max(_FAR, _TIMES_OWN_SPREAD * float(np.linalg.norm(np.std(own, axis=0))))
-    )
+    far = max(_FAR, _TIMES_OWN_SPREAD * float(np.linalg.norm(np.std(own, axis=0))))
     return nearest(own) > min(far, max(_NOT_CLOSE, _TIMES_NEARER_ANOTHER * nearest(others)))
 
 
