@@ -34,8 +34,12 @@ _ANY_OFFSET, _ANY_OFFSET_ODDS = 0.2, 0.01
 # The chance of damage that is enough to refuse, and that of a glucose that is off by `_HARM`.
 _SURE, _RISK = 0.99, 0.14
 _HARM = 0.16
+# Errors are weighed against a glucose of at least this share of the usual.
+_LEAST_SHARE = 0.5
 # After motion: the standard error of the glucose, as a share, and the odds between two rhythms.
 _MOST_DOUBT, _CLEARLY = 0.09, 200.0
+# The share of the glucose's variance that the colour may leave for the pulse's shape to explain.
+_MOST_UNEXPLAINED = 0.5
 _SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
 _LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
 _SHIELD = "Shield the sensor, check its settings, and measure again."
@@ -156,10 +160,24 @@ class UsualLight:
         return rivals.readings[int(density.argmax())]
 
     def motion_sd(self, features: Arrays) -> float:
-        """The standard error that removed motion leaves in the glucose, as a share of the usual."""
+        """The standard error that removed motion leaves in the glucose, as a share of it."""
         if self._model is None or "steadied/doubts" not in features:
             return 0.0
-        return float(np.linalg.norm(self._model.weights @ features["steadied/doubts"][self._lit]))
+        levels, pulses = np.abs(features["steadied/light"][:2, self._lit])
+        share = max(float(self._model.glucose(_logs(levels, pulses))), _LEAST_SHARE)
+        return self._model.doubt(features["steadied/doubts"][self._lit]) / share
+
+    def motion_fault(self, doubts: Floats) -> UnusableSignalError | None:
+        """Why a pulse whose motion was removed, with these doubts, will not do."""
+        if self._model is None:
+            return None
+        if self._model.unexplained > _MOST_UNEXPLAINED:
+            why = "Taking movement out changes the pulse's shape, which this calibration may need."
+        elif self._model.doubt(doubts[self._lit]) > _MOST_DOUBT:
+            why = "Movement leaves the pulse too uncertain for this calibration."
+        else:
+            return None
+        return UnusableSignalError(f"{why} {MOTION_ADVICE}", reason="motion")
 
     @cached_property
     def _lit(self) -> Mask:
@@ -181,13 +199,15 @@ class UsualLight:
 class _Model:
     """How the logs of the levels and depths vary, when clean and with any offsets.
 
-    `weights` give glucose, as a share of its usual value, from the logs of the depths.
+    `weights` give glucose, as a share of its usual value, from the logs of the depths, and leave
+    the share `unexplained` of its variance.
     """
 
     signs: Floats
     clean: _Mixture
     offset: _Mixture
     weights: Floats
+    unexplained: float
     most_drift: float
 
     @classmethod
@@ -200,11 +220,13 @@ class _Model:
         logs, glucose = logs[rows], glucose[rows]
         centre = logs.mean(axis=0)
         slope, weights = np.zeros((2, count))
+        unexplained = 0.0
         if glucose.all() and np.ptp(glucose):
             x, y = pattern((logs - centre)[:, count:]), glucose - glucose.mean()
             slope = y @ x / (y @ y + len(y) * 10**2)
             ridge = len(y) * 0.005**2 * same
             weights = np.linalg.solve(x.T @ x + ridge, x.T @ y) / glucose.mean()
+            unexplained = float(np.var(y - glucose.mean() * x @ weights) / np.var(y))
         seen = (logs - centre).T @ (logs - centre) / max(len(logs) - count, 1)
         # The LEDs may hold, change together by little or much, each its own way, or one alone.
         leds = [np.full_like(same, sd**2) for sd in (0, _ALL_LEDS, _OTHER_GAIN)]
@@ -221,12 +243,16 @@ class _Model:
             _Mixture.of(centre, covariances, shares),
             _Mixture.of(centre, covariances + offsets, shares),
             weights,
+            unexplained,
             max(_LEAST_DRIFT, 2 * np.quantile(np.abs(drifts @ weights), 0.95)),
         )
 
     def glucose(self, logs: Floats) -> Floats:
         share: Floats = 1 + (logs - self.clean.centre)[..., len(self.signs) :] @ self.weights
         return share
+
+    def doubt(self, doubts: Floats) -> float:
+        return float(np.linalg.norm(self.weights @ doubts))
 
     def fault(self, light: Light, names: list[str]) -> UnusableSignalError | None:
         if (turned := light.levels * self.signs < 0).any() and not turned.all():
@@ -243,7 +269,7 @@ class _Model:
         other *= _ANY_OFFSET_ODDS
         total = clean + other + odds.sum()
         true = self.glucose(undone)
-        harmful = np.abs(self.glucose(as_it_is) - true) > _HARM * np.maximum(true, 0.5)
+        harmful = np.abs(self.glucose(as_it_is) - true) > _HARM * np.maximum(true, _LEAST_SHARE)
         # What offsets of any size did is not known, so half of them count as harmful.
         risk = odds @ harmful + other / 2 * self.weights.any()
         if clean > (1 - _SURE) * total and risk < _RISK * total:
@@ -342,13 +368,9 @@ def screened_features(
         features = extract(steady.recording) | motion_arrays(steady)
     names = [recording.channels[column].name for column in columns]
     if usual and "steadied/light" in features:
-        if usual.motion_sd(features) > _MOST_DOUBT:
-            raise UnusableSignalError(
-                f"Movement leaves the pulse too uncertain for this calibration. {MOTION_ADVICE}",
-                reason="motion",
-            )
-        rows = features["steadied/light"]
-        if fault := usual.fault(Light(rows[0], rows[1], rows[2:]), names):
+        rows, doubts = features["steadied/light"], features["steadied/doubts"]
+        light = Light(rows[0], rows[1], rows[2:])
+        if fault := usual.motion_fault(doubts) or usual.fault(light, names):
             raise fault
         return features
 

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from glucopulse.calibration import Calibration, Store
 from glucopulse.sdk import UnusableSignalError
 from glucopulse.sdk.features import analyze_recording, pulse_features
-from glucopulse.sdk.methods import Example
+from glucopulse.sdk.methods import Example, get_method
 from glucopulse.sdk.signal import colour, denoise_recording, find_beats, usable_stretch
 from glucopulse.sdk.signal.filters import band_pass
+from glucopulse.sdk.signal.light import UsualLight, screened_features
 from glucopulse.sdk.signal.motion import steadied
 from tests.sdk.signal.waves import light, noise, ppg, recording, times
 
@@ -160,6 +161,22 @@ def test_an_estimate_under_motion_is_right_and_has_a_wider_interval(calibration)
     shaken = calibration.estimate(moved(at(150, 1600), swaying(0)))
     assert (shaken.status, shaken.glucose_mg_dl) == ("ok", pytest.approx(150, rel=0.06))
     assert shaken.high_mg_dl / shaken.low_mg_dl > 1.02 * calm.high_mg_dl / calm.low_mg_dl
+
+
+def test_the_same_motion_is_a_larger_share_of_a_lower_glucose():
+    usual = UsualLight.of((at(glucose, glucose), glucose) for glucose in range(80, 190, 10))
+    low, high = (
+        usual.motion_sd(get_method().extract(moved(at(glucose, 0), swaying(0))))
+        for glucose in (80, 180)
+    )
+    assert low / high == pytest.approx(180 / 80, rel=0.25)
+
+
+def test_a_calibration_that_does_not_rest_on_colour_refuses_a_steadied_pulse():
+    usual = UsualLight.of((at(110, glucose), glucose) for glucose in range(80, 190, 5))
+    assert screened_features(at(110, 0), get_method().extract, usual)
+    with pytest.raises(UnusableSignalError, match="shape"):
+        screened_features(moved(at(110, 0), swaying(0)), get_method().extract, usual)
 
 
 def test_of_two_rhythms_only_a_calibration_can_choose(calibration):
