@@ -8,6 +8,7 @@ MAX_DURATION_S = 48 * 3600
 MAX_VALUES = 250_000_000
 MAX_RATE_HZ = 1_000_000
 MAX_TABLE_BYTES = 128 * 2**20
+MAX_TABLE_ROWS = 2_000_000
 MAX_LINE_CHARACTERS = 128 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_COMPRESSION = 150
@@ -16,7 +17,7 @@ MAX_EXPORT_MEMBERS = 200_000
 MAX_EXPORT_BYTES = 32 * 2**30
 MAX_SKIPPED_VALUES = 20_000_000
 MAX_UNPACKED_WORKBOOK_BYTES = 256 * 2**20
-MAX_WORKBOOK_CELLS = 20_000_000
+MAX_WORKBOOK_CELLS = 10_000_000
 MAX_SHEET_ROWS = 2**20
 
 
@@ -26,6 +27,15 @@ def check_bytes(size: int, limit: int, name: str) -> None:
         raise InputError(
             f"{name} holds {size / 2**20:,.0f} MiB; the limit is {limit / 2**20:,.0f} MiB. "
             "Split it into parts.",
+            reason="too-large",
+        )
+
+
+def check_rows(rows: int, name: str) -> None:
+    """Refuse a study, pairs or an export with too many rows or records."""
+    if rows > MAX_TABLE_ROWS:
+        raise InputError(
+            f"{name} has {rows:,} rows; the limit is {MAX_TABLE_ROWS:,}. Split it into parts.",
             reason="too-large",
         )
 

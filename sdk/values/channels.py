@@ -58,7 +58,11 @@ _WAVELENGTH = re.compile(r"(?<![\d.])(\d{3,4}(?:\.\d+)?)[\s_-]*nm(?![a-z])", re.
 _LIGHT_NUMBER = re.compile(r"(?:ppg|led|red|n?ir)[\s_-]*([4-9]\d\d|1\d{3})", re.IGNORECASE)
 # Checked first: amplifiers are named after several signals ("EDA, X, PPGED-R"), and derived
 # channels after their source ("Pulse rate").
-_OTHER = _words(r"eda|gsr|sc[lr]|skin|rsp|resp\w*|emg|eeg|temp\w*|rate|bpm|hr|spo2|trigger")
+_OTHER = _words(
+    r"eda|gsr|sc[lr]|skin|rsp|resp\w*|pzt|emg|eeg|eog|temp\w*|acc(el\w*|[xyz])?|gyro\w*"
+    r"|rate|bpm|hr|spo2|trigger|ibi|ppi|intervals?|peaks?|quality|sqi|led.?current|leads?.?off"
+    r"|^ambient(?![ _-]*(corr|sub|cancel|comp|remov))"
+)
 _OTHER_UNIT = re.compile(r"siemens|mho|^[uµμ]s$|bpm", re.IGNORECASE)
 _ECG = _words(r"ecg|ekg|ml ?i{1,3}|lead ?i{1,3}|av[rlf]")
 _ECG_LEAD = re.compile(r"i{1,3}|v[1-6]?", re.IGNORECASE)

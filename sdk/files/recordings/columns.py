@@ -18,7 +18,7 @@ from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import Channel, ChannelKind, recognise_channel
 
 _COUNTER = re.compile(
-    r"|index|idx|n|no|nr|row|count(er)?|unnamed 0|samples?( ?(index|no|number))?|n?seq"
+    r"|index|idx|i|n|no|nr|row|count(er)?|unnamed 0|samples?( ?(index|no|number))?|n?seq"
 )
 _WAVELENGTH = re.compile(r"(?:nm ?)?([4-9]\d\d|1\d\d\d)(?: ?nm)?")
 _COMMON_NAMES = re.compile(r"(ppg|ecg|ekg|pleth|red|ir|green) ?\d?")

@@ -25,12 +25,14 @@ def mend_times(signals: Signals, times: Floats, name: str) -> tuple[Floats, Indi
     step, far = float(usual.mean()), 10 * float(usual[-1])
     if np.median(sound[-5:]) < np.median(sound[:5]) and (np.diff(sound[:1000]) <= 0).mean() > 0.9:
         step = -step
+    stranded = _stranded(sound, step)
     has_sound_ends = max(abs(sound[1] - sound[0]), abs(sound[-1] - sound[-2])) <= far
+    has_sound_ends &= not stranded
     if rows is None and has_sound_ends and (times[1:] >= times[:-1]).all():
         return times, None
 
     damaged = ~np.isfinite(times)
-    damaged[np.flatnonzero(~damaged)[_outliers(sound, step, far)]] = True
+    damaged[np.flatnonzero(~damaged)[[*_outliers(sound, step, far), *stranded]]] = True
     if damaged.mean() > _MOST_DAMAGED_SHARE:
         damaged = ~np.isfinite(times)
     good, bad = np.flatnonzero(~damaged), np.flatnonzero(damaged)
@@ -55,6 +57,16 @@ def mend_times(signals: Signals, times: Floats, name: str) -> tuple[Floats, Indi
         signals.notes.append(f"Left out the first {reset} rows of {name}: its time starts again.")
     signals.values = signals.values[keep]
     return times[keep], np.flatnonzero(keep)
+
+
+def _stranded(times: Floats, step: float) -> list[int]:
+    """A few rows at either end that are further from the others than those last in all."""
+    few = min(int(_MOST_DAMAGED_SHARE * len(times)) // 2, 50)
+    first, last = np.median(times[few : few + 5]), np.median(times[-5 - few :][:5])
+    span = max(abs(last - first), abs(step) * len(times))
+    early = np.flatnonzero(times[:few] < first - span)
+    late = np.flatnonzero(times[len(times) - few :] > last + span) + len(times) - few
+    return [*early, *late]
 
 
 def _outliers(times: Floats, step: float, far: float) -> Indices:

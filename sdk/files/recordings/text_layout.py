@@ -9,6 +9,11 @@ import numpy as np
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.recordings.columns import channel_named, counts_up, known_names
+from glucopulse.sdk.files.recordings.misleading_rows import (
+    check_commas_are_decimal,
+    check_one_row_a_sample,
+)
+from glucopulse.sdk.files.recordings.stated_rate import RATE_STATEMENT, stated_rate
 from glucopulse.sdk.files.recordings.time_column import (
     first_sound,
     is_dated,
@@ -17,6 +22,7 @@ from glucopulse.sdk.files.recordings.time_column import (
 )
 from glucopulse.sdk.files.tables.numbers import is_missing, parse_sample
 from glucopulse.sdk.files.tables.table import split_line
+from glucopulse.sdk.files.tables.time_zones import zone_in_name
 from glucopulse.sdk.values.channels import ChannelKind
 
 ONE_COLUMN = "\x1f"
@@ -26,11 +32,6 @@ _SAMPLE_LINES = 200
 _NUMERIC_START = re.compile(r"""[\s"'(+\u2212.,;|-]*\d""")
 _SPACED_DECIMAL_COMMAS = r"^-?\d+(,\d+)?( +-?\d+(,\d+)?)+,?-?$"
 _SPACED_ONE_VALUE = r"^\S+ [mµμu]?V$"
-_STATED_RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq[a-z]*)|fs|rate_hz)(?:[ _(\[]*hz[)\]]?)?"
-    r"""[\s:=,;"]+(\d+(?:\.\d+)?)(?![.,]?\d) ?(k?)""",
-    re.IGNORECASE,
-)
 _UNIT_CELL = re.compile(
     r"[(\[]?([mµμun]?[sv]|m?sec\w*|m?volts|a\.?u\.?|adc|counts?|-|no_units|ticks|[km]?ohms?|bpm|%"
     r"|m?g|m/\(?s\^?2\)?|deg(rees)?(/s| celsius)?|°c|kpa|mmhg|local_flux|[µμu]siemens|)\*?[)\]]?",
@@ -45,7 +46,8 @@ class SampleLayout:
     """`skip` lines precede the rows, which have `width` cells. `numeric` columns hold samples.
 
     `names` has a name for every cell, or is None. A `dated` time column holds clock times. `clock`
-    is a row's number and its time of day, from that column or another.
+    is a row's number and its time of day, from that column or another, and `zone` is from that
+    column's name. Only some rows have the `spare` cells beyond `width`.
     """
 
     delimiter: str
@@ -58,6 +60,8 @@ class SampleLayout:
     rate_hz: float | None = None
     notes: tuple[str, ...] = ()
     clock: tuple[int, str] | None = None
+    zone: str = ""
+    spare: int = 0
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -98,13 +102,20 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
     width, first = len(holds_text), shapes.index(holds_text)
     data = [row for row, shape in zip(rows, shapes, strict=True) if shape == holds_text]
     notes = []
+    if spare := _spare_names(rows[:first], data, delimiter, path):
+        notes.append(f"Ignored {', '.join(spare)} in {path.name}, which most rows lack.")
+        whole = next(n for n in reversed(range(first)) if spare[-1] in rows[n])
+        rows[whole:first] = [row[:width] for row in rows[whole:first]]
     names, header = _find_names(rows[:first], data, delimiter) or (None, range(first, first))
     if names is None and _names_wavelengths(data):
         names, header = data.pop(0), range(first, first + 1)
         notes.append(f"The first row of {path.name} was taken for wavelengths in nm.")
+    if names is None and known_names(tags := _tags(data, holds_text)):
+        names = tags
     if any(map(any, rows[: header.start])):
         notes.append(f"Skipped what stands above line {header.start + 1} of {path.name}.")
     labels = names or [""] * width
+    check_one_row_a_sample(data, labels, path)
     if ignored := [labels[c] or f"column {c + 1}" for c in range(width) if holds_text[c]]:
         notes.append(f"Ignored the text in {path.name} under {', '.join(ignored)}.")
     filled = [
@@ -119,13 +130,20 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
     numeric = [column for column in filled if column not in dated + timed]
     if not numeric:
         raise _no_samples(path)
+    if names is None and len(numeric) == 1:
+        check_commas_are_decimal([row[numeric[0]] for row in data], path)
+    if names and not labels[numeric[-1]]:
+        notes.append(
+            f"{path.name} has fewer names than columns, and the last was taken to have none. "
+            "Check that each name stands above its own column."
+        )
     # A clock that shows whole seconds is a poorer guide than a column of elapsed time.
     time = next(iter([column for column in timed if column not in dated] + dated), None)
-    rate_hz = _stated_rate(lines[: max(header.stop, first)])
-    clock = None
+    rate_hz = stated_rate(lines[: max(header.stop, first)])
+    clock, zone = None, ""
     for column in (dated + [c for c in timed if c != time and _UNIX_NAME.search(labels[c])])[:1]:
         row = first_sound([cells[column] for cells in data])
-        clock = row, data[row][column]
+        clock, zone = (row, data[row][column]), zone_in_name(labels[column])
     return SampleLayout(
         delimiter,
         header.stop,
@@ -137,7 +155,36 @@ def _layout(lines: list[str], delimiter: str, path: Path) -> SampleLayout:
         rate_hz,
         (*notes,),
         clock,
+        zone,
+        len(spare),
     )
+
+
+def _spare_names(
+    above: list[list[str]], data: list[list[str]], delimiter: str, path: Path
+) -> list[str]:
+    """The names beyond the usual row's end, such as a heart rate that comes once a beat."""
+    width = len(data[0])
+    rows = [_fitted(row, data, delimiter) for row in above]
+    headers = [row for row in rows if not any(map(_is_value, row)) and known_names(row)]
+    if delimiter in (" ", ONE_COLUMN) or not headers or any(len(r) == width for r in headers):
+        return []
+    names = headers[-1]
+    spare = list(filter(None, names[width:]))
+    if known_names(names) > 1 and any(channel_named(n).kind != ChannelKind.OTHER for n in spare):
+        raise InputError(
+            f"{path} has the names {', '.join(names)} above only {width} columns. Remove the names "
+            "that have no column.",
+            reason="ambiguous-column",
+        )
+    return spare if known_names(names[:width]) > 1 else []
+
+
+def _tags(data: list[list[str]], holds_text: tuple[bool, ...]) -> list[str]:
+    """The names in rows such as `red,1,ir,2`."""
+    last = data[-1]
+    is_tag = [holds_text[c] and len({row[c] for row in data}) == 1 for c in range(len(last))]
+    return ["", *(cell if tag else "" for cell, tag in zip(last[:-1], is_tag, strict=False))]
 
 
 def _rises(data: list[list[str]], column: int) -> bool:
@@ -190,12 +237,6 @@ def _no_samples(path: Path) -> InputError:
     )
 
 
-def _stated_rate(lines: list[str]) -> float | None:
-    """The rate in a line such as `# Sampling rate: 200 Hz`."""
-    match = _STATED_RATE.search("\n".join(lines))
-    return float(match[1]) * (1000 if match[2] else 1) if match else None
-
-
 def _find_names(
     above: list[list[str]], data: list[list[str]], delimiter: str
 ) -> tuple[list[str], range] | None:
@@ -245,14 +286,14 @@ def _fitted(cells: list[str], data: list[list[str]], delimiter: str) -> list[str
     # Separators at the end of every row make columns that need no name.
     filled = max((n for sample in data for n, cell in enumerate(sample, 1) if cell), default=0)
     if len(row) == filled - 1 and (len(row) > 1 or known_names(row)):
-        leads = _rises(data, 0) or is_dated(data[-1][0])
+        leads = _rises(data, 0) or is_dated(data[-1][0]) or not _is_value(data[-1][0])
         is_named = is_time_name(row[0]) and not (_rises(data, 1) or is_dated(data[-1][1]))
         row = ["", *row] if leads and not is_named else [*row, ""]
     return row + [""] * (width - len(row)) if len(row) >= filled else row
 
 
 def _could_name(row: list[str]) -> bool:
-    if not any(map(_is_text, row)) or _stated_rate([" ".join(row)]):
+    if not any(map(_is_text, row)) or RATE_STATEMENT.search(" ".join(row)):
         return False
     if len(row) == 1:
         return not _NOT_IN_A_NAME.search(row[0])

@@ -13,6 +13,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.recordings.compiled_rows import compiled_parser
+from glucopulse.sdk.files.recordings.printed_lines import looks_cut
 from glucopulse.sdk.files.recordings.signals import Request
 from glucopulse.sdk.files.recordings.text_layout import (
     ONE_COLUMN,
@@ -31,6 +32,7 @@ _COMPILED_FROM_BYTES = 32 * 2**20
 _INTEGERS_ARE_CHECKED = np.lib.NumpyVersion(np.__version__) >= "2.3.0"
 _LONGEST_BLANK_RUN = 3
 _MOST_STRAY_SHARE = 0.2
+_SURELY_STRAY = 50_000
 
 
 def read_rows(
@@ -57,7 +59,20 @@ def read_rows(
         if layout.time is not None:
             times[count:stop] = block[:, -1]
         count, line = stop, line + size
-    return values[:count], times[:count], [*text.notes, *layout.notes, *parser.notes(count)]
+    notes = [*text.notes, *layout.notes, *parser.notes(count)]
+    is_open = count > 9 and _lacks_last_line_end(text)
+    if is_open and looks_cut(values[count - 1, -1], [*values[count - 9 : count - 1, -1]]):
+        count -= 1
+        notes.append(f"Left out the last row of {text.path.name}, which seems cut short.")
+    return values[:count], times[:count], notes
+
+
+def _lacks_last_line_end(text: Text) -> bool:
+    if text.content is not None:
+        return False
+    with text.path.open("rb") as stream:
+        stream.seek(-1, 2)
+        return stream.read().isdigit()
 
 
 class _Parser:
@@ -86,14 +101,17 @@ class _Parser:
         block = None if self._blank_run else self._quickly(text, lines)
         return self._line_by_line(lines, first_line) if block is None else block
 
-    def notes(self, rows: int) -> list[str]:
-        name = self._path.name
+    def _check_share(self, rows: int) -> None:
         if len(self._stray) > max(_MOST_STRAY_SHARE * (rows + len(self._stray)), 10):
             raise InputError(
                 f"{self._path} has too many lines that are not samples ({name_lines(self._stray)})."
                 f" Each row needs {self._layout.width} cells, with a number for each channel.",
                 reason="no-samples",
             )
+
+    def notes(self, rows: int) -> list[str]:
+        self._check_share(rows)
+        name = self._path.name
         reports = {
             "Skipped {} of {}: not a row of samples.": self._stray,
             "On {} of {}, a cell that is not a number counts as lost.": self._unreadable,
@@ -182,6 +200,7 @@ class _Parser:
                 if layout.time is None and len(cells) == layout.width:
                     self._blank_run.append(number)
             elif (row := self._row(cells, number)) is None:
+                self._check_stray(cells, number)
                 self._stray.append(number)
             else:
                 if len(self._blank_run) > _LONGEST_BLANK_RUN:
@@ -193,10 +212,21 @@ class _Parser:
                 rows.append(row)
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._columns))
 
+    def _check_stray(self, cells: list[str], line: int) -> None:
+        names = self._layout.names
+        if names and cells != names and sorted(cells) == sorted(names):
+            raise InputError(
+                f"Line {line} of {self._path} names the columns again in another order. Split the "
+                "file there.",
+                reason="ambiguous-column",
+            )
+        if len(self._stray) > _SURELY_STRAY:
+            self._check_share(line - len(self._stray))
+
     def _row(self, cells: list[str], line: int) -> list[float] | None:
         """The numbers in a line, or None if it is not a row of samples."""
         layout = self._layout
-        if len(cells) <= max(self._columns) or any(cells[layout.width :]):
+        if len(cells) <= max(self._columns) or any(cells[layout.width + layout.spare :]):
             return None
         row, unreadable = [], []
         for column in layout.numeric:

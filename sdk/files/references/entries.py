@@ -16,6 +16,7 @@ from glucopulse.sdk.files.tables.table import (
     read_table,
 )
 from glucopulse.sdk.files.tables.text import Text, clean
+from glucopulse.sdk.support import limits
 
 _JSON_START = re.compile(r'\s*((//|```).*+\s*+)*+(\[\s*[{\]]|\{\s*")')
 _NIGHTSCOUT_COLUMNS = ["dateString", "date", "sgv", "direction", "device"]
@@ -30,6 +31,7 @@ def is_json(text: Text) -> bool:
 def json_entries(text: Text) -> list[Any]:
     """The records in a JSON file."""
     content = re.sub(r"(?m)^[ \t]*(//|```).*", "", text.read())
+    limits.check_rows(content.count("{") + content.count("["), str(text.path))
     try:
         try:
             document = json.loads(content)

@@ -8,6 +8,8 @@ from glucopulse.sdk.values.events import ReferenceKind, ReferenceRange
 from glucopulse.sdk.values.units import GlucoseUnit
 
 SENSOR, BLOOD = ReferenceKind.SENSOR, ReferenceKind.BLOOD
+USUAL_SENSOR_RANGE_MG_DL = (40, 399.9)
+"""What Dexcom's and Medtronic's sensors measure. In mmol/L the limits are 2.2 and 22.2."""
 
 
 @dataclass(frozen=True)

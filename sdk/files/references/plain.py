@@ -14,9 +14,10 @@ from glucopulse.sdk.files.tables.table import SUBJECT, Header, Row, Table
 from glucopulse.sdk.files.tables.text import words
 from glucopulse.sdk.values.events import ReferenceKind
 
-_BRANDS = "libre|dexcom|guardian|eversense|stelo|lingo|sibionics|simplera"
+_BRANDS = "libre|dexcom|guardian|eversense|stelo|lingo|sibionics|simplera|xdrip|juggluco"
 _SENSOR_WORDS = re.compile(rf"\b(sensor|cgm|sgv?|egv|interstitial|scan|historic|{_BRANDS})")
-_BLOOD_WORDS = re.compile(r"\b(blood|finger|meter|strip|smbg|mbg|capillary|venous|calibration)")
+_STICK_WORDS = re.compile(r"\b(finger|strip|smbg|mbg|capillary|venous|calibration)")
+_BLOOD_WORDS = re.compile(r"\b(blood(?! ?(glucose|sugar))|meter)")
 _GLUCOSE_NAMES = (
     f"{GLUCOSE} ?{UNIT}",
     GLUCOSE,
@@ -24,13 +25,18 @@ _GLUCOSE_NAMES = (
     f"(({_BRANDS})[ \\w]*? )?(gl|{GLUCOSE})|{_BRANDS}",
     "value|reading|result|wert",
 )
-_NOT_GLUCOSE = "keto|lact|chol|target|input|sensitivity"
+_STICK_NAME = f"(finger ?(stick|prick)?|meter|strip|blood|capillary|venous|calibration) ?{UNIT}"
+_NOT_GLUCOSE = (
+    r"keto|lact|chol|[hl]dl\b|triglyc|uric|urea|creatin|target|input|sensitivity|predict|forecast"
+)
 _OTHER_RECORD = re.compile(
-    r"(insulin|bolus|basal|carb\w*|food|exercise|keto\w*|weight|steps?|heart ?rate|hba1c)( units?)?"
+    r"(insulin|bolus|basal|carb\w*|food|exercise|(blood ?)?keto\w*|(body ?)?(weight|mass|temp\w*)"
+    r"|steps?|heart ?rate|pulse|hba1c|spo2|systolic|diastolic|blood ?pressure|cholesterol)"
+    r"( units?)?|hk\w+identifier(?!bloodglucose)\w+"
 )
 _CONTROL = "control ?(solution|test)|kontroll ?(losung|test|messung)|solution de controle"
 _TIME_NAME = (
-    r"(?!.*(meal|upload|creat|birth|export|modif|\bend)).*(time|date|zeit|\bts\b|\butc\b).*"
+    r"(?!.*(meal|sync|upload|creat|birth|export|modif|\bend)).*(time|date|zeit|\bts\b|\butc\b).*"
 )
 
 
@@ -47,15 +53,22 @@ class Columns:
 
 def match(header: Header, named: Columns) -> Layout | None:
     """The layout, if the header has a time and a glucose column."""
-    columns = _named(header, named.glucose) if named.glucose else _glucose_columns(header)
+    columns = named_columns(header, named.glucose) if named.glucose else _glucose_columns(header)
     times = header.time_columns() or header.find_all(_TIME_NAME)[:1]
-    times = _named(header, named.time) if named.time else times
+    times = named_columns(header, named.time) if named.time else times
     if not (columns and times) or set(columns) & set(times):
         return None
     # "Blood glucose" is what people call any glucose value, so it proves no kind.
     kinds = {c: _kind(header.keys[c].removeprefix("blood")) for c in columns}
     brands = {c: "".join(re.findall(_BRANDS, header.keys[c])) for c in columns}
-    kind_column = header.find("kind", "type|(data )?source|device", "(event|record|reading) type")
+    record_columns = header.find_all("kind|type|(event|record|reading) type|measurement|metric")
+    kind_columns = [
+        *record_columns,
+        *header.find_all(
+            "(glucose|measurement|sample) ?type|method|(data )?source( ?name)?|device"
+        ),
+    ]
+    stated = header.find("kind")
     serial = header.find(
         "(sensor|transmitter|device) ?(id|serial.*)|serial ?(number|no)", "device|source"
     )
@@ -65,11 +78,11 @@ def match(header: Header, named: Columns) -> Layout | None:
 
     def slots(row: Row) -> Iterator[Slot]:
         """One reading of each kind and brand, so that a value given in both units counts once."""
-        said = words(row[kind_column])
-        if _OTHER_RECORD.fullmatch(said):
+        if any(_OTHER_RECORD.fullmatch(words(row[column])) for column in record_columns):
             return
+        said = next(filter(None, (_kind(words(row[c])) for c in [stated, *kind_columns])), None)
         filled = [column for column in columns if row[column]] or columns[:1]
-        first = {(_kind(said) or kinds[c], brands[c]): c for c in reversed(filled)}
+        first = {(said or kinds[c], brands[c]): c for c in reversed(filled)}
         # Scans and automatic readings come from one sensor.
         device = "" if re.search("(?i)scan|histor|auto", row[serial]) else row[serial]
         for (kind, brand), column in first.items():
@@ -78,7 +91,7 @@ def match(header: Header, named: Columns) -> Layout | None:
     def check(table: Table, row: Row) -> None:
         table.check_width(row)
         is_ticked = words(row.given(control)) not in ("", "0", "no", "n", "false", "nein")
-        is_marked = any(words(row[column]) == "control" for column in marks)
+        is_marked = any(words(row[column]) in ("control", "qc") for column in marks)
         if is_ticked or is_marked or _mentions_control(row):
             raise InputError("It is a test with control solution.", reason="control-solution")
         filled = [(kinds[c], brands[c], unit_in(header.names[c])) for c in columns if row[c]]
@@ -149,10 +162,13 @@ def supply_header(row: Row, named: Columns) -> Header | None:
 
 def _glucose_columns(header: Header) -> list[int]:
     found = (header.find_all(f"(?!.*({_NOT_GLUCOSE}))({name})") for name in _GLUCOSE_NAMES)
-    return next(filter(None, found), [])
+    columns = next(filter(None, found), [])
+    # Beside `CGM (mg/dL)` may stand `Finger (mg/dL)`.
+    kinds = {_kind(header.keys[column]) for column in columns}
+    return columns + (header.find_all(_STICK_NAME) if kinds == {SENSOR} else [])
 
 
-def _named(header: Header, text: str) -> list[int]:
+def named_columns(header: Header, text: str) -> list[int]:
     """The column with this name or number, or the two in `DATE+TIME`; none if one is absent."""
     for names in ([text], re.split("[+,]", text, maxsplit=1)):
         keys = [words(name) for name in names]
@@ -164,8 +180,10 @@ def _named(header: Header, text: str) -> list[int]:
 
 
 def _mentions_control(row: Row) -> bool:
-    return any(re.fullmatch(_CONTROL, words(cell)) for cell in row.cells if cell[:1].isalpha())
+    return any(re.match(_CONTROL, words(cell)) for cell in row.cells if cell[:1].isalpha())
 
 
 def _kind(key: str) -> ReferenceKind | None:
+    if _STICK_WORDS.search(key):  # Even as `sensor calibration` or `Libre strip`.
+        return BLOOD
     return SENSOR if _SENSOR_WORDS.search(key) else BLOOD if _BLOOD_WORDS.search(key) else None

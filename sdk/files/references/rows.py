@@ -21,6 +21,7 @@ from glucopulse.sdk.values.sensor_traces import source_label
 from glucopulse.sdk.values.units import GlucoseUnit
 
 _SENSOR_STEP_S, _SENSOR_RUN, _DOUBTFUL_RUN = 16 * 60, 24, 8
+_THINNED_STEP_S = 61 * 60
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,11 @@ _Found: TypeAlias = list[tuple[Reference, Slot]]
 
 def match_layout(header: Header, named: plain.Columns) -> Layout | None:
     """The layout that a header belongs to. Columns that the user `named` overrule a vendor's."""
-    layouts = (vendor.match(header) for vendor in (() if named else modules_in(vendors)))
-    return next(filter(None, layouts), None) or plain.match(header, named)
+    return (None if named else _vendors(header)) or plain.match(header, named)
+
+
+def _vendors(header: Header) -> Layout | None:
+    return next(filter(None, (vendor.match(header) for vendor in modules_in(vendors))), None)
 
 
 def read_rows(table: Table, choices: Choices) -> ReferenceLog:
@@ -110,12 +114,23 @@ def _sections(table: Table, named: plain.Columns) -> list[tuple[Table, Layout]]:
             sections.append((replace(table, header=Header(row.cells), rows=[]), layout))
         else:
             sections[-1][0].rows.append(row)
-    return [
-        (part, replace(layout, time_columns=plain.best_time_columns(part, layout.time_columns)))
-        if layout.check_typed and not named.time
-        else (part, layout)
-        for part, layout in sections
-    ]
+    return [(part, _settled(part, layout, named)) for part, layout in sections]
+
+
+def _settled(table: Table, layout: Layout, named: plain.Columns) -> Layout:
+    """The layout in the light of the rows. Naming a vendor's columns keeps its other rules."""
+    if vendor := _vendors(table.header) if named else None:
+        wanted = plain.named_columns(table.header, named.glucose) if named.glucose else None
+
+        def slots(row: Row) -> list[Slot]:
+            return [slot for slot in vendor.slots(row) if wanted is None or slot.column in wanted]
+
+        if any(map(slots, table.rows)):
+            times = (layout if named.time else vendor).time_columns
+            return replace(vendor, slots=slots, time_columns=times)
+    if layout.check_typed and not named.time:
+        return replace(layout, time_columns=plain.best_time_columns(table, layout.time_columns))
+    return layout
 
 
 def _entries(table: Table, layout: Layout, tally: "_Tally") -> list[_Entry]:
@@ -162,8 +177,10 @@ def _with_kinds(found: _Found, table: Table, given: ReferenceKind | None) -> _Fo
     kinds = dict.fromkeys(unstated, given or BLOOD)
     for series, times in () if given else unstated.items():
         steps = [(b - a).total_seconds() for a, b in pairwise(sorted(times))]
-        if len(times) >= _DOUBTFUL_RUN and median(steps) <= _SENSOR_STEP_S:
-            kinds[series] = SENSOR if len(times) >= _SENSOR_RUN else BLOOD
+        is_long = len(times) >= _SENSOR_RUN
+        longest_s = _THINNED_STEP_S if is_long else _SENSOR_STEP_S
+        if len(times) >= _DOUBTFUL_RUN and median(steps) <= longest_s:
+            kinds[series] = SENSOR if is_long and median(steps) <= _SENSOR_STEP_S else BLOOD
             table.notes.append(
                 f"{name} does not say what took its readings. {len(times):,} of them, "
                 f"{median(steps) / 60:.2g} minutes apart, were taken for "

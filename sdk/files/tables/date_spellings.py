@@ -44,6 +44,10 @@ _CLOCK = re.compile(
 _DOTTED_CLOCK = re.compile(r"(?:^| )(\d{1,2})\.(\d\d)( ?[ap]m)?$| (\d{1,2})\.(\d\d)\.(\d\d)$")
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d):?(\d\d)?)?(?!\d)")
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,4})[.日일]?")
+# As JavaScript and Java write them: `GMT+0100 (CET)`, `+01:00[Europe/Berlin]`.
+_ZONE_REMARK = re.compile(r"(:\d\d(?:\.\d+)?(?: ?gmt| )?[+-]\d\d:?\d\d) ?[(\[].*[)\]]$")
+# A spreadsheet saves a Unix time as it shows it, 1.74194E+12, which is right only to hours.
+_ROUNDED = re.compile(r"\d[.,]\d{1,6}e\+?(0?9|12)")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _SPREADSHEET_DAYS = (20_000, 80_000)
 _LONGEST_CELL = 80
@@ -79,6 +83,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     if len(cell) > _LONGEST_CELL:
         return None
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().replace("\u2212", "-").split())
+    text = _ZONE_REMARK.sub(r"\1", text)
     if compact := _COMPACT.match(text):
         year, month, day, hour, minute, second = compact.groups()
         if _date(int(year), int(month), int(day)) and len(compact[0]) != 13:
@@ -86,7 +91,7 @@ def parse_stamp(cell: str) -> Stamp | None:
             text = f"{year}-{month}-{day}{clock}{text[compact.end() :]}"
     if ":" not in text:
         if (number := parse_number(text)) is not None:
-            return _numeric_stamp(number)
+            return None if _ROUNDED.fullmatch(text) else _numeric_stamp(number)
         if dotted := _DOTTED_CLOCK.search(text):
             clock = ":".join(filter(None, dotted.group(1, 2, 4, 5, 6))) + (dotted[3] or "")
             text = f"{text[: dotted.start()]} {clock}"
@@ -132,7 +137,9 @@ def _numeric_stamp(number: float) -> Stamp | None:
 
 @lru_cache(maxsize=1024)
 def _parse_day(text: str) -> Day | None:
-    text = re.sub(r"(?<=\d)t$|( at| um| à| -)? ?$", "", _WEEKDAY.sub("", text.strip())).strip(" ,_")
+    text = re.sub(r"(?<=\d)t$|( at| um| à| ?-)? ?$", "", _WEEKDAY.sub("", text.strip())).strip(
+        " ,_"
+    )
     if numbers := _THREE_NUMBERS.fullmatch(text):
         first, middle, last = map(int, numbers.groups())
         if len(numbers[1]) == 4:

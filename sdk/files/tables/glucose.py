@@ -32,6 +32,7 @@ _RANGE_WORDS = {
 }
 _VALUE_AND_UNIT = re.compile(r"(.{0,30}\d) ?([(\[]?m.*)", re.IGNORECASE)
 _REMARKS = "notes?|comments?|remarks?|notiz(en)?|kommentar"
+_OTHER_UNIT = re.compile(r"g l|bpm|count( min)?|kg|lbs?|mm ?hg|k?cal|deg ?[cf]|steps")
 _LOWEST_ON_METERS_MG_DL = 20
 _LOWEST_TYPICAL_MMOL_L = 2.5
 
@@ -74,6 +75,13 @@ class GlucoseColumn:
         self._unit_column = table.header.find("(glucose )?units?|einheit|unite|unidad")
         name = self._name = table.header.names[column]
         self._place = f"the column {name} of {table.path}"
+        if re.search(r"\bg l$", words(name)):
+            raise InputError(
+                f"The values in {self._place} are in g/L. Multiply them by 100, and name the "
+                "column glucose_mg_dl.",
+                reason="wrong-unit",
+            )
+        rows = [row for row in rows if not self._has_other_unit(row)]
         found = [(row.line, *self._split(row)) for row in rows]
         bare = {line: value for line, value, own in found if value and value > 0 and not own}
         self._unit = unit_in(name) or unit or self._infer(list(bare.values()), table.notes)
@@ -85,6 +93,11 @@ class GlucoseColumn:
 
     def number(self, row: Row) -> tuple[float, GlucoseUnit]:
         """A row's value as it is written, and its unit."""
+        if self._has_other_unit(row):
+            raise InputError(
+                f"The unit is {quoted(row[self._unit_column])}, not mg/dL or mmol/L.",
+                reason="wrong-unit",
+            )
         value, unit = self._split(row)
         if value is not None:
             return value, unit or self._unit
@@ -104,6 +117,10 @@ class GlucoseColumn:
                 reason="wrong-unit",
             )
         return checked_mg_dl(value, unit)
+
+    def _has_other_unit(self, row: Row) -> bool:
+        unit = row[self._unit_column]
+        return bool(unit and not unit_in(self._name) and _OTHER_UNIT.fullmatch(words(unit)))
 
     def _split(self, row: Row) -> tuple[float | None, GlucoseUnit | None]:
         cell = row[self._column]

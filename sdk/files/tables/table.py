@@ -16,7 +16,7 @@ from glucopulse.sdk.files.access import PathLike, readable_file
 from glucopulse.sdk.files.archives import is_gzip, unpacked
 from glucopulse.sdk.files.tables.numbers import is_missing, parse_number
 from glucopulse.sdk.files.tables.text import Text, clean, name_lines, texts_of, words
-from glucopulse.sdk.files.tables.time_zones import TimeCell
+from glucopulse.sdk.files.tables.time_zones import TimeCell, zone_in_name
 from glucopulse.sdk.support import limits
 
 DELIMITERS = ("\t", ";", ",", "|")
@@ -24,7 +24,6 @@ _TITLE_ROWS = 60
 _SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average|median", re.IGNORECASE)
 _UNIT = re.compile(r"-|[(\[].*[)\]]|mg ?/? ?dl|mmol ?/? ?l?|d?l|hz|mmhg", re.IGNORECASE)
 _DATE_AND_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d|\d{4}).*:")
-_UTC = re.compile(r"\b(utc|gmt|zulu)(?! \d)(\b|time)|timeutc")
 _DATE = r"date|datum|fecha|data|day|tag|dato"
 _TIME = (
     r"((measurement|measured|reading|device|display|local|sample|recording|start) ?)?"
@@ -70,7 +69,17 @@ class Header:
     @cached_property
     def zone_column(self) -> int | None:
         """The column that gives each row's time zone."""
-        return self.find("time ?zone|tz|utc offset|zeitzone")
+        return self.find("(time ?zone|tz)( ?offset)?|(utc|gmt) ?offset|zeitzone")
+
+    @cached_property
+    def half_day_column(self) -> int | None:
+        """The column that says AM or PM."""
+        return self.find("a ?m ?(or )?p ?m|meridiem")
+
+    @cached_property
+    def zones(self) -> list[str]:
+        """The zone that each column's name gives, if any."""
+        return list(map(zone_in_name, self.names))
 
     def time_columns(self) -> list[int]:
         """The column with date and time, or the one with the date and the one with the time."""
@@ -115,7 +124,8 @@ class Table:
         if date and not _DATE_AND_TIME.search(time):
             # A workbook gives a date as its midnight.
             time = f"{date[0].removesuffix('00:00:00').rstrip('T')} {time}".strip()
-        return time
+        half = row.given(self.header.half_day_column)
+        return f"{time} {half}" if half and time[-1:].isdigit() else time
 
     def time_cell(
         self,
@@ -125,8 +135,8 @@ class Table:
         counter: float | None = None,
     ) -> TimeCell:
         """A row's date and time, for a `TimeReader`."""
-        in_utc = any(_UTC.search(self.header.keys[column]) for column in columns)
-        zone = "UTC" if in_utc else row.given(self.header.zone_column)
+        named = max((self.header.zones[column] for column in columns), default="")
+        zone = named or row.given(self.header.zone_column)
         return TimeCell(row.line, self.time_text(row, columns), series, counter, zone)
 
 
@@ -160,6 +170,7 @@ def read_table(texts: list[Text], recognise: Recogniser, wanted: str) -> Table:
     if found is None:
         raise InputError(f"{file} has no header row with {wanted}.", reason="missing-column")
     text, first, header = found.text, found.row, found.header
+    limits.check_rows(sum(block.count(b"\n") for block in text.blocks(2**20)), str(file))
     with text.open() as stream:
         rows = [r for r in _rows(stream, found.delimiter, file) if r.line >= first.line]
     if header.names == first.cells:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from itertools import groupby, pairwise
@@ -11,11 +12,17 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.files.tables.date_spellings import DAY_S, Day, Stamp, parse_stamp
-from glucopulse.sdk.files.tables.text import quoted
+from glucopulse.sdk.files.tables.text import quoted, words
 
 Zone: TypeAlias = str | tzinfo | None
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
+_NAMED_ZONE = re.compile(
+    r"(?i:utc|gmt) ?[+-] ?\d\d?(:?\d\d)?|\b(Africa|America|Asia|Australia|Europe|Pacific)/[\w/-]+"
+)
+_UTC = re.compile(r"\b(utc|gmt|zulu)(?! \d)(\b|time)|(time|stamp|date)utc")
+# As an offset, -300 is five hours in minutes, or -03:00 after a spreadsheet dropped its zero.
+_MINUTES_OR_HOURS = re.compile(r"[+-]?([1-9]\d\d|[2-9]\d|15)")
 _COUNTER_TOLERANCE_S = 600
 
 
@@ -42,6 +49,13 @@ def parse_zone(text: Zone) -> tzinfo:
         "+01:00.",
         reason="unknown-zone",
     )
+
+
+def zone_in_name(name: str) -> str:
+    """The zone that a column's name gives, as `Time (UTC+2)` does; else nothing."""
+    if named := _NAMED_ZONE.search(name):
+        return named[0].replace(" ", "")
+    return "UTC" if _UTC.search(words(name)) else ""
 
 
 def _local_zone() -> tzinfo:
@@ -80,6 +94,7 @@ class TimeReader:
         self._name = name
         self._zone = None if tz is None else parse_zone(tz)
         self._zone_given = tz is not None
+        self._stated: dict[str, tzinfo] = {}
         self._order = date_order and date_order.strip().lower()
         if self._order not in (None, "dmy", "mdy"):
             raise InputError(f"The date order must be dmy or mdy, not {date_order!r}.")
@@ -94,6 +109,30 @@ class TimeReader:
                 f"({self._zone}). If they were taken elsewhere, give --tz."
             )
         return self._zone
+
+    def in_zone(self, zone: str) -> "TimeReader":
+        """A reader for times whose zone the file states apart from them."""
+        reader = copy(self)
+        reader._zone = self._stated_zone(zone)
+        return reader
+
+    def _stated_zone(self, text: str) -> tzinfo:
+        """The zone in a cell or a column's name. The user's stands in for one that is unclear."""
+        if text not in self._stated:
+            try:
+                if _MINUTES_OR_HOURS.fullmatch(text):
+                    raise InputError(text)
+                self._stated[text] = parse_zone(f"+{text}" if text.isdecimal() else text)
+            except InputError:
+                unclear = f"{self._name} gives its zone as {quoted(text)}, which is not clear"
+                if not self._zone_given:
+                    raise InputError(
+                        f"{unclear}. Give --tz a name like Europe/Berlin or an offset like +01:00.",
+                        reason="unknown-zone",
+                    ) from None
+                self.notes.append(f"{unclear}, so those times were read in {self.zone}.")
+                self._stated[text] = self.zone
+        return self._stated[text]
 
     def read(
         self, cells: Sequence[TimeCell], *, needs_clock: bool = True, usual_order: str | None = None
@@ -145,7 +184,7 @@ class TimeReader:
         if stamp.offset is not None:
             zone: tzinfo = timezone(stamp.offset)
         else:
-            zone = parse_zone(cell.zone) if cell.zone else self.zone
+            zone = self._stated_zone(cell.zone) if cell.zone else self.zone
         time = datetime(day.year, day.month, day.day, tzinfo=zone)
         time += timedelta(seconds=stamp.seconds or 0)
         if stamp.offset is not None:

@@ -39,6 +39,8 @@ def read(request: Request) -> Signals:
         text = _turned(text, lines)
         lines = text.head()
     layout = find_layout(lines, request.path)
+    if layout.zone:
+        request = replace(request, times=request.times.in_zone(layout.zone))
     dates = SampleDates(request, *layout.clock) if layout.clock else None
     values, times, notes = read_rows(text, layout, request, dates if layout.dated else None)
     time = None
@@ -50,6 +52,11 @@ def read(request: Request) -> Signals:
             time = replace(time, start=dates.start(notes), start_row=layout.clock[0])
     names = layout.names and [layout.names[column] for column in layout.numeric]
     signals = from_columns(request, names, values, time)
+    if signals.rate_hz and layout.rate_hz and abs(signals.rate_hz / layout.rate_hz - 1) > 0.05:
+        notes.append(
+            f"{request.path.name} states {layout.rate_hz:g} Hz, but its times give "
+            f"{signals.rate_hz:g} Hz, which was used."
+        )
     signals.rate_hz = signals.rate_hz or layout.rate_hz
     signals.notes[:0] = notes
     return signals

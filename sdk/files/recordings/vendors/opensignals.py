@@ -17,20 +17,17 @@ def match(lines: list[str], name: str) -> Preamble | None:
     with reading_as(Path(name), "an OpenSignals file"):
         header = json.loads(next(line for line in lines[:end] if "{" in line).strip("# \t"))
         devices = sorted(header.values(), key=lambda device: device.get("position", 0))
-        channels, offset = {}, 0
+        channels: dict[int, Channel] = {}
+        offset = 0
         for device in devices:
-            for label, sensor in zip(device["label"], device["sensor"], strict=True):
-                channels[offset + _column(device, label)] = _channel(label, sensor)
             offset += len(device["column"])
+            # The channels are the last columns, whatever the user has renamed them to.
+            own = map(_channel, device["label"], device["sensor"])
+            channels |= dict(enumerate(own, offset - len(device["label"])))
         first = devices[0]
         bits = 4 if first.get("device", "").startswith("bitalino") else 16
         counter = (0, 2**bits) if first["column"][0] == "nSeq" else None
         return Preamble(end + 1, channels, float(first["sampling rate"]), _start(first), counter)
-
-
-def _column(device: Any, label: str) -> int:
-    """The channels are the last columns, whatever the user has renamed them to."""
-    return int(len(device["column"]) - len(device["label"]) + device["label"].index(label))
 
 
 def _channel(label: str, sensor: str) -> Channel:

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterator
 
-from glucopulse.sdk.files.references.layout import BLOOD, SENSOR, Layout, Slot
+from glucopulse.sdk.files.references.layout import (
+    BLOOD,
+    SENSOR,
+    USUAL_SENSOR_RANGE_MG_DL,
+    Layout,
+    Slot,
+)
 from glucopulse.sdk.files.tables.glucose import UNIT
 from glucopulse.sdk.files.tables.table import Header, Row
 
@@ -25,4 +31,4 @@ def match(header: Header) -> Layout | None:
         if calibration is not None and row[calibration]:
             yield Slot(calibration, BLOOD, repeats_s=1200)
 
-    return Layout("carelink", times, slots)
+    return Layout("carelink", times, slots, sensor_range_mg_dl=USUAL_SENSOR_RANGE_MG_DL)

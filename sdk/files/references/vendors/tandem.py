@@ -3,7 +3,13 @@
 import re
 from collections.abc import Iterator
 
-from glucopulse.sdk.files.references.layout import BLOOD, SENSOR, Layout, Slot
+from glucopulse.sdk.files.references.layout import (
+    BLOOD,
+    SENSOR,
+    USUAL_SENSOR_RANGE_MG_DL,
+    Layout,
+    Slot,
+)
 from glucopulse.sdk.files.tables.glucose import UNIT
 from glucopulse.sdk.files.tables.table import Header, Row
 from glucopulse.sdk.files.tables.text import words
@@ -26,4 +32,4 @@ def match(header: Header) -> Layout | None:
         elif re.search(r"\bbgm?\b|calibration", name):
             yield Slot(glucose, BLOOD)
 
-    return Layout("tandem", [time], slots)
+    return Layout("tandem", [time], slots, sensor_range_mg_dl=USUAL_SENSOR_RANGE_MG_DL)

@@ -163,7 +163,7 @@ def test_a_workbook_is_refused_by_the_size_that_it_would_unpack_to(write):
 def test_a_workbook_past_the_cell_limit_is_refused_before_it_is_parsed(write, monkeypatch):
     path = write(workbook([[1, 2]] * 100), "a.xlsx")
     monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 150)
-    monkeypatch.setattr("openpyxl.load_workbook", None)
+    monkeypatch.setattr("glucopulse.sdk.files.tables.workbook.ExcelReader", None)
     assert refusal(path, rate_hz=100) == "too-large"
 
 
