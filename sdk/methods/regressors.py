@@ -147,22 +147,22 @@ def _fit_elm(x: Floats, y: Floats, seed: int, hidden: int = 40) -> dict[str, Any
     return layer | _ridge(_hidden_layer(layer, x), y)
 
 
-def _fit_ridge(x: Floats, y: Floats, seed: int) -> dict[str, Any]:
-    return {"form": "linear"} | _ridge(x, y)
+def _fit_ridge(x: Floats, y: Floats, seed: int, least_penalty: float = 0.0) -> dict[str, Any]:
+    return {"form": "linear"} | _ridge(x, y, _RIDGE_PENALTIES[least_penalty <= _RIDGE_PENALTIES])
 
 
 def _predict_linear(arrays: Arrays, x: Floats) -> Any:
     return x @ arrays["weights"] + arrays["bias"]
 
 
-def _ridge(x: Floats, y: Floats) -> dict[str, Any]:
+def _ridge(x: Floats, y: Floats, penalties: Floats = _RIDGE_PENALTIES) -> dict[str, Any]:
     """Ridge regression, with the penalty that has the least leave-one-out error."""
     x_mean, y_mean = x.sum(axis=0) / len(y), y.sum() / len(y)
     left, sizes, right = _svd(x - x_mean)
-    along, kept = left.T @ y, sizes**2 / (sizes**2 + _RIDGE_PENALTIES[:, None])
+    along, kept = left.T @ y, sizes**2 / (sizes**2 + penalties[:, None])
     leverage = 1 / len(y) + kept @ left.T**2
     errors = (y - y_mean - (kept * along) @ left.T) / np.maximum(1 - leverage, 1e-12)
-    penalty = _RIDGE_PENALTIES[(errors**2).sum(axis=1).argmin()]
+    penalty = penalties[(errors**2).sum(axis=1).argmin()]
     weights = (sizes / (sizes**2 + penalty) * along) @ right
     return {"weights": weights, "bias": y_mean - x_mean @ weights}
 

@@ -20,6 +20,10 @@ _CURVES: dict[str, dict[str, Any]] = {
     "svr": {"kind": "svr", "C": 3.0, "gamma": 0.1},
 }
 _WILD_SHARE = 0.02
+# Ratios of the same channels are nearly collinear. With next to no penalty they get huge weights
+# that cancel, until one of them is held to its range and the others are not.
+_DIFFUSE: dict[str, Any] = {"kind": "ridge", "least_penalty": 1.0}
+_ROWS_PER_POWER = 20
 _MOST_TREES = 60
 _ERROR_LEFT_TO_JOIN_RATIOS = 0.8
 
@@ -85,9 +89,9 @@ class ViewFusion:
         for train, held in splits:
             answers[held] = cls._evenly(x[train], y[train], offered, **how)._answers(x[held])
         errors = ((answers - y[:, None]) ** 2).mean(axis=0) + 1e-12
-        # The more rows there are, the more a difference in error can be believed.
+        # The paper's 1 / MSE squared. With more rows a difference in error can be believed more.
         weights = whole._admitted(errors, offered) / errors
-        weights = (weights / weights.max()) ** np.sqrt(len(y))
+        weights = (weights / weights.max()) ** max(2, len(y) / _ROWS_PER_POWER)
         weights /= weights.sum()
         if fusion == "weighted":
             return replace(whole, measure=additive_measure(weights))
@@ -110,7 +114,7 @@ class ViewFusion:
         only = next((name for name, own in views.items() if own.all()), "best features")
         members = {name: _SubModel.fit(x, y, own, kind="ridge") for name, own in chosen.items()}
         members[only] = _SubModel.fit(x, y, line.selection, seed=seed, **_CURVES[regressor])
-        members["ridge"] = _SubModel.fit(x, y, everything, int(_WILD_SHARE * len(y)), kind="ridge")
+        members["ridge"] = _SubModel.fit(x, y, everything, int(_WILD_SHARE * len(y)), **_DIFFUSE)
         # From corrected features trees could work the pulse rate out again.
         members["extra trees"] = _SubModel.fit(
             x, y, offered.as_measured, kind="extra-trees", seed=seed, trees=min(len(y), _MOST_TREES)
