@@ -2,18 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
 
 from glucopulse.sdk.methods.aot_vmd_fuzzy.candidates import Candidates, feature_cues
+from glucopulse.sdk.methods.aot_vmd_fuzzy.line import Line
 from glucopulse.sdk.methods.aot_vmd_fuzzy.paper import PaperFusion
 from glucopulse.sdk.methods.aot_vmd_fuzzy.views import ViewFusion
 from glucopulse.sdk.methods.base import Cue, Example, Method, Model, Predictions
 from glucopulse.sdk.methods.feature_table import feature_table, named_arrays, shared_names
-from glucopulse.sdk.methods.folds import held_out_splits, in_time_order, references_of
+from glucopulse.sdk.methods.folds import (
+    held_out_splits,
+    in_time_order,
+    is_population,
+    references_of,
+)
 from glucopulse.sdk.methods.novelty import Novelty
 from glucopulse.sdk.methods.pulse_rate import FEATURE as PULSE_RATE
+from glucopulse.sdk.methods.strays import without_strays
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays, Floats, nest, unnest
 from glucopulse.sdk.values.recording import Recording
@@ -89,15 +97,22 @@ class AotVmdFuzzy(Method):
         examples = [examples[position] for position in in_time_order(examples)]
         names, y = shared_names(examples), references_of(examples)
         x = _table(examples, names, start_from)
-        seen = Novelty.fit(x, margin=_MARGIN, share=0.3)
-        offered = Candidates.offer(x, y, _cues(names, seen, start_from))
+        # One jolted recording that reads as a low would flatten the line and make lows count as
+        # seen. Among many people an odd pulse is no accident: more such people will come.
+        if not (population := is_population(examples)):
+            calm = without_strays(x), without_strays(y)  # Or a stray pulls the line to itself.
+            sound = Line.fit(*calm, _survey(*calm, names, start_from)[1].weights).sound(x, y)
+            examples, x, y = list(compress(examples, sound)), x[sound], y[sound]
+        seen, offered = _survey(x, y, names, start_from)
         folds = _PAPERS_INNER_FOLDS if self.fusion == "paper" else _INNER_FOLDS
         splits = list(held_out_splits(examples, folds)) if len(y) > 2 else []
         how: dict[str, Any] = {"regressor": self.regressor, "seed": seed}
         fusion = (
             PaperFusion.fit(x, y, offered.weights, splits, **how)
             if self.fusion == "paper"
-            else ViewFusion.fit(x, y, offered, splits, fusion=self.fusion, **how)
+            else ViewFusion.fit(
+                x, y, offered, splits, fusion=self.fusion, population=population, **how
+            )
         )
         selected = Novelty.fit(x @ fusion.line.selection, margin=0.3, share=0)
         return FusionModel(names, fusion, seen, selected, start_from)
@@ -156,6 +171,14 @@ class FusionModel(Model):
             | nest("used", self.selected_features.state())
             | nest("population", self.population.state() if self.population else {})
         )
+
+
+def _survey(
+    x: Floats, y: Floats, names: Sequence[str], population: Model | None
+) -> tuple[Novelty, Candidates]:
+    """The range of each feature, and the features that may be predicted from."""
+    seen = Novelty.fit(x, margin=_MARGIN, share=0.3)
+    return seen, Candidates.offer(x, y, _cues(names, seen, population))
 
 
 def _ends(seen: Novelty) -> tuple[Floats, Floats]:

@@ -99,12 +99,17 @@ class ViewFusion:
 
     @classmethod
     def _evenly(
-        cls, x: Floats, y: Floats, offered: Candidates, *, regressor: str, seed: int
+        cls,
+        x: Floats,
+        y: Floats,
+        offered: Candidates,
+        *,
+        population: bool,
+        regressor: str,
+        seed: int,
     ) -> "ViewFusion":
         """Every sub-model, with an equal say."""
-        line, everything = Line.fit(x, y, offered.weights), offered.weights
-        sound = line.predict(x)[1] == 0  # Only a stray lies beyond the line's own range.
-        x, y = x[sound], y[sound]
+        line, everything = Line.fit(x, y, offered.weights, population), offered.weights
         views = {name: offered.reading[cue] for name, cue in _VIEWS.items()}
         chosen = {
             name: everything[:, own] @ select_forward(x @ everything[:, own], y)

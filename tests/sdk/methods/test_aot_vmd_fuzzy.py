@@ -48,11 +48,32 @@ def test_a_low_that_was_never_seen_is_not_given_a_comfortable_number(fusion):
     assert predictions.unfamiliar[0]
 
 
-def test_one_recording_that_wrongly_read_low_does_not_hide_a_true_low():
+@pytest.mark.parametrize("fusion", ["views", "paper"])
+@pytest.mark.parametrize("misread", [45, 0, -500, 900])
+def test_one_recording_that_read_wrongly_hides_neither_a_true_low_nor_a_high(fusion, misread):
     features = FEATURES.copy()
-    features[20, 0] = 45
-    model = get_method().fit(examples_of(features, GLUCOSE))
-    assert model.predict(showing(45)).glucose_mg_dl[0] < 75 < GLUCOSE[20]
+    features[20, 0] = misread
+    said = get_method(fusion=fusion).fit(examples_of(features, GLUCOSE)).predict(showing(45, 300))
+    assert said.glucose_mg_dl == pytest.approx([45, 300], rel=0.2)
+    assert said.unfamiliar.all()
+
+
+def test_a_true_low_among_the_pairs_is_no_stray():
+    glucose, features = GLUCOSE.copy(), FEATURES.copy()
+    glucose[20] = features[20, 0] = 45
+    said = get_method().fit(examples_of(features, glucose)).predict(showing(48))
+    assert said.glucose_mg_dl[0] < 60
+    assert not said.unfamiliar[0]
+
+
+def test_in_a_population_only_the_main_input_leads_beyond_the_range():
+    method, features = get_method(), np.random.default_rng(0).uniform(-1, 1, (122, 20))
+    glucose = 150 + 40 * features[:, 0] + 15 * features[:, 1]
+    features[-2:, :2] = [0, 20], [-2.5, 0]
+    *train, odd, low = examples_of(features, glucose, [str(person) for person in range(122)])
+    said = method.restore(method.fit(train).state()).predict([odd, low])
+    assert said.glucose_mg_dl == pytest.approx([165, 50], abs=8)
+    assert said.unfamiliar.all()
 
 
 def test_a_population_model_carries_a_short_calibration():
