@@ -1,6 +1,7 @@
 """Profiles and estimates, for people and as JSON."""
 
 from dataclasses import replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from glucopulse.app import output
@@ -35,10 +36,14 @@ def profile_json(name: str, profile: "Profile") -> dict[str, Any]:
     }
 
 
-def print_profile(name: str, profile: "Profile", unit: GlucoseUnit) -> None:
-    """The verdict first, then what it rests on."""
+def print_profile(
+    name: str, profile: "Profile", unit: GlucoseUnit, now: datetime | None = None
+) -> None:
+    """The verdict first, then what it rests on. Without `now`, it is as of its own days."""
     verdict = profile.verdict
     status = "verified" if profile.verified else "unverified"
+    expired = bool(now and profile.expires and now > profile.expires)
+    status += ", but expired" if profile.verified and expired else ""
     output.say(f"{name}: {status} ({profile.method.name}, {profile.pairs} pairs)", style="bold")
     error = "wrong classes" if profile.method.classifies else "MARD"
     output.say(
@@ -54,17 +59,20 @@ def print_profile(name: str, profile: "Profile", unit: GlucoseUnit) -> None:
     if limits := profile.limits(unit):
         output.say(" ".join(limits))
     if profile.expires:
-        output.say(f"It expires on {profile.expires.astimezone():%Y-%m-%d %H:%M}.")
+        verb = "expired" if expired else "expires"
+        output.say(f"It {verb} on {profile.expires.astimezone():%Y-%m-%d %H:%M}.")
     if profile.emulated:
         output.say(output.EMULATED)
     output.say(output.RESEARCH_ONLY)
 
 
 def small_print(profile: "Profile", unit: GlucoseUnit) -> str:
-    """What goes with any estimates of this profile."""
+    """What goes with any estimates of this profile, and is not in each one's own reasons."""
+    from glucopulse.calibration.profile import OLDER_RULES
     from glucopulse.calibration.routine import NOT_AN_ALARM
 
-    return " ".join([*profile.limits(unit), *profile.notes, NOT_AN_ALARM, output.RESEARCH_ONLY])
+    notes = (note for note in profile.notes if not (note == OLDER_RULES and profile.verified))
+    return " ".join([*profile.limits(unit), *notes, NOT_AN_ALARM, output.RESEARCH_ONLY])
 
 
 def estimate_json(estimate: Estimate) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import BinaryIO
 from glucopulse.calibration.collecting import Conditions, conditions_of
 from glucopulse.calibration.fitting import pair_up, with_meal
 from glucopulse.calibration.pairing import Pairing
+from glucopulse.calibration.standing import still_stands
 from glucopulse.calibration.stored import Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.files import write_recording, write_table
@@ -42,6 +43,7 @@ _COLUMNS = {
         "emulated",
         "may_be_low",
         "may_be_high",
+        "still_stands",
     ),
 }
 _IN_MMOL_L = {
@@ -64,6 +66,8 @@ estimates.csv: what you were shown after each measurement, rounded as a meter wo
   class                    For a calibration that gives classes, not values.
   emulated                 "yes" if no real sensor was measuring a real person.
   may_be_low, may_be_high  "yes" if you were asked to test with a finger stick.
+  still_stands             "no" if it gave no value, was excluded, or came from a calibration that
+                           has since lost its verification.
 
 references.csv: your CGM's readings and your finger sticks, with your corrections.
   kind                     "sensor" for a CGM, "blood" for a finger stick.
@@ -108,7 +112,8 @@ def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
     """
     store, unit = calibration.store, calibration.unit
     tables: dict[str, list[list[object]]] = {name: [] for name in _COLUMNS}
-    held = conditions_of(calibration)
+    held, profile = conditions_of(calibration), calibration.profile
+    stands = still_stands(profile, calibration.preferences)
     covariates = sorted({name for each in held.values() for name in each.covariates})
     columns = _COLUMNS | {"study.csv": (*_COLUMNS["study.csv"], *(PREFIX + c for c in covariates))}
     if unit is GlucoseUnit.MMOL_L:
@@ -134,14 +139,14 @@ def export_data(calibration: Calibration, destination: Path | BinaryIO) -> None:
                 tables["study.csv"].append([f"recordings/{name}", *row])
             tables["references.csv"] += [_reference_row(stored, unit) for stored in references]
             tables["estimates.csv"] += [
-                _estimate_row(m.shown, unit) for m in measurements if m.shown
+                _estimate_row(m.shown, stands(m), unit) for m in measurements if m.shown
             ]
         for name, rows in tables.items():
             write_table(folder / name, columns[name], rows)
         _move_files(folder, archive, "")
         facts = {"release": version("glucopulse"), "unit": unit, "columns": _UNIT_NOTES[unit]}
         archive.writestr("README.txt", _README.format(**facts))
-        if profile := calibration.profile:
+        if profile:
             archive.writestr("profile.model", profile.to_bytes())
 
 
@@ -181,10 +186,10 @@ def _reference_row(stored: StoredReference, unit: GlucoseUnit) -> list[object]:
     ]
 
 
-def _estimate_row(estimate: Estimate, unit: GlucoseUnit) -> list[object]:
+def _estimate_row(estimate: Estimate, stands: bool, unit: GlucoseUnit) -> list[object]:
     numbers = estimate.glucose_mg_dl, estimate.low_mg_dl, estimate.high_mg_dl
     time = estimate.time and estimate.time.isoformat()
-    flags = estimate.emulated, estimate.may_be_low, estimate.may_be_high
+    flags = estimate.emulated, estimate.may_be_low, estimate.may_be_high, stands
     whole = (number and round(number) for number in numbers)
     own = _in_mmol_l(unit, *numbers)
     return [time, estimate.status, *whole, estimate.label, *map(_yes, flags), *own]

@@ -2,24 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from glucopulse.calibration.pairing import BLOOD_WITHIN, REACH, WAIT_FOR_REFERENCE, Pairing
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.values.events import Reference, ReferenceKind
+from glucopulse.sdk.values.events import Reference, ReferenceKind, ReferenceRange
 from glucopulse.sdk.values.units import GlucoseUnit
+
+_MOMENT = timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A measurement and its reference. If `typed`, that is a finger stick, open to correction."""
+    """A measurement and its reference. If `typed`, that is a finger stick, open to correction.
+
+    A stick that read LO or HI has no value, and says which in `range`.
+    """
 
     measurement: Measurement
     time: datetime
     reference_mg_dl: float | None
     typed: bool
+    range: ReferenceRange = ReferenceRange.IN
 
     @property
     def counts(self) -> bool:
@@ -42,13 +48,12 @@ def entries(
     if first is None:
         return []
     pairing = Pairing.of(calibration.references(since, after=first - REACH))
-    found = [
-        Entry(
-            m, m.time, m.about.glucose_mg_dl or pairing.at(m.time), bool(pairing.stick_at(m.time))
-        )
-        for m in measurements
-        if m.time
-    ]
+    found = []
+    for made in measurements:
+        if time := made.time:
+            value, stick = made.about.glucose_mg_dl or pairing.at(time), pairing.stick_at(time)
+            side = stick.range if stick else ReferenceRange.IN
+            found.append(Entry(made, time, value, stick is not None, side))
     return sorted(found, key=lambda entry: entry.time)
 
 
@@ -66,7 +71,25 @@ def set_finger_stick(calibration: Calibration, number: int, reading: Reference) 
         return
     if reading.glucose_mg_dl is not None:
         calibration.correct_reference(known.id, reading.glucose_mg_dl, GlucoseUnit.MG_DL)
-    calibration.exclude_reference(known.id, excluded=reading.glucose_mg_dl is None)
+    is_replaced = reading.glucose_mg_dl is None and reading.range != known.reading.range
+    calibration.exclude_reference(known.id, excluded=is_replaced)
+    if is_replaced:
+        # No correction can hold LO or HI. At the same moment, this could pass for the old one.
+        calibration.add_references([replace(reading, time=known.reading.time + _MOMENT)])
+
+
+def disown(calibration: Calibration, measurement: Measurement) -> None:
+    """Exclude someone else's measurement, and any finger stick that was taken for it."""
+    calibration.exclude_measurement(measurement.id)
+    if (time := measurement.time) is None:
+        return
+    own = [m.time for m in calibration.history(time - REACH) if not m.excluded]
+    own += [m.time for m in calibration.measurements(time - REACH) if not m.excluded]
+    for stored in calibration.references(after=time - BLOOD_WITHIN):
+        at, is_stick = stored.reading.time, stored.reading.kind is ReferenceKind.BLOOD
+        gap = abs(at - time)
+        if is_stick and gap <= BLOOD_WITHIN and all(abs(at - t) > gap for t in own if t):
+            calibration.exclude_reference(stored.id)
 
 
 def _moment(calibration: Calibration, number: int) -> tuple[datetime, StoredReference | None]:

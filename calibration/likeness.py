@@ -45,7 +45,12 @@ class Likeness:
     def doubt(self, measurement: Measurement, recording: Recording) -> Doubt | None:
         """The doubt about a measurement that was just stored, if there is one."""
         name, profile = self._calibration.name, self._calibration.profile
-        if measurement.problem or (profile and profile.population):
+        # A study needs its unusual pulses, and no value of a participant's is shown.
+        if (
+            measurement.problem
+            or self._calibration.collect_only
+            or (profile and profile.population)
+        ):
             return None
         own = self._known(name, measurement)
         if not own or (traits := traits_of(recording)) is None:

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from enum import StrEnum
 
+from glucopulse.calibration.extension import CHECKS_APART
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk import InputError
 
 USUAL_MEALS = {"breakfast": time(8), "lunch": time(12, 30), "dinner": time(18)}
-
-CHECKS_APART = timedelta(minutes=25)
 
 AFTER_ACTIVITY = (
     "If you walk or take stairs around then anyway, measure just afterwards. Never exercise for it."

@@ -2,30 +2,22 @@
 
 A check is an ordinary estimate beside a reference, so the profile is tested on it before it is
 fitted on it. One that the checks have paused or withdrawn cannot be renewed, nor one whose
-values did not rise and fall with them: the many old pairs would outvote that in the refit.
+values did not rise and fall with them.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-import numpy as np
-
+from glucopulse.calibration.extension import CHECKS_NEEDED, apart, estimated, follows, last_full_day
 from glucopulse.calibration.fitting import Pair, pair_up
-from glucopulse.calibration.planner import CHECKS_APART, Moment, next_checks
+from glucopulse.calibration.planner import Moment, next_checks
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.review import Check
-from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
-from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.support.progress import Progress, no_progress
-from glucopulse.sdk.values.estimate import EstimateStatus
 
-CHECKS_NEEDED = FEWEST_TO_FIT
 _WARN_AHEAD = timedelta(days=2)
 _DAY = timedelta(days=1)
-_LEAST_CORRELATION = 0.6
 
 
 @dataclass(frozen=True)
@@ -34,7 +26,7 @@ class Renewal:
 
     `checks` are those of the last day that count. `until` is the expiry that renewing now would
     give, once there are enough. `upcoming` are good moments for the checks that are missing.
-    With `unfollowed` there are enough, but the estimates have not moved with them.
+    With `unfollowed` there are enough, but they hardly differ, or the estimates did not follow.
     """
 
     expires: datetime
@@ -54,8 +46,8 @@ class Renewal:
             return "It has enough recent checks to be renewed now, with no further test."
         if self.unfollowed:
             return (
-                "The estimates have not risen and fallen with the checks so far. Add one before a "
-                "meal and one an hour after it, or calibrate from zero."
+                "The checks so far do not show the estimates rising and falling with glucose. Add "
+                "one before a meal and one an hour after it, or calibrate from zero."
             )
         done = f" So far: {len(self.checks)}." if self.checks else ""
         return (
@@ -77,24 +69,24 @@ def renewal_of(calibration: Calibration, now: datetime) -> Renewal | None:
     expires, lasts, profile = found
     # An earlier day's checks would give an expiry that is to be warned of at once.
     worthwhile = max(expires, now + _warning_time(lasts)) - lasts
-    # The last day is nearly always enough, and daily use can have left thousands of measurements.
-    for since in (now - _DAY, worthwhile - _DAY):
-        tried = _tried(calibration, max(since, expires - lasts), now)
-        times = [time for time, p in tried.items() if can_count(p.measurement, p.glucose_mg_dl)]
-        if full_day := _last_full_day(times):
+    # Two days are nearly always enough, and daily use can have left thousands of measurements.
+    for since in (now - 2 * _DAY, worthwhile - _DAY):
+        pairs = _pairs(calibration, max(since, expires - lasts), now)
+        tried = estimated(list(pairs.values()))
+        if (full_day := last_full_day(tried)) and full_day - _DAY >= since:
             break
     until, unfollowed = None, False
     if full_day and full_day > worthwhile:
-        unfollowed = not _follows([tried[time] for time in times if full_day - time <= _DAY])
+        unfollowed = not follows(tried, full_day)
         until = None if unfollowed or profile.paused else full_day + lasts
-    today = _apart([time for time in times if now - time < _DAY])
+    today = apart([time for time in tried if now - time < _DAY])
     missing = 0 if until else max(CHECKS_NEEDED - len(today), 1)
     return Renewal(
         expires,
         now > expires,
         tuple(today[-CHECKS_NEEDED:]),
         until,
-        tuple(next_checks(calibration, list(tried), now)[:missing]),
+        tuple(next_checks(calibration, list(pairs), now)[:missing]),
         profile.paused,
         unfollowed,
     )
@@ -115,17 +107,6 @@ def renew(
     return calibration.fit(seed=seed, progress=progress)
 
 
-def can_count(measurement: Measurement, reference_mg_dl: float | None) -> bool:
-    """Whether a measurement beside this reference tests the profile.
-
-    A miss on a pulse that the profile calls unfamiliar is not held against it, so it cannot count
-    for it either.
-    """
-    if not ((said := measurement.unscreened) and said.time and reference_mg_dl):
-        return False
-    return said.status is EstimateStatus.OK or not Check(said.time, said, reference_mg_dl).missed
-
-
 def _renewable(calibration: Calibration) -> tuple[datetime, timedelta, Profile] | None:
     profile, run = calibration.profile, calibration.current_run
     if profile and profile.verified and profile.expires and run and run.fits:
@@ -137,7 +118,7 @@ def _warning_time(lasts: timedelta) -> timedelta:
     return min(_WARN_AHEAD, lasts / 3)
 
 
-def _tried(calibration: Calibration, after: datetime, now: datetime) -> dict[datetime, Pair]:
+def _pairs(calibration: Calibration, after: datetime, now: datetime) -> dict[datetime, Pair]:
     """The estimates that have a reference, in order of their times."""
     made = [m for m in calibration.measurements(after) if not m.for_calibration]
     return {
@@ -145,32 +126,3 @@ def _tried(calibration: Calibration, after: datetime, now: datetime) -> dict[dat
         for pair in (pair_up(made, calibration.pairing(after)) if made else ())
         if (time := pair.measurement.time) and after < time <= now
     }
-
-
-def _follows(checks: Sequence[Pair]) -> bool:
-    """Whether the model's own values move with the references. A class is judged by its misses."""
-    both = [
-        (said.glucose_mg_dl, pair.glucose_mg_dl)
-        for pair in checks
-        if (said := pair.measurement.unscreened) and said.glucose_mg_dl
-    ]
-    if not both:
-        return True
-    varies = bool(np.ptp(np.array(both), axis=0).all())
-    return varies and float(np.corrcoef(np.array(both).T)[0, 1]) > _LEAST_CORRELATION
-
-
-def _apart(times: Sequence[datetime]) -> list[datetime]:
-    """Several measurements beside one finger stick are one check."""
-    kept: list[datetime] = []
-    for time in times:
-        if not kept or abs(time - kept[-1]) >= CHECKS_APART:
-            kept.append(time)
-    return kept
-
-
-def _last_full_day(times: Sequence[datetime]) -> datetime | None:
-    """The time of the last check that completes enough of them within a day."""
-    apart = _apart(times[::-1])
-    spans = zip(apart, apart[CHECKS_NEEDED - 1 :], strict=False)
-    return next((last for last, first in spans if last - first <= _DAY), None)

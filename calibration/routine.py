@@ -10,6 +10,7 @@ from typing import Any
 
 from glucopulse.calibration.estimator import Estimator
 from glucopulse.calibration.gain import set_gain_automatically
+from glucopulse.calibration.journal import disown
 from glucopulse.calibration.likeness import Doubt, Likeness
 from glucopulse.calibration.stored import Measurement
 from glucopulse.calibration.workflow import Calibration
@@ -71,6 +72,7 @@ class Routine:
         self._can_be_asked = can_be_asked
         self._unit = unit
         self._on_news = on_news
+        self._answering = False
         self._measured: Estimate | None = None
         self._told: Estimate | None = None
         self._told_until: datetime | None = None
@@ -114,7 +116,11 @@ class Routine:
 
     async def answer(self, device: Device, recording: Recording, **asked: Any) -> Reading:
         """Estimate and show. `asked` is as for `Calibration.estimate`."""
-        reading = await answer(device, recording, partial(self._estimate, **asked), self.unit)
+        self._answering = True
+        try:
+            reading = await answer(device, recording, partial(self._estimate, **asked), self.unit)
+        finally:
+            self._answering = False
         self.gain_is_set &= reading.estimate.status is not EstimateStatus.POOR_SIGNAL
         self._measured = self._told = reading.estimate
         self._told_until = (reading.estimate.time or device.clock.now()) + _LASTS
@@ -130,7 +136,7 @@ class Routine:
         measurement = doubt.measurement
         if not own:
             self._measured = None
-            await asyncio.to_thread(self._calibration.exclude_measurement, measurement.id)
+            await asyncio.to_thread(disown, self._calibration, measurement)
             return
         await asyncio.to_thread(self._likeness.confirm, measurement)
         if shown := measurement.shown:
@@ -144,8 +150,8 @@ class Routine:
         now, before, last = device.clock.now(), self._told, self._measured
         last = last if last and last.time and now - last.time < _LASTS else None
         current = await asyncio.to_thread(self._calibration.showing, now, device.identity, last)
-        if before is not self._told:
-            return  # A measurement has ended meanwhile, and knows better.
+        if self._answering or before is not self._told:
+            return  # A measurement knows better. Its stored value may yet be doubted.
         told = before if self._told_until and now < self._told_until else None
         if current and told and told.has_result and told.status is not EstimateStatus.OK:
             # A flagged number that was asked for stays.

@@ -8,9 +8,10 @@ from itertools import accumulate, groupby, pairwise
 
 from glucopulse.calibration.pairing import BLOOD_WITHIN, REACH, Pairing
 from glucopulse.calibration.review import at_its_edge
+from glucopulse.calibration.standing import still_stands
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
-from glucopulse.sdk.values.estimate import Estimate, EstimateStatus
+from glucopulse.sdk.values.estimate import Estimate
 from glucopulse.sdk.values.events import Reference, ReferenceKind
 from glucopulse.sdk.values.sensor_traces import FUTURE_TOLERANCE
 from glucopulse.sdk.values.units import LOW_MG_DL
@@ -34,8 +35,8 @@ class Low:
 class Timeline:
     """Everything is oldest first, and nothing excluded is in it.
 
-    An estimate has a result only if that was vouched for, and none has while the profile is
-    unverified. Each of `traces` is one CGM sensor's readings with none missing, fit to be joined.
+    An estimate has a result only if that still stands. Each of `traces` is one CGM sensor's
+    readings with none missing, fit to be joined.
     """
 
     start: datetime
@@ -71,15 +72,11 @@ def timeline(calibration: Calibration, end: datetime, days: int = 1) -> Timeline
         raise InputError(f"Choose from 1 to {MOST_DAYS} days. An export has all of them.")
     first_day = end.astimezone().date() - timedelta(days=days - 1)
     start = end - timedelta(days=1) if days == 1 else midnight(first_day)
-    store, profile = calibration.store, calibration.profile
+    store, stands = calibration.store, still_stands(calibration.profile, calibration.preferences)
     runs = store.runs(calibration.name)
 
     def is_within(moment: datetime | None) -> bool:
         return moment is not None and start <= moment <= end + FUTURE_TOLERANCE
-
-    def vouched(estimate: Estimate) -> Estimate:
-        is_sound = profile and profile.verified and estimate.status is EstimateStatus.OK
-        return estimate if is_sound else estimate.withheld()
 
     stored = (m for run in runs for m in store.measurements(run, after=start))
     made = sorted(
@@ -95,7 +92,7 @@ def timeline(calibration: Calibration, end: datetime, days: int = 1) -> Timeline
     return Timeline(
         start,
         end,
-        [vouched(m.shown) for _, m in made if m.shown],
+        [m.shown if stands(m) else m.shown.withheld() for _, m in made if m.shown],
         _unbroken([reading for reading in pairing.sensor if is_within(reading.time)]),
         sorted((r for r in pairing.sticks + own if is_within(r.time)), key=lambda r: r.time),
         list(filter(is_within, calibration.meals(start))),

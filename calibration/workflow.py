@@ -8,6 +8,7 @@ from typing import Any
 
 from glucopulse.calibration import daily
 from glucopulse.calibration.estimator import Estimator
+from glucopulse.calibration.extension import with_earned_expiry
 from glucopulse.calibration.extremes import FRESH_FOR, warned_by_references
 from glucopulse.calibration.fitting import (
     MEAL_REACH,
@@ -22,6 +23,7 @@ from glucopulse.calibration.pairing import BLOOD_WITHIN, REACH, Pairing
 from glucopulse.calibration.profile import DEFAULT_VALID_DAYS, Profile
 from glucopulse.calibration.review import Review
 from glucopulse.calibration.reviewing import review_run
+from glucopulse.calibration.standing import remember_withdrawal
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.calibration.suspects import USUAL_OVER, question
@@ -361,6 +363,9 @@ class Calibration:
     def fit(self, *, seed: int = 0, progress: Progress = no_progress) -> Profile:
         """Fit on every pair so far, verify, and save the profile whatever the verdict.
 
+        A verified profile's expiry moves only once five later pairs within a day, 25 minutes or
+        more apart, show its values rising and falling with the references.
+
         Args:
             seed: Fixes what is random in the fit.
             progress: Called with a task's name, the steps done and the steps in all.
@@ -369,23 +374,21 @@ class Calibration:
             The profile, which is now in use. If it is not `verified`, its `reasons` say why.
 
         Raises:
-            InputError: There are fewer than five pairs, or too few new ones after a withdrawal, or
-                the person is `collect_only`.
+            InputError: There are fewer than five pairs, or too few new ones after a withdrawal or
+                during a pause, or the person is `collect_only`.
         """
         self._refuse_participant()
-        run, pairs, previous = self.current_run or self.begin(), self.pairs(), self.profile
-        if run.fits and previous and previous.withdrawn and (since := previous.last_pair):
-            newer = sum(1 for pair in pairs if (pair.measurement.time or since) > since)
-            if newer < FEWEST_PAIRS:
-                # Otherwise the many old pairs would outvote the few that contradict them.
-                raise InputError(
-                    "Later references contradicted this profile, so refitting needs "
-                    f"{FEWEST_PAIRS} new pairs, not {newer}. Collect more, or calibrate anew.",
-                    reason="too-few-pairs",
-                )
+        run, pairs, in_use = self.current_run or self.begin(), self.pairs(), self._in_use()
+        previous = in_use[1].profile if in_use else None
+        if run.fits and previous:
+            _refuse_outvoting(previous, pairs)
         profile = fit_run(
             self.store, run, pairs, self.meals(), self.unit, seed=seed, progress=progress
         )
+        if run.fits and previous and previous.verdict.verified:
+            profile = with_earned_expiry(profile, previous, pairs, timedelta(days=run.valid_days))
+        if in_use and previous and previous.withdrawn:
+            remember_withdrawal(self.store, self.name, in_use[0])
         self.store.save_profile(run, profile)
         return profile
 
@@ -539,6 +542,25 @@ class Calibration:
             profile = judged_anew(self.store, run, profile, self.meals())
             self.store.amend_profile(run, profile)
         return profile
+
+
+def _refuse_outvoting(previous: Profile, pairs: list[Pair]) -> None:
+    """In a refit, the many old pairs would outvote the few that contradict them."""
+    if (since := previous.last_pair) is None:
+        return
+    newer = [pair.measurement for pair in pairs if (pair.measurement.time or since) > since]
+    if previous.withdrawn and len(newer) < FEWEST_PAIRS:
+        raise InputError(
+            "Later references contradicted this profile, so refitting needs "
+            f"{FEWEST_PAIRS} new pairs, not {len(newer)}. Collect more, or calibrate anew.",
+            reason="too-few-pairs",
+        )
+    if previous.paused and sum(m.for_calibration for m in newer) < FEWEST_PAIRS:
+        raise InputError(
+            "Values are paused, and a new verdict cannot settle that. Check another estimate "
+            "against a finger stick first, or calibrate anew.",
+            reason="too-few-pairs",
+        )
 
 
 def _checked(reading: Reference) -> Reference:

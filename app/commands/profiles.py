@@ -25,17 +25,17 @@ _REFIT = "For the verdict to take this in, run `glucopulse profiles refit`."
 def list_profiles(as_json: options.AsJson = False) -> None:
     """List the stored profiles."""
     from glucopulse.calibration import Calibration, Store
+    from glucopulse.calibration.standing import standing
 
-    store = Store()
-    facts: list[dict[str, Any]] = [
-        profile_json(name, profile)
-        if (profile := (stored := Calibration(name, store)).profile)
-        else {
-            "profile": name,
-            "status": "collect-only" if stored.collect_only else "not-calibrated",
-        }
-        for name in store.names()
-    ]
+    store, now = Store(), datetime.now(UTC)
+    facts: list[dict[str, Any]] = []
+    for name in store.names():
+        stored = Calibration(name, store)
+        profile = stored.profile
+        status = "collect-only" if stored.collect_only else standing(profile, now)
+        fact = profile_json(name, profile) if profile else {"profile": name, "status": status}
+        # In JSON the status stays the verdict alone, with `expires` and `paused` beside it.
+        facts.append(fact if as_json else fact | {"status": status})
     if as_json:
         output.print_json({"profiles": facts})
         return
@@ -65,10 +65,10 @@ def show(name: Name, unit: options.Unit = None, as_json: options.AsJson = False)
             profile_json(name, chosen.profile) | {"renewal": renewal and renewal.advice}
         )
         return
-    print_profile(name, chosen.profile, chosen.unit)
+    print_profile(name, chosen.profile, chosen.unit, now)
     if renewal:
-        state = "has expired" if renewal.expired else "expires soon"
-        output.say(f"It {state}. {renewal.advice} See `glucopulse profiles renew`.", style="bold")
+        soon = "" if renewal.expired else "It expires soon. "
+        output.say(f"{soon}{renewal.advice} See `glucopulse profiles renew`.", style="bold")
 
 
 @profiles.command()

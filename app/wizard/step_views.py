@@ -8,12 +8,14 @@ from glucopulse.app.wizard.history_routes import timeline_view
 from glucopulse.app.wizard.session import Session
 from glucopulse.app.wizard.steps import Step
 from glucopulse.calibration.coverage import bands, lacking
+from glucopulse.calibration.extension import CHECKS_NEEDED, can_count
 from glucopulse.calibration.journal import Entry, entries
 from glucopulse.calibration.planner import AFTER_ACTIVITY, Moment, usual_meals
-from glucopulse.calibration.renewal import CHECKS_NEEDED, can_count, renewal_of
+from glucopulse.calibration.renewal import renewal_of
 from glucopulse.calibration.routine import stick_wanted
+from glucopulse.calibration.standing import still_stands
 from glucopulse.calibration.timeline import timeline
-from glucopulse.sdk import Estimate, EstimateStatus, GlucoseUnit
+from glucopulse.sdk import Estimate, GlucoseUnit
 from glucopulse.sdk.accuracy.verification import FEWEST_TO_FIT
 from glucopulse.sdk.devices.measuring import SHOW_FOR_S
 from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL
@@ -70,8 +72,9 @@ def _daily(session: Session) -> View | None:
     unit = calibration.unit
     first_round = calibration.store.runs(calibration.name)[0]
     current, review = session.showing(), calibration.review()
+    stands = still_stands(profile, calibration.preferences)
     history = [
-        (entry, _vouched_for(shown) if profile.verified else None)
+        (entry, shown if stands(entry.measurement) else shown.withheld())
         for entry in entries(calibration, measured, since=first_round)
         if (shown := entry.measurement.shown)
     ]
@@ -91,7 +94,7 @@ def _daily(session: Session) -> View | None:
         "offset_mg_dl": review.offset_mg_dl(now),
         "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),
         "continuous": bool(calibration.preferences.get("continuous")),
-        "history": [_entry(e) | {"estimate": s and _estimate(s, unit)} for e, s in history],
+        "history": [_entry(e) | {"estimate": _estimate(s, unit)} for e, s in history],
         "timeline": timeline_view(timeline(calibration, now)),
         "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks],
     }
@@ -129,10 +132,6 @@ def _moment(moment: Moment) -> View:
     }
 
 
-def _vouched_for(estimate: Estimate) -> Estimate:
-    return estimate if estimate.status is EstimateStatus.OK else estimate.withheld()
-
-
 def _entry(entry: Entry) -> View:
     measurement = entry.measurement
     return {
@@ -141,6 +140,7 @@ def _entry(entry: Entry) -> View:
         "problem": measurement.problem,
         "excluded": measurement.excluded,
         "reference_mg_dl": entry.reference_mg_dl,
+        "reference_range": entry.range,
         "typed": entry.typed,
     }
 

@@ -16,6 +16,7 @@ from glucopulse.calibration.fetching import is_bluetooth
 from glucopulse.calibration.preview import TRACE_RATE_HZ, Preview
 from glucopulse.calibration.renewal import is_due
 from glucopulse.calibration.routine import NOT_AN_ALARM, warning_of
+from glucopulse.calibration.standing import standing
 from glucopulse.drivers.feeds.libre import LibreDriver
 from glucopulse.sdk import Address, Estimate, Gain
 from glucopulse.sdk.devices.measuring import SHOW_FOR_S
@@ -87,6 +88,8 @@ def _stored(session: Session, demo: bool) -> View:
         "name": calibration.name,
         "unit": {"name": unit, "in_mg_dl": unit.in_mg_dl},
         "study": conditions(calibration) if calibration.collect_only else None,
+        "standing": standing(profile, now),
+        "utc_offset_min": (now.astimezone().utcoffset() or timedelta()) / timedelta(minutes=1),
         "has_profile": profile is not None,
         "expires": profile.expires if profile and profile.verified else None,
         "renewal_due": is_due(calibration, now),

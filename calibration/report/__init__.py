@@ -9,6 +9,7 @@ from glucopulse.calibration.profile import Profile
 from glucopulse.calibration.report.agreement import Agreement, agreements
 from glucopulse.calibration.report.days import days_of
 from glucopulse.calibration.report.time_in_range import TOPS_MG_DL, TimeInRange, time_in_range
+from glucopulse.calibration.standing import standing
 from glucopulse.calibration.timeline import Timeline, level_of, timeline
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.values.units import GlucoseUnit
@@ -18,7 +19,7 @@ DAYS = 14
 
 @dataclass(frozen=True)
 class Report:
-    """`status` is verified, paused, expired, withdrawn, unverified or not-calibrated."""
+    """`status` is the profile's `standing`."""
 
     name: str
     made: datetime
@@ -66,20 +67,10 @@ def personal_report(
     return Report(
         calibration.name,
         now,
-        _status(profile, now),
+        standing(profile, now),
         emulated or any(each and each.emulated for each in (profile, *period.estimates)),
         profile,
         period,
         agreements(calibration, period.start, period.end),
         time_in_range(period),
     )
-
-
-def _status(profile: Profile | None, now: datetime) -> str:
-    if profile is None:
-        return "not-calibrated"
-    if not profile.verified:
-        return "withdrawn" if profile.verdict.verified else "unverified"
-    if profile.expires and now > profile.expires:
-        return "expired"
-    return "paused" if profile.paused else "verified"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 
 from glucopulse.calibration.timeline import Timeline, is_low, level_of, midnight
 from glucopulse.sdk.values.units import HIGH_MG_DL, LOW_MG_DL, VERY_HIGH_MG_DL, GlucoseUnit
@@ -18,7 +18,7 @@ class Days:
     """`levels` are the labelled glucose values, each with its height. `paths` go by CSS class."""
 
     levels: list[tuple[str, float]]
-    hours: list[tuple[int, float]]
+    hours: dict[date, list[tuple[int, float]]]
     band: str
     paths: dict[date, dict[str, str]]
 
@@ -39,9 +39,7 @@ def days_of(timeline: Timeline, unit: GlucoseUnit) -> Days:
 
         def drawn(marks: Iterable[tuple[datetime | None, str]]) -> list[str]:
             return [
-                f"{_LEFT + _WIDTH * ((at - start) / (end - start)):.1f} {rest}"
-                for at, rest in marks
-                if at and start <= at < end
+                f"{_x(at, start, end)} {rest}" for at, rest in marks if at and start <= at < end
             ]
 
         def apart(marks: Iterable[tuple[datetime | None, str]]) -> str:
@@ -71,10 +69,20 @@ def days_of(timeline: Timeline, unit: GlucoseUnit) -> Days:
         }
 
     first, last = timeline.start.astimezone().date(), timeline.end.astimezone().date()
-    days = (first + timedelta(days=n) for n in range((last - first).days + 1))
+    days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
     return Days(
         [(unit.digits(level), y(level)) for level in (LOW_MG_DL, HIGH_MG_DL, ceiling)],
-        [(hour, _LEFT + _WIDTH * hour / 24) for hour in (6, 12, 18)],
+        {day: _hours(day) for day in days},
         f"M{_LEFT} {y(HIGH_MG_DL)}h{_WIDTH}V{y(LOW_MG_DL)}H{_LEFT}z",
         {day: marks for day in days if any((marks := paths(day)).values())},
     )
+
+
+def _hours(day: date) -> list[tuple[int, float]]:
+    """On a day when the clocks change, they are not where they are on the others."""
+    span = midnight(day), midnight(day + timedelta(days=1))
+    return [(h, _x(datetime.combine(day, time(h)).astimezone(), *span)) for h in (6, 12, 18)]
+
+
+def _x(at: datetime, start: datetime, end: datetime) -> float:
+    return round(_LEFT + _WIDTH * ((at - start) / (end - start)), 1)

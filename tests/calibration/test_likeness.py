@@ -2,7 +2,8 @@
 
 import pytest
 
-from glucopulse.calibration.likeness import is_unlike, traits_of
+from glucopulse.calibration import Calibration, enrol
+from glucopulse.calibration.likeness import Likeness, is_unlike, traits_of
 from glucopulse.calibration.names import namesake
 from glucopulse.emulators.person import VirtualPerson
 from tests.calibration.day_one import measured
@@ -32,3 +33,12 @@ def test_a_pulse_is_doubted_once_someone_nearer_is_known():
     assert not is_unlike(later, own, other)
     assert not is_unlike(others_later, own)
     assert is_unlike(others_later, own, other)
+
+
+def test_a_participant_of_a_study_is_never_doubted():
+    doubted, strange = [], measured(9, VirtualPerson(7, glucose=400))
+    for person in (Calibration("Ada"), enrol("P01")):
+        for minutes in range(6):
+            person.add_measurement(measured(minutes / 60))
+        doubted.append(bool(Likeness(person).doubt(person.add_measurement(strange), strange)))
+    assert doubted == [True, False]

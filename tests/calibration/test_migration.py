@@ -179,3 +179,8 @@ def test_a_model_file_says_that_it_was_not_judged_anew():
     assert estimate.status == "ok"
     assert "older rules" in estimate.reasons[0]
     assert estimate.reasons[0] in profile.notes
+
+
+def test_the_command_line_says_so_once(cli):
+    model, recording = map(FORMAT_1.with_name, ("aot-vmd-fuzzy.model", "recording.csv"))
+    assert cli("estimate", recording, "--profile", model).out.count("judged anew") == 1

@@ -5,8 +5,10 @@ from datetime import timedelta
 
 import pytest
 
+from glucopulse.calibration import enrol
 from glucopulse.calibration.calendar_file import calendar_file
-from glucopulse.calibration.renewal import can_count, is_due, renew, renewal_of
+from glucopulse.calibration.extension import can_count
+from glucopulse.calibration.renewal import is_due, renew, renewal_of
 from glucopulse.emulators.person import VirtualPerson
 from glucopulse.sdk import EstimateStatus, InputError, Reference, ReferenceKind
 from tests.calibration.day_one import at, finger_stick, measured, spot_check, true_glucose
@@ -84,5 +86,43 @@ def test_a_sensor_that_no_longer_moves_with_glucose_is_not_renewed(calibration):
         calibration.estimate(measured(hours, VirtualPerson(0, glucose=115)))
         calibration.add_references([finger_stick(hours)])
     assert calibration.profile.verified
-    with pytest.raises(InputError, match="not risen and fallen"):
+    with pytest.raises(InputError, match="rising and falling"):
         renew(calibration, at(6 * DAY + 7))
+    expires = calibration.profile.expires
+    refitted = calibration.fit()
+    assert refitted.expires == expires
+    assert "expiry has not moved" in refitted.notes[0]
+
+
+def test_checks_at_steady_glucose_prove_nothing_however_well_they_correlate(calibration):
+    for hours, glucose in zip(CHECKS, (100, 120, 105, 115, 110), strict=True):
+        calibration.estimate(measured(6 * DAY + hours, VirtualPerson(0, glucose=glucose)))
+        calibration.add_references([Reference(at(6 * DAY + hours), glucose, ReferenceKind.BLOOD)])
+    assert renewal_of(calibration, at(6 * DAY + 7)).unfollowed
+
+
+def test_measurements_in_a_row_do_not_extend_it_by_a_refit_either(calibration):
+    expires = calibration.profile.expires
+    for minutes in range(5):
+        calibration.add_measurement(measured(9 * DAY + minutes / 60))
+    calibration.add_references([finger_stick(9 * DAY)])
+    assert (calibration.fit().pairs, calibration.profile.expires) == (34, expires)
+
+
+def test_a_refit_does_not_end_a_pause(calibration):
+    spot_check(calibration, 26, times=2.5)
+    with pytest.raises(InputError, match="paused"):
+        calibration.fit()
+    assert calibration.profile.paused
+
+
+def test_the_command_line_calls_an_expired_profile_so(cli, calibration, tmp_path, monkeypatch):
+    monkeypatch.setenv("GLUCOPULSE_HOME", str(tmp_path))
+    enrol("P01")
+    listed = cli("profiles", "list").out
+    assert ("expired" in listed, "collect-only" in listed, "verified" in listed) == (
+        True,
+        True,
+        False,
+    )
+    assert "verified, but expired" in cli("profiles", "show", "me").out

@@ -1,14 +1,20 @@
 """What is drawn of a person's days, and time in range."""
 
-from datetime import timedelta
+import csv
+import io
+import time
+import zipfile
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from glucopulse.calibration import Calibration
+from glucopulse.calibration import Calibration, export_data
+from glucopulse.calibration.journal import disown, entries, set_finger_stick
+from glucopulse.calibration.report.days import days_of
 from glucopulse.calibration.report.time_in_range import time_in_range
 from glucopulse.calibration.timeline import timeline
-from glucopulse.sdk import InputError, Reference, ReferenceKind, ReferenceRange
-from tests.calibration.day_one import at, measured, spot_check
+from glucopulse.sdk import GlucoseUnit, InputError, Reference, ReferenceKind, ReferenceRange
+from tests.calibration.day_one import add_day, at, finger_stick, measured, spot_check
 
 END = at(24)
 
@@ -83,6 +89,49 @@ def test_only_values_that_are_vouched_for_are_drawn(calibration):
         spot_check(calibration, hours, times=3)
     assert calibration.profile.withdrawn
     assert not any(estimate.has_result for estimate in timeline(calibration, at(29)).estimates)
+
+    calibration.begin()
+    add_day(calibration, first_hour=48)
+    assert calibration.fit().verified
+    new = calibration.estimate(measured(73))
+    drawn = [e.glucose_mg_dl for e in timeline(calibration, at(74), 7).estimates if e.has_result]
+    assert drawn == [new.glucose_mg_dl]
+    export_data(calibration, content := io.BytesIO())
+    rows = csv.DictReader(zipfile.ZipFile(content).read("estimates.csv").decode().splitlines())
+    assert [row["still_stands"] for row in rows] == ["no"] * 4 + ["yes"]
+
+
+def test_a_stick_corrected_to_lo_is_a_low_however_often_it_is_changed(calibration):
+    spot_check(calibration, 25)
+    (made,) = calibration.history()
+    lo = Reference(at(25), None, ReferenceKind.BLOOD, ReferenceRange.LOW)
+    for reading in (lo, lo, finger_stick(25), lo):
+        set_finger_stick(calibration, made.id, reading)
+        is_lo = reading is lo
+        assert entries(calibration, [made])[0].range == reading.range
+        assert len(timeline(calibration, at(26)).lows) == is_lo
+        assert calibration.showing(at(25.01)).may_be_low == is_lo
+
+
+def test_someone_elses_measurement_takes_its_finger_stick_with_it(calibration):
+    spot_check(calibration, 25)
+    spot_check(calibration, 25.05, times=1.1)
+    disown(calibration, calibration.history()[-1])
+    assert timeline(calibration, at(26)).latest_reference == finger_stick(25)
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="the zone cannot be changed")
+def test_a_report_draws_the_hours_of_a_day_on_which_the_clocks_change(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        person, six = Calibration("me"), datetime(2026, 3, 29, 4, tzinfo=UTC)
+        person.add_references([Reference(six, 100, ReferenceKind.BLOOD)])
+        days = days_of(timeline(person, six, 7), GlucoseUnit.MG_DL)
+    time.tzset()
+    hour, x = days.hours[six.date()][0]
+    assert hour == 6
+    assert days.paths[six.date()]["sticks"].startswith(f"M{x} ")
 
 
 @pytest.mark.parametrize("days", [0, 91])

@@ -9,6 +9,8 @@ const DECIMAL_MARK = new Intl.NumberFormat([], { numberingSystem: "latn" }).form
 const DECIMAL = /(?<![\w.:/]|firmware is now |Bluetooth )\d+\.\d(?!\w|\.\d)/g;
 const TIME = /\b(\d{4}-\d\d-\d\d) (\d\d:\d\d)\b/g;
 
+export const OFF_SCALE = { low: "LO", high: "HI" };
+
 export const localDigits = (text) => String(text).replace(".", DECIMAL_MARK);
 
 /** A sentence from the server, with its numbers and dates as this browser writes them. */

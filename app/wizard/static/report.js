@@ -1,22 +1,44 @@
 // Shows the server's report, with numbers and dates as this browser writes them.
 
 import { clock, prose } from "./format.js";
-import { download, listen, request } from "./server.js";
+import { download, listen, request, speakFor } from "./server.js";
 
 // The page's policy forbids a style element, so the report's own is adopted instead.
 const STYLE = /<style>(.*?)<\/style>/s;
 
+const blank = document.querySelector("main");
+let madeFor = null;
+
 // A warning of a low stands above every page, and so above this one.
 const warn = (text) => (document.querySelector("[role=alert]").textContent = text);
-listen(
-  ({ state }) => state && warn(state.glucose_warning ? `${state.name}: ${state.glucose_warning.text}` : ""),
-  () => warn(""),
-);
+listen(({ state }) => state && follow(state), lost);
 
-try {
-  show(await (await request("report")).text());
-} catch (error) {
-  document.querySelector("[role=status]").textContent = error.message;
+/** The report is made anew when another tab changes the person, or the calibration's standing changes. */
+async function follow({ name, unit, standing, expires, glucose_warning: warning }) {
+  warn(warning ? `${name}: ${warning.text}` : "");
+  const wanted = JSON.stringify([name, unit, standing, expires]);
+  if (wanted === madeFor) return;
+  madeFor = wanted;
+  speakFor(name);
+  say("Making the report…");
+  try {
+    const text = await (await request("report")).text();
+    if (wanted === madeFor) show(text);
+  } catch (error) {
+    if (wanted === madeFor) say(error.message);
+  }
+}
+
+function lost() {
+  warn("");
+  if (!madeFor) say("The wizard is not running, or this browser has not been let in. Go back to the wizard.");
+}
+
+function say(text) {
+  blank.firstElementChild.textContent = text;
+  if (!blank.isConnected) document.querySelector("main").replaceWith(blank);
+  document.title = "glucopulse report";
+  for (const button of document.querySelectorAll("nav button")) button.hidden = true;
 }
 
 function show(text) {
@@ -39,7 +61,8 @@ function show(text) {
 
 function written({ dateTime, className }) {
   const hasClock = dateTime.includes("T");
-  const time = new Date(hasClock ? dateTime : `${dateTime}T12:00`);
+  // Without its offset, so that it agrees with the charts whatever the browser's zone.
+  const time = new Date(hasClock ? dateTime.slice(0, 16) : `${dateTime}T12:00`);
   const more = { weekday: { weekday: "short" }, short: {} }[className] ?? { year: "numeric" };
   const day = time.toLocaleDateString([], { day: "numeric", month: "short", ...more });
   return hasClock ? `${day}, ${clock(time)}` : day;

@@ -7,6 +7,12 @@ const RETRY_MS = 1500;
 const GONE = "The wizard is not answering. Check that it is still running.";
 
 let entering = Promise.resolve();
+let whose = {};
+
+/** From now on, the server refuses a request if someone else's profile is open by then. */
+export function speakFor(name) {
+  whose = name ? { "Glucopulse-Profile": encodeURIComponent(name) } : {};
+}
 
 export function takeToken() {
   const given = new URLSearchParams(location.hash.slice(1));
@@ -47,8 +53,9 @@ function asJson(body) {
 
 /** Resolves to the response, or rejects with `{reason, message}`. */
 export async function request(path, options = {}) {
+  const headers = { ...options.headers, ...whose };
   await entering;
-  const ask = () => send(`/api/${path}`, options);
+  const ask = () => send(`/api/${path}`, { ...options, headers });
   let response = await ask();
   if (response?.status === 401) response = await comeBack().then(ask, () => response);
   if (response?.ok) return response;

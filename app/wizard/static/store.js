@@ -1,6 +1,6 @@
 // The server's last state, the page's own passing choices, and running an action.
 
-import { post, request } from "./server.js";
+import { post, request, speakFor } from "./server.js";
 
 export const store = {
   state: null,
@@ -27,6 +27,7 @@ export function receive(state) {
   if (state.step !== store.state?.step || state.activity !== store.state?.activity)
     store.signal = null;
   Object.assign(store, { state, lost: null });
+  speakFor(state.name);
   received = { wall: Date.now(), steady: performance.now() };
   store.redraw();
 }

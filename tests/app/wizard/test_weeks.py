@@ -56,6 +56,9 @@ def test_three_weeks_with_two_renewals_a_restart_a_low_and_a_mistyped_stick(page
     skip_to(host, page, 3, 2)
     spot_check(host, page, daily, times=2.5)
     sees(page, "Paused for a second reference")
+    daily.post("step", step="verdict")
+    arrives(page, "Paused")
+    press(page, "Go to the daily display")
     press(page, "History")
     press(page, "Correct")
     page.get_by_label("Finger-stick value").fill(f"{true_glucose(74):.0f}")
@@ -143,6 +146,33 @@ def test_a_household_sees_whose_profile_it_is_and_is_asked_about_a_strange_pulse
     state = daily.state
     assert state["people"] == ["Bo", "me"]
     assert [entry["excluded"] for entry in state["daily"]["history"]] == [False, True, False, False]
+
+
+def test_a_tab_that_lags_behind_a_change_of_person_does_nothing_in_their_name(page, daily):
+    report = page.context.new_page()
+    page.route_web_socket("**/live", lambda socket: None)  # As in a tab that was put to sleep.
+    page.goto(daily.address)
+    report.goto(daily.address)
+    arrives(report, "Daily display")
+    report.goto(f"{daily.origin}/report.html")
+    arrives(report, "me")
+    press(page, "Spot check")
+    page.get_by_label("Finger-stick value").fill("55")
+    daily.post("person", name="Zoë")
+    press(page, "Save and measure")
+    sees(page, "The profile of Zoë is open now")
+    assert Calibration("Zoë").references() == []
+    arrives(report, "Zoë")
+    sees(report, "Not calibrated")
+
+
+def test_a_browser_in_another_time_zone_is_told_so(page, daily):
+    page.goto(daily.address)
+    arrives(page, "Daily display")
+    assert "time zones" not in page.locator("main").inner_text()
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Emulation.setTimezoneOverride", {"timezoneId": "Pacific/Marquesas"})
+    sees(page, "different time zones")
 
 
 @pytest.mark.parametrize("page", ["de-DE"], indirect=True)

@@ -63,7 +63,18 @@ function whoseAlert({ sensor: { doubt }, name, activity }) {
   );
 }
 
+/** Meal times and days are the wizard's, while the page writes times in the browser's zone. */
+function zoneAlert({ now, utc_offset_min: offset }) {
+  return (
+    offset !== -new Date(now).getTimezoneOffset() &&
+    callout(
+      "info",
+      "This browser and the wizard are set to different time zones, so meal times and days will be off. Set both to yours, and start the wizard again.",
+    )
+  );
+}
+
 export const allAlerts = (state) =>
-  [whoseAlert, sensorAlert, referenceAlert, jobAlert, rhythmAlert, noticeAlert].map((alert) =>
+  [whoseAlert, sensorAlert, referenceAlert, jobAlert, rhythmAlert, zoneAlert, noticeAlert].map((alert) =>
     alert(state),
   );

@@ -1,7 +1,7 @@
 // The table of measurements, where a reference can be corrected and a measurement left out.
 
 import { h } from "../dom.js";
-import { digits, localDigits, moment, range, unit } from "../format.js";
+import { OFF_SCALE, digits, localDigits, moment, range, unit } from "../format.js";
 import { act, openDialog } from "../store.js";
 import { callout, dialog, link } from "./controls.js";
 import { stickDialog } from "./sticks.js";
@@ -36,9 +36,15 @@ export function historyDialog(state) {
 }
 
 function estimateText({ estimate }) {
-  const { digits: value, label, low_mg_dl: low, high_mg_dl: high } = estimate ?? {};
+  const { digits: value, label, low_mg_dl: low, high_mg_dl: high } = estimate;
   const edges = low || high ? ` (${range(low, high)})` : "";
-  return value || label ? `${value ? localDigits(value) : `Class ${label}`}${edges}` : "No value";
+  const said = value || label ? `${value ? localDigits(value) : `Class ${label}`}${edges}` : "No value";
+  const warning = estimate.may_be_low ? "may be low" : estimate.may_be_high && "may be very high";
+  return warning ? [said, ", ", h("b.is-low", warning)] : said;
+}
+
+function referenceText({ reference_mg_dl: value, reference_range: side, waiting }) {
+  return OFF_SCALE[side] ?? (value ? digits(value) : waiting ? "Waiting" : "None");
 }
 
 function correction(entry, back) {
@@ -53,10 +59,7 @@ function table(heading, entries, describe, actions) {
       { key: entry.id, class: entry.excluded && "excluded" },
       h("th", { scope: "row" }, moment(entry.time)),
       h("td", describe(entry)),
-      h(
-        "td",
-        entry.reference_mg_dl ? digits(entry.reference_mg_dl) : entry.waiting ? "Waiting" : "None",
-      ),
+      h("td", referenceText(entry)),
       h("td.row-actions", !entry.problem && actions(entry)),
     );
   const columns = ["Time", heading, "Reference", h("span.unseen", "Actions")];

@@ -1,7 +1,7 @@
 // Looking back: the last day beside the daily display, and longer stretches in a dialog.
 
 import { h } from "../dom.js";
-import { age, clock, date, glucose, moment, span } from "../format.js";
+import { OFF_SCALE, age, clock, date, glucose, moment, span } from "../format.js";
 import { request } from "../server.js";
 import { change, now, openDialog, ui } from "../store.js";
 import { button, choices, dialog, link, waiting } from "./controls.js";
@@ -64,8 +64,7 @@ function fetched({ serial }, days) {
   return ui.charts.data;
 }
 
-const valueOf = ({ range, glucose_mg_dl }) =>
-  ({ low: "LO", high: "HI" })[range] ?? glucose(glucose_mg_dl);
+const valueOf = ({ range, glucose_mg_dl }) => OFF_SCALE[range] ?? glucose(glucose_mg_dl);
 
 function latestReference({ latest_reference: latest }) {
   if (!latest) return null;

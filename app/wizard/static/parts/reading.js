@@ -18,7 +18,7 @@ const REFUSALS = {
   "rate-mismatch": "The sensor's timing is off",
 };
 
-export function reading({ current, lasts_s, on_meter, usual_mg_dl, history, paused }) {
+export function reading({ current, lasts_s, on_meter, usual_mg_dl, history, paused }, doubted) {
   const fresh = current && now() - Date.parse(current.time) < 1000 * lasts_s;
   const region = (...content) =>
     h("div.reading", { role: "group", "aria-label": "Current glucose" }, content);
@@ -30,10 +30,11 @@ export function reading({ current, lasts_s, on_meter, usual_mg_dl, history, paus
     return region(none(), h("p", why), h("p.hint", "Rest your finger on the sensor and measure."));
   }
   if (current.status !== "ok") {
+    const asks = doubted && current.reasons[0] === doubted.text;
     return region(
       none(),
-      h("h2", paused ? "Paused for a second reference" : REFUSALS[current.status]),
-      h("p.hint", prose(current.reasons.join(" "))),
+      h("h2", paused ? "Paused for a second reference" : asks ? "Whose finger was it?" : REFUSALS[current.status]),
+      h("p.hint", asks ? "The value waits for your answer." : prose(current.reasons.join(" "))),
     );
   }
   return region(

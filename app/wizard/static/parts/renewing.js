@@ -7,10 +7,13 @@ import { callout, link } from "./controls.js";
 export const hasExpired = ({ expires }) => Boolean(expires) && now() > Date.parse(expires);
 
 export function renewalAlert(state) {
-  if (!state.renewal_due || hasExpired(state)) return null;
+  const expired = hasExpired(state);
+  // Elsewhere, renewing an expired one is the main button.
+  if (!state.renewal_due || (expired && state.step !== "day")) return null;
+  const when = `${weekday(state.expires)} at ${clock(state.expires)}`;
   return callout(
     "info",
-    `Your calibration expires on ${weekday(state.expires)} at ${clock(state.expires)}.`,
+    expired ? "Your calibration has expired. Five checks can renew it." : `Your calibration expires on ${when}.`,
     link("Renew it", () => go("renewal")),
   );
 }

@@ -19,7 +19,7 @@ export function daily(state) {
   const { daily, activity } = state;
   const disabled = Boolean(activity);
   const wantsTest = Boolean(daily.paused || glucoseWarning());
-  const main = activity === "measuring" ? measuring(state) : reading(daily);
+  const main = activity === "measuring" ? measuring(state) : reading(daily, state.sensor.doubt);
   return screen(
     {
       title: "Daily display",

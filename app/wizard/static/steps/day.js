@@ -7,6 +7,7 @@ import { measurementsDialog } from "../parts/entries.js";
 import { mealAlert, openMeals, usualMealsDialog } from "../parts/meals.js";
 import { exportData } from "../parts/menu.js";
 import { reminderLinks } from "../parts/reminders.js";
+import { renewalAlert } from "../parts/renewing.js";
 import { sendStick, stickField } from "../parts/sticks.js";
 import { studyPanel } from "../parts/study.js";
 import { uploadDialog } from "../parts/upload.js";
@@ -21,7 +22,7 @@ export function day(state) {
       title: state.study ? "Collecting" : state.calibrating ? "Your calibration day" : "More measurements",
       beside: tally(taken, goal, "measurements"),
       onSubmit,
-      alerts: [allAlerts(state), !state.activity && !onSubmit && mealAlert(state)],
+      alerts: [allAlerts(state), renewalAlert(state), !state.activity && !onSubmit && mealAlert(state)],
       actions: [
         button("Measurements", () => openDialog(measurementsDialog)),
         button("Meals", () => openMeals()),

@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { clock, count, glucose, moment, span, weekday } from "../format.js";
+import { OFF_SCALE, clock, count, glucose, moment, span, weekday } from "../format.js";
 import { allAlerts } from "../parts/alerts.js";
 import { bullets, button, callout, link, primary, screen, tally, waiting } from "../parts/controls.js";
 import { openMeals } from "../parts/meals.js";
@@ -111,10 +111,11 @@ function checksSoFar({ renewal: { entries, goal, until }, reference }) {
   ];
 }
 
-function outcome({ counts, problem, excluded, unfamiliar, waiting, reference_mg_dl: value }) {
+function outcome({ counts, problem, excluded, unfamiliar, waiting, reference_mg_dl: value, reference_range: side }) {
   if (counts) return glucose(value);
-  if (problem) return "Not counted: poor signal";
+  if (problem) return "Not counted: unusable signal";
   if (excluded) return "Not counted: excluded";
+  if (OFF_SCALE[side]) return `Not counted: the meter read ${OFF_SCALE[side]}`;
   if (!value) return waiting ? "Waiting for its reference" : "No reference";
   return `Not counted: ${unfamiliar ? "outside what it knows" : "too soon after another"}`;
 }

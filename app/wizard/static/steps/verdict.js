@@ -16,6 +16,8 @@ const BASELINES = {
 
 const OUTCOMES = {
   verified: ["Verified", "good", "good", "On measurements it had not seen, the sensor beat guessing."],
+  paused: ["Paused", "warning", "warning", "It passed, but a reference has disagreed since. Another one must decide."],
+  withdrawn: ["Withdrawn", "warning", "warning", "It passed, but later references contradicted it, so you get no numbers."],
   expired: ["Expired", "info", "clock", "It passed when it was made, but is now too old to give numbers."],
   unverified: [
     "Unverified",
@@ -28,7 +30,7 @@ const OUTCOMES = {
 export function verdict(state) {
   const { verdict } = state;
   const { verified, held_out: points } = verdict;
-  const outcome = hasExpired(state) ? "expired" : verified ? "verified" : "unverified";
+  const outcome = hasExpired(state) ? "expired" : state.standing;
   const [title, tone, symbol, lead] = OUTCOMES[outcome];
   return screen(
     {
@@ -36,7 +38,7 @@ export function verdict(state) {
       lead,
       beside: h("span.seal", { class: tone }, icon(symbol)),
       alerts: [
-        verdict.paused && callout("warning", `Values are paused. ${verdict.paused}`),
+        verdict.paused && callout("warning", verdict.paused),
         renewalAlert(state),
       ],
       actions: actions(outcome, state),
@@ -54,6 +56,7 @@ export function verdict(state) {
 function actions(outcome, { verdict, calibrating }) {
   const daily = (kind) => button("Go to the daily display", () => go("daily"), { kind });
   if (outcome === "verified") return [button("Measure more", () => go("day")), daily("primary")];
+  if (outcome === "paused") return daily("primary");
   if (calibrating) return [daily(), primary("Go on calibrating", () => go("day"))];
   if (outcome === "expired") return [daily(), primary("Renew", () => go("renewal"))];
   if (verdict.withdrawn)
