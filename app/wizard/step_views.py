@@ -1,7 +1,7 @@
 """What the calibration day, the verdict and the daily display show."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 
 from glucopulse.app.wizard.history_routes import timeline_view
@@ -43,7 +43,7 @@ def _day(session: Session) -> View:
         "can_fit": len(pairs) >= FEWEST_TO_FIT,
         "lacking": [str(shortfall) for shortfall in lacking(pairs)],
         "bands": [vars(band) | {"state": band.state} for band in bands(pairs)],
-        "entries": [_entry(entry) | {"waiting": entry.waiting(now)} for entry in taken],
+        "entries": [_entry(entry, now) for entry in taken],
     }
 
 
@@ -94,7 +94,7 @@ def _daily(session: Session) -> View | None:
         "offset_mg_dl": review.offset_mg_dl(now),
         "usual_mg_dl": (LOW_MG_DL, HIGH_MG_DL),
         "continuous": bool(calibration.preferences.get("continuous")),
-        "history": [_entry(e) | {"estimate": _estimate(s, unit)} for e, s in history],
+        "history": [_entry(e, now) | {"estimate": _estimate(s, unit)} for e, s in history],
         "timeline": timeline_view(timeline(calibration, now)),
         "checks": [{"time": c.time, "agreed": not (c.missed or c.dangerous)} for c in checks],
     }
@@ -114,8 +114,8 @@ def _renewal(session: Session) -> View | None:
         "due": any(moment.is_due(now) for moment in renewal.upcoming),
         "upcoming": [_moment(moment) for moment in renewal.upcoming],
         "entries": [
-            _entry(entry)
-            | {"counts": entry.time in renewal.checks, "waiting": entry.waiting(now)}
+            _entry(entry, now)
+            | {"counts": entry.time in renewal.checks}
             | {"unfamiliar": not can_count(entry.measurement, entry.reference_mg_dl)}
             for entry in today
             if entry.time in renewal.checks or entry.typed or entry is today[-1]
@@ -132,7 +132,7 @@ def _moment(moment: Moment) -> View:
     }
 
 
-def _entry(entry: Entry) -> View:
+def _entry(entry: Entry, now: datetime) -> View:
     measurement = entry.measurement
     return {
         "id": measurement.id,
@@ -142,6 +142,7 @@ def _entry(entry: Entry) -> View:
         "reference_mg_dl": entry.reference_mg_dl,
         "reference_range": entry.range,
         "typed": entry.typed,
+        "waiting": entry.waiting(now),
     }
 
 

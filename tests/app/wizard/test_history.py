@@ -35,7 +35,7 @@ def test_charts_and_report_show_a_low_and_join_nothing_across_a_gap(page, daily,
 
     page.get_by_role("button", name="Charts and report").click()
     page.get_by_role("radio", name="14 days").check()
-    expect(page.get_by_role("img", name="the last 14 days")).to_have_count(2)
+    expect(page.get_by_role("img", name="the last 14 days")).to_have_count(1)  # One week is empty.
     expect(page.get_by_role("dialog").get_by_role("listitem")).to_contain_text("3.0 mmol/L, 10 min")
     assert drawn("charts", "sticks").count("M") == 29
     is_accessible()

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { OFF_SCALE, digits, localDigits, moment, range, unit } from "../format.js";
-import { act, openDialog } from "../store.js";
+import { act, openDialog, store } from "../store.js";
 import { callout, dialog, link } from "./controls.js";
 import { stickDialog } from "./sticks.js";
 
@@ -44,7 +44,8 @@ function estimateText({ estimate }) {
 }
 
 function referenceText({ reference_mg_dl: value, reference_range: side, waiting }) {
-  return OFF_SCALE[side] ?? (value ? digits(value) : waiting ? "Waiting" : "None");
+  const awaited = waiting && (store.state.step === "day" || !store.state.reference.finger_sticks);
+  return OFF_SCALE[side] ?? (value ? digits(value) : awaited ? "Waiting" : "None");
 }
 
 function correction(entry, back) {

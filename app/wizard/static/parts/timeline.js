@@ -44,7 +44,9 @@ export function timeline(id, description, data, days = 1) {
     if (drawn && (drawn.clientWidth !== width || drawn.clientHeight !== height)) store.redraw();
   });
   const y = glucoseScale(data, height);
-  const rows = spans(data, days, width).map((span) => row(data, span, y, width, height));
+  const every = spans(data, days, width).map((span) => row(data, span, y, width, height));
+  const hasMarks = ({ paths: { band, ...marks } }) => Object.values(marks).some(Boolean);
+  const rows = every.slice(Math.max(every.findIndex(hasMarks), 0)); // From where there is anything.
   const used = (kind) => rows.some(({ paths }) => paths[kind]);
   const classes = data.estimates.some(([, value]) => value === null);
   const plot = ({ span, axes, paths, dense }) =>

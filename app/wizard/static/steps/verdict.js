@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { date, number, prose } from "../format.js";
+import { number, prose, weekday } from "../format.js";
 import { chart } from "../parts/chart.js";
 import { bullets, button, callout, primary, screen } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
@@ -77,13 +77,13 @@ function scores({ error_pct, baseline_error_pct, baseline, classifies }) {
 
 function limits(state) {
   const { limits, expires, pairs } = state.verdict;
-  if (hasExpired(state)) return h("p.hint", `Tested on ${pairs} pairs. It expired on ${date(expires)}.`);
+  if (hasExpired(state)) return h("p.hint", `Tested on ${pairs} pairs. It expired on ${weekday(expires)}.`);
   return [
     limits.length > 0 && callout("info", limits.join(" ")),
     h(
       "p.hint",
       `Tested on ${pairs} pairs`,
-      expires && `, and valid until ${date(expires)}`,
+      expires && `, and valid until ${weekday(expires)}`,
       ". Later days can be worse, so make a spot check now and then.",
     ),
   ];
