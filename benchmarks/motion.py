@@ -9,15 +9,17 @@ import argparse
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.measure import real_data
 from benchmarks.planted_effect import Change, deeper, planted
-from benchmarks.real_motion import moved, wrist_motion
+from benchmarks.real_motion import moved, pulse_sds, steps, wrist_motion
 from glucopulse.app.output import print_table
 from glucopulse.calibration import Calibration, Estimator, Profile, Store
 from glucopulse.sdk import Estimate, InputError, Recording
@@ -29,43 +31,74 @@ from glucopulse.sdk.values.arrays import Floats
 _FIRST_DAY, _LATER = 48, 48
 _WRONG = 0.2
 _DENOISERS = ("joint-vmd", "one-band", "aot-vmd", "shrinkage", "vmd", "none")
-_MAIN = "1.5 times the pulse"
+_MAIN, _STILL = "1.5 times the pulse", "still"
 _SENSORS: dict[int, tuple[str | Change, list[int]]] = {
     4: (deeper(0.3), [0, 1, 2, 3]),
     2: (deeper(0.3), [0, 3]),
     1: ("pulse more peaked", [3]),
 }
 
-Draw = Callable[[np.random.Generator, int], tuple[Floats, Floats]]
-"""A motion and its strengths, for so many channels."""
+# The default denoiser with one part taken out, through its constants.
+_PARTS: dict[str, dict[str, object]] = {
+    "fixed bands": {"colour._SWEEPS": 0},
+    "fixed threshold": {"colour.THRESHOLDS": np.array([0.5])},
+    "no threshold": {"colour.THRESHOLDS": np.array([1e3])},
+}
+_NO_LIMITS: dict[str, object] = {"motion._MOST_DOUBT": np.inf, "light._MOST_DOUBT": np.inf}
+
+Draw = Callable[[np.random.Generator, Recording], tuple[Floats, Floats]]
+"""A motion for this recording, and its strength in each channel."""
 
 
 def mixtures(wearers: list[int]) -> dict[str, Draw]:
     """Ways to add motion. Unless said, each channel has 0.5 to 1.5 times the stated strength."""
     restless, every = wrist_motion(wearers), wrist_motion(wearers, share=1)
 
-    def mixed(
-        size: float, spread: float = 0.5, rows: Floats = restless, *, signs: bool = False
-    ) -> Draw:
-        return lambda random, count: (
-            random.choice(rows),
-            size * random.uniform(1 - spread, 1 + spread, count)
-            * (random.choice([-1, 1], count) if signs else 1),
-        )  # fmt: skip
+    def strengths(random: np.random.Generator, still: Recording, spread: float = 0.5) -> Floats:
+        return random.uniform(1 - spread, 1 + spread, len(still.channels))
+
+    def mixed(size: float, spread: float = 0.5, rows: Floats = restless) -> Draw:
+        return lambda random, still: (random.choice(rows), size * strengths(random, still, spread))
+
+    def rhythmic(size: float, rate: float, *, locked: bool = False) -> Draw:
+        return lambda random, still: (
+            steps(still, rate, random, locked=locked),
+            size * strengths(random, still),
+        )
+
+    def by_level(random: np.random.Generator, still: Recording) -> tuple[Floats, Floats]:
+        depths = pulse_sds(still) / still.values.mean(axis=0)
+        return random.choice(restless), 1.5 * depths.mean() / depths
 
     return {
         _MAIN: mixed(1.5),
-        "still": mixed(0),
+        _STILL: mixed(0),
         "0.5 times": mixed(0.5),
         "4 times": mixed(4),
-        "either sign": mixed(1.5, signs=True),
-        "colour within 10% of the pulse's": mixed(1.5, 0.1),
-        "any half minute of the wrist": mixed(1.5, rows=every),
-        "another motion in each channel": lambda random, count: (
-            random.choice(restless, count),
-            1.5 * random.uniform(0.5, 1.5, count),
+        "either sign": lambda random, still: (
+            random.choice(restless),
+            1.5 * strengths(random, still) * random.choice([-1, 1], len(still.channels)),
         ),
+        "colour within 10% of the pulse's": mixed(1.5, 0.1),
+        "the same share of each level": by_level,
+        "any half minute of the wrist": mixed(1.5, rows=every),
+        "another motion in each channel": lambda random, still: (
+            random.choice(restless, len(still.channels)),
+            1.5 * strengths(random, still),
+        ),
+        "steps at 1.4 heart rates": rhythmic(1.5, 1.4),
+        "steps at the heart's rate": rhythmic(1.5, 1),
+        "steps at the heart's rate, 0.2 times": rhythmic(0.2, 1),
+        "steps locked to the beats, 0.2 times": rhythmic(0.2, 1, locked=True),
     }
+
+
+@contextmanager
+def altered(constants: dict[str, object]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for name, value in constants.items():
+            stack.enter_context(patch(f"glucopulse.sdk.signal.{name}", value))
+        yield
 
 
 @dataclass(frozen=True)
@@ -111,7 +144,7 @@ def outcomes(
     )
     for number, (recording, example) in enumerate(later):
         assert example.glucose_mg_dl is not None
-        shaken = moved(recording, *draw(random, len(recording.channels)))
+        shaken = moved(recording, *draw(random, recording))
         baselines = {name: float(values[number]) for name, values in guesses.items()}
         yield Outcome(Estimator(profile).estimate(shaken), example.glucose_mg_dl, baselines)
 
@@ -141,6 +174,17 @@ def figures(found: list[Outcome]) -> tuple[str, ...]:
     )
 
 
+def trials(denoiser: str, motions: list[str]) -> Iterator[tuple[str, str, dict[str, object]]]:
+    """The motion, the row's name and the altered constants, for each trial of this denoiser."""
+    default = denoiser == _DENOISERS[0]
+    for motion in motions if default else (_MAIN, _STILL):
+        yield motion, denoiser, {}
+    for name, constants in _PARTS.items() if default else ():
+        yield _MAIN, name, constants
+    if denoiser in _DENOISERS[:2]:
+        yield _MAIN, f"{denoiser}, no limit on doubt", _NO_LIMITS
+
+
 def sources(people: int, development: bool) -> Iterator[tuple[int, Recording]]:
     """Long recordings, spread evenly over one half of the data set, each with its number."""
     files = sorted((real_data() / "hb-ppg").glob("[0-9]*.csv"), key=lambda file: int(file.stem))
@@ -165,15 +209,15 @@ def main() -> None:
     for seed, source in sources(chosen.people, chosen.development):
         days = days_of(source, seed, chosen.channels)
         for denoiser in chosen.denoisers:
-            first = denoiser == chosen.denoisers[0]
             if profile := calibrated(days[:_FIRST_DAY], denoiser):
-                verified += first
-                for name in draws if first else [_MAIN]:
-                    every = 1 if name == _MAIN else 3
-                    found[name, denoiser] += outcomes(profile, days, draws[name], seed, every)
+                verified += denoiser == chosen.denoisers[0]
+                for motion, name, constants in trials(denoiser, list(draws)):
+                    every = 1 if motion == _MAIN else 3
+                    with altered(constants):
+                        found[motion, name] += outcomes(profile, days, draws[motion], seed, every)
     print(f"{verified} of {chosen.people} calibrations were verified.")
     columns = ("Motion", "Denoiser", "Count", "Answered", "MARD", "Best baseline", "Over 20% off")
-    rows = [(n, d, *figures(found[n, d])) for n in draws for d in chosen.denoisers if found[n, d]]
+    rows = [(*key, *figures(found[key])) for motion in draws for key in found if key[0] == motion]
     print_table((*columns, "In interval"), rows)
 
 

@@ -1,4 +1,4 @@
-"""Real wrist motion from Stress-Predict, to be added to recordings whose truth is known."""
+"""Real wrist motion from Stress-Predict, and made-up steps, to add to still recordings."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -30,9 +30,29 @@ def wrist_motion(people: Iterable[int], share: float = 0.25) -> Floats:
     return motion
 
 
+def steps(still: Recording, rate: float, random: np.random.Generator, *, locked: bool) -> Floats:
+    """A row of made-up walking at `rate` times the heart's. Unless `locked`, its phase wanders."""
+    wave = signal.resample(signal.detrend(still.values[:, -1]), _RATE_HZ * _SECONDS)
+    hz, power = signal.periodogram(wave, _RATE_HZ, "hann", nfft=10 * len(wave))
+    heart_hz = hz[np.argmax(power * (hz > 0.75) * (hz < 2))]
+    band = signal.butter(2, heart_hz * np.array([0.7, 1.3]), "bandpass", fs=_RATE_HZ, output="sos")
+    slow = signal.resample(random.normal(size=(2, 12)), len(wave), axis=1)
+    if locked:
+        phase = rate * np.unwrap(np.angle(signal.hilbert(signal.sosfiltfilt(band, wave))))
+    else:
+        phase = 2 * np.pi * rate * heart_hz * np.arange(len(wave)) / _RATE_HZ + 0.5 * slow[0]
+    first, second = random.uniform(0, 2 * np.pi, 2)
+    gait: Floats = (np.sin(phase + first) + 0.3 * np.sin(2 * phase + second)) * (1 + 0.15 * slow[1])
+    return gait / gait.std()
+
+
+def pulse_sds(recording: Recording) -> Floats:
+    band = signal.butter(2, [0.5, 8], "bandpass", fs=recording.rate_hz, output="sos")
+    sds: Floats = signal.sosfiltfilt(band, recording.values, axis=0).std(axis=0)
+    return sds
+
+
 def moved(recording: Recording, motion: Floats, strengths: Floats) -> Recording:
     """Half a minute with one row of motion, or a row a channel, at `strengths` times its pulse."""
-    band = signal.butter(2, [0.5, 8], "bandpass", fs=recording.rate_hz, output="sos")
-    pulses = signal.sosfiltfilt(band, recording.values, axis=0).std(axis=0)
     waves = signal.resample_poly(np.atleast_2d(motion), round(recording.rate_hz), _RATE_HZ, axis=1)
-    return replace(recording, values=recording.values + waves.T * strengths * pulses)
+    return replace(recording, values=recording.values + waves.T * strengths * pulse_sds(recording))
