@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -180,12 +180,22 @@ def _read(
         jobs.append((source, replace(how, tz=listed.tz or how.tz)))
     read = map_jobs(read_source, jobs, task="Reading sources", **work)
     parts, strays = [], Person("", [], details=found.unread, unread=len(found.unread))
-    for part in (part for each in read for part in each):
-        if part.name:
-            part.facts = facts(part.name, part.origins[0])
-            parts.append(part)
-        else:
-            strays.absorb(part)
+
+    @cache
+    def in_zone(number: int, tz: str) -> dict[str, Person]:
+        return {part.name: part for part in read_source((every[number], replace(how, tz=tz)))}
+
+    for number, first in ((number, part) for number, each in enumerate(read) for part in each):
+        if not first.name:
+            strays.absorb(first)
+            continue
+        part, listed = first, facts(first.name, first.origins[0])
+        # Who is in a study, and so their zone, is known only once it has been read.
+        if listed.tz and listed.tz != jobs[number][1].tz:
+            part = in_zone(number, listed.tz).get(first.name, first)
+        part.facts = listed
+        part.shifts = [None if listed == Facts() else listed.shift] * len(part.logs)
+        parts.append(part)
     for absent in table.keys() - {listed_as(p.name, p.origins[0], table) for p in parts}:
         strays.details.append(f"The table of people lists {absent!r}, but no source is theirs.")
         strays.unread += 1
@@ -213,16 +223,20 @@ def _copy(
                 told.add(gist)
                 part.details.append(text)
         if copy:
-            part.copies.append(replace(copy, emulated=copy.emulated or part.emulated))
+            facts = None if part.facts == Facts() else part.facts
+            part.copies.append(replace(copy, emulated=copy.emulated or part.emulated, facts=facts))
         else:
             part.unread += 1
 
 
 def _pair(person: Person) -> None:
     """Give each row the reference and the meal that it lacks. After a shift it lacks the first."""
-    shift = person.facts.shift
-    person.logs = [tuple(replace(r, time=r.time + shift) for r in log) for log in person.logs]
-    pairing, anew = Pairing(person.readings), bool(shift and person.logs)
+    shifts = [person.facts.shift if shift is None else shift for shift in person.shifts]
+    person.logs = [
+        tuple(replace(reading, time=reading.time + shift) for reading in log)
+        for log, shift in zip(person.logs, shifts, strict=True)
+    ]
+    pairing, anew = Pairing(person.readings), any(shifts)
     person.meals = sorted(set(person.meals))
     for number, copy in enumerate(person.copies):
         row = copy.row

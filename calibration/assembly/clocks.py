@@ -56,6 +56,8 @@ def clock_faults(person: Person) -> Iterator[str]:
             f"{at_once} measurements overlap another on the same meter. A clock stood still, or "
             "they are someone else's."
         )
+    if person.facts.shift and not readings:
+        yield "Their shift_references_min was not applied: they have no file of references."
     if times and readings and (sign := _misfit(times, readings, person.meals)):
         yield sign
 

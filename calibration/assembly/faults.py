@@ -1,9 +1,8 @@
 """What is wrong with the assembled data, in words that name nobody."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from statistics import median
+from statistics import median, median_low, mode
 
 from glucopulse.calibration.assembly.clocks import clock_faults
 from glucopulse.calibration.assembly.parts import Fault, Person
@@ -16,6 +15,7 @@ KINDS = ("clock", "duplicate", "design", "gap")
 """The gravest first."""
 
 _MOST_LOST = 0.05
+_SAME_RATE = 0.05
 _LONGEST_S = 600
 _FEWEST_ALIKE = 5
 
@@ -90,8 +90,10 @@ class _Usual:
     """What most people's data have."""
 
     def __init__(self, people: Sequence[Person]) -> None:
-        layouts = Counter(copy.channels for person in people for copy in person.copies)
-        self._channels = next((layout for layout, _ in layouts.most_common(1)), frozenset())
+        copies = [copy for person in people for copy in person.copies]
+        self._channels = mode([copy.channels for copy in copies] or [frozenset()])
+        self._firmware = mode([copy.firmware for copy in copies] or [None])
+        self._rate_hz = median_low([copy.rate_hz for copy in copies] or [1])
         self._pairs = median([len(usable_rows(person)) for person in people] or [0])
         self._facts = {fact for person in people for fact in self._facts_of(person)}
 
@@ -99,6 +101,14 @@ class _Usual:
         layouts = {copy.channels for copy in person.copies} - {self._channels}
         if differing := sorted({name for layout in layouts for name in layout ^ self._channels}):
             yield f"Their channels differ from most recordings' in {', '.join(differing)}."
+        if any(
+            c.firmware != self._firmware or abs(c.rate_hz / self._rate_hz - 1) > _SAME_RATE
+            for c in person.copies
+        ):
+            yield (
+                "Their firmware or sampling rate differs from most recordings'. If that is another "
+                "kind of meter, name the kinds as the meters in a table of people."
+            )
         pairs = len(usable_rows(person))
         if pairs and pairs == len(person.copies) < self._pairs / 2:
             yield f"They have {pairs} measurements, where most people have {self._pairs:g}."

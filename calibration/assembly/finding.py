@@ -27,7 +27,8 @@ STAMP = re.compile(
 _REFERENCES = r"ref(erence)?s?|cgm|glucose|dexcom|clarity|libre(view)?|(finger ?)?sticks?|bgm?"
 _NOBODY = re.compile(
     rf"\b({_REFERENCES}|meals?|rec(ording)?s?|measurements?|signals?|pulse|ppg|ecg|raw|data|exports?"
-    r"|left|right|finger|earlobe|wrist|(day|visit|session) ?\d+|(19|20)\d\d ?[01]\d ?[0-3]\d)\b"
+    r"|left|right|finger|earlobe|wrist|(day|week|month|visit|session) ?\d+"
+    r"|(19|20)\d\d ?[01]\d ?[0-3]\d)\b"
 )
 _PEOPLE = re.compile(r"(participants|people|subjects)\.(csv|tsv|txt|xlsx)", re.IGNORECASE)
 _ENDINGS = (".csv", ".tsv", ".txt", ".log", ".xlsx", ".xls", ".xml", ".gz", ".zip")

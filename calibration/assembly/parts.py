@@ -30,7 +30,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Facts:
-    """What the table of people says about one of them. It overrides their files."""
+    """A row of the table of people. It overrides the files of the source that it lists."""
 
     code: str | None = None
     meter: str | None = None
@@ -39,6 +39,8 @@ class Facts:
     tz: str | None = None
     shift: timedelta = timedelta()
     covariates: Mapping[str, float | str] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
+    """Only so that they can be hidden."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,11 @@ class Copy:
     own_time: datetime | None
     lost_share: float
     channels: frozenset[str]
+    firmware: str | None
+    rate_hz: float
     emulated: bool
+    facts: Facts | None = None
+    """Those of its own source, if that is listed."""
 
 
 @dataclass(eq=False)
@@ -73,7 +79,8 @@ class Person:
     """One person's data, at first from one source only.
 
     `name`, `origins`, `details` and `shown`, the paths as the user knows them, can identify them,
-    so they never go into the study.
+    so they never go into the study. `shifts` are in step with `logs`: each that of its own source,
+    or None if that is not listed.
     """
 
     name: str
@@ -81,6 +88,7 @@ class Person:
     rows: list[StudyRow] = field(default_factory=list)
     shown: dict[Path, str] = field(default_factory=dict)
     logs: list[tuple[Reference, ...]] = field(default_factory=list)
+    shifts: list[timedelta | None] = field(default_factory=list)
     meals: list[datetime] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
     unread: int = 0
@@ -109,7 +117,9 @@ class Person:
         self.origins += other.origins
         self.rows += other.rows
         self.copies += other.copies
+        self.shown |= other.shown
         self.logs += other.logs
+        self.shifts += other.shifts
         self.meals += other.meals
         self.details += other.details
         self.unread += other.unread

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from itertools import combinations, count
+from itertools import combinations, count, permutations
 from pathlib import Path, PurePath
 
 from glucopulse.calibration.assembly.parts import Facts, Fault, Person
@@ -25,6 +25,8 @@ from glucopulse.sdk.files.tables.text import quoted, words
 from glucopulse.sdk.files.tables.time_zones import parse_zone
 
 _WHO = (SUBJECT, "name|folder|file|export|id")
+_NAMES = "((first|last|full|given|family|middle) ?|sur)?name"
+_LETTER = re.compile(r"[^\W\d_]")
 _LETTERS = re.compile(r"[^\W\d_](?:(?!(?<=[a-z])[A-Z])[^\W\d_])+")
 """A word, which a capital after a small letter ends."""
 _NO_NAME = re.compile(
@@ -60,9 +62,9 @@ def read_people(paths: Iterable[Path], covariates: Sequence[str]) -> dict[str, F
                     raise InputError(f"{quoted(code)} could be a name. Give a code like P07.")
                 if tz:
                     parse_zone(tz)
-                facts = Facts(
-                    code, meter, site, label, tz, _shift(row.given(shift)), free[row.line]
-                )
+                more = _shift(row.given(shift)), free[row.line]
+                called = tuple(filter(None, map(row.given, table.header.find_all(_NAMES))))
+                facts = Facts(code, meter, site, label, tz, *more, called)
             except InputError as error:
                 raise InputError(f"Line {row.line} of {path}: {error}") from None
             found[words(names[row.line])] = facts
@@ -77,9 +79,11 @@ def _shift(cell: str) -> timedelta:
 
 
 def listed_as(name: str, origin: str, table: Mapping[str, Facts]) -> str | None:
-    """The table's key for a person: their file's or folder's name, or else their own."""
-    last = PurePath(origin)
-    keys = map(words, (last.name, last.stem, name, PurePath(name).name))
+    """The table's key for a person: the end of their file's or folder's path, or their name."""
+    path = PurePath(origin)
+    folders = ["/".join(path.parts[start:-1]) for start in range(len(path.parts))]
+    ends = (f"{folder}/{last}" for folder in folders for last in (path.name, path.stem))
+    keys = map(words, (*ends, name, PurePath(name).name))
     return next((key for key in keys if key in table), None)
 
 
@@ -91,9 +95,12 @@ class Hider:
 
     @classmethod
     def of(cls, people: Iterable[Person]) -> "Hider":
-        """For those who go by a name."""
-        names = (PurePath(person.name).name for person in people)
-        parts = (words(p) for name in names if not is_code(name) for p in _LETTERS.findall(name))
+        """For those who go by a name, or have one in the table of people."""
+        parts = []
+        for person in people:
+            for name in PurePath(person.name).name, " ".join(person.facts.names):
+                own = [] if is_code(name) else [words(part) for part in _LETTERS.findall(name)]
+                parts += [*own, *map("".join, permutations(own, 2))]
         hidden = dict.fromkeys(part for part in parts if not _NO_NAME.fullmatch(part))
         return cls({part: f"anon{number}" for number, part in enumerate(hidden, 1)})
 
@@ -103,7 +110,8 @@ class Hider:
         def hidden(found: re.Match[str]) -> str:
             key = words(found[0])
             for end in range(len(key), 1, -1):
-                if key[:end] in self.stand_ins and (end > 3 or key[end:] in ("", "s")):
+                is_telling = end > 3 or key[end:] in ("", "s") or not key[:end].isascii()
+                if is_telling and key[:end] in self.stand_ins:
                     return self.stand_ins[key[:end]] + key[end:]
             return found[0]
 
@@ -125,7 +133,7 @@ def identify(parts: Sequence[Person], *, recode: bool) -> tuple[list[Person], li
             kept.absorb(other)
             people = [person for person in people if person is not other]
             remarks = [(text, [kept] if who == [other] else who) for text, who in remarks]
-    remarks += _namesakes(people) + _drop_repeats(people)
+    remarks += _namesakes(people) + _misfiled(people) + _drop_repeats(people)
     _give_codes(people, recode)
     faults = [Fault("duplicate", text, tuple(p.code for p in who)) for text, who in remarks]
     return sorted(people, key=lambda person: person.code), list(dict.fromkeys(faults))
@@ -161,13 +169,28 @@ def _interleave(one: Person, other: Person) -> bool:
 
 def _namesakes(people: Sequence[Person]) -> list[tuple[str, list[Person]]]:
     text = (
-        "These have one name but were measured over the same hours, so they count as different "
-        "people. If they are one, give their sources the same code in a table of people."
+        "These have one name, but count as different people: they were measured over the same "
+        "hours, or lie in different folders. In a table of people, give each source a code, and "
+        "the same to those that are one person's."
     )
     groups: dict[str, list[Person]] = {}
     for person in people:
-        groups.setdefault(_key(person), []).extend([person] * bool(person.copies))
+        key = words(person.facts.code or PurePath(person.name).name)
+        groups.setdefault(key, []).extend([person] * bool(person.copies))
     return [(text, group) for group in groups.values() if len(group) > 1]
+
+
+def _misfiled(people: Sequence[Person]) -> list[tuple[str, list[Person]]]:
+    """Numbers alone are passed over, since files are counted with those."""
+    text = "A file of the first is named for the second. Check whose it is, then move or rename it."
+    names = {person: f" {words(PurePath(person.name).name)} " for person in people}
+    named = [person for person in people if person.copies and _LETTER.search(names[person])]
+    remarks = []
+    for person in people:
+        files = (f" {words(PurePath(p).name)} " for p in (*person.origins, *person.shown.values()))
+        said = "|".join(file for file in files if names[person] not in file)
+        remarks += [(text, [person, other]) for other in named if names[other] in said]
+    return remarks
 
 
 def _drop_repeats(people: Sequence[Person]) -> list[tuple[str, list[Person]]]:
@@ -208,9 +231,8 @@ def _give_codes(people: Sequence[Person], recode: bool) -> None:
 
 def with_facts(person: Person, hide: Hider) -> None:
     """Put the person's code and what the table says into their rows, and take names out."""
-    facts = person.facts
     for number, copy in enumerate(person.copies):
-        row = copy.row
+        row, facts = copy.row, copy.facts or person.facts
         site, label = facts.site or row.site, facts.label or row.label
         covariates = {**row.covariates, **facts.covariates}
         row = replace(

@@ -94,9 +94,8 @@ def _read_loose(source: LooseFiles, how: Reading) -> Person:
     for files, read in (source.references, _add_references), (source.meals, _add_meals):
         for path, shown in files.items():
             _attempt(person, read, path, shown, how)
-    for path, shown in source.recordings.items():
-        person.rows.append(StudyRow(0, path, "", rate_hz=how.rate_hz))
-        person.shown[path] = shown
+    person.rows = [StudyRow(0, path, "", rate_hz=how.rate_hz) for path in source.recordings]
+    person.shown = source.recordings | source.references | source.meals
     return person
 
 
@@ -202,6 +201,8 @@ def copy_recording(
         recording.middle,
         recording.lost_samples / max(len(values), 1),
         frozenset(channel.name.casefold() for channel in recording.channels),
+        recording.firmware,
+        recording.rate_hz,
         recording.emulated,
     )
     return copy, [note.replace(row.recording.name, "a recording") for note in recording.notes]

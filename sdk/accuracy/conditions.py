@@ -11,8 +11,9 @@ from glucopulse.sdk.values.channels import Channel, ChannelKind
 from glucopulse.sdk.values.recording import Recording
 
 _NAMES = {
-    "temperature": r"temp(?!late|o\b|oral)|therm|\b(tmp|ntc|skt|tskin|tamb|t skin|t amb\w*)\b",
-    "pressure": r"press|force|\b(fsr|contact|load)\b",
+    "temperature": r"(?<!\bat)temp(?!late|o\b|oral)|therm"
+    r"|\b(tmp|ntc|skt|tskin|tamb|t skin|t amb\w*)\b",
+    "pressure": r"(?<!com|sup)(?<!de|ex|im)press|force|\b(fsr|contact|load)\b",
     "motion": r"accel|gyr|motion|movement|activity|\b(acc[xyz]?|imu|[ag] ?[xyz])\b",
 }
 _UNITS = {

@@ -120,13 +120,11 @@ def _summary(carriers: _Set, without: dict[str, Reduced], verdict: Verdict) -> s
             "would. Others may stand in for it, or the study may be too small to tell."
         )
     errors = listed([f"{without[name].mard_pct:.1f}% without {name}" for name in carriers])
-    said = (
+    return (
         f"{listed(carriers)} {'carries' if len(carriers) == 1 else 'carry'} the result: MARD rises "
-        f"from {verdict.error_pct:.1f}% to {errors}."
+        f"from {verdict.error_pct:.1f}% to {errors}. That does not show where glucose acts: a "
+        "ratio needs its steady end as much as the one that moves."
     )
-    if len(carriers) > 1 or len(without) <= 3:
-        said += " A ratio cannot show which of its two ends moves with glucose."
-    return said
 
 
 def _refit(

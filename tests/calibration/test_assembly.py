@@ -1,6 +1,7 @@
 import csv
 import shutil
 import zipfile
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -192,6 +193,72 @@ def test_namesakes_are_one_person_unless_measured_at_once_or_listed_apart():
     assert "count as one person" in said(later, "duplicate")[0]
     write("people.csv", "subject,code\na.zip,S1\nc,S2\n")
     assert build("a.zip", "c.zip", people="people.csv").measurements == {"S1": 4, "S2": 4}
+
+
+def a_week_later(folder):
+    for file in [*Path(folder).iterdir()]:
+        file.write_text(file.read_text().replace("2026-01-05", "2026-01-12"))
+        file.rename(str(file).replace("2026-01-05", "2026-01-12"))
+
+
+@pytest.mark.parametrize("sources", [["raw"], ["raw/north", "raw/south"]])
+def test_one_code_in_two_folders_is_flagged_and_the_table_can_tell_them_apart(sources):
+    loose(100, name="north/P1")
+    loose(200, name="south/P1")
+    a_week_later("raw/south/P1")
+    assert "give each source a code" in said(build(*sources), "duplicate")[0]
+    for second, counts in ("S2", {"S1": 4, "S2": 4}), ("S1", {"S1": 8}):
+        write("people.csv", f"subject,code\nnorth/P1,S1\nsouth/P1,{second}\n")
+        listed = build(*sources, people="people.csv")
+        assert (listed.measurements, listed.faults) == (counts, ())
+
+
+def test_two_visits_of_one_person_keep_their_own_meter_and_shift():
+    loose(100, name="V1")
+    loose(200, name="V2", hours=2)
+    a_week_later("raw/V2")
+    write("people.csv", "subject,code,meter,shift_references_min\nV1,S1,A,\nV2,S1,B,-120\n")
+    assembly = build("raw", people="people.csv")
+    assert paired(assembly) == [[*TWO_PEOPLE[0], *TWO_PEOPLE[1]]]
+    assert "".join(row.meter for row in read_study(assembly.study).rows) == "AAAABBBB"
+
+
+def test_each_person_in_a_study_gets_their_own_zone_and_an_idle_shift_is_told():
+    write("own/study.csv", "recording,subject,time,glucose_mg_dl\n")
+    with Path("own/study.csv").open("a") as table:
+        for n in 1, 2, 3:
+            write_recording(recording(90 + n), f"own/{n}.csv")
+            table.write(f"{n}.csv,P{n},2026-01-05 08:00,{90 + n}\n")
+    write("people.csv", "subject,tz,shift_references_min\nP1,Asia/Tokyo,\nP2,-06:00,60\n")
+    assembly = build("own", people="people.csv")
+    assert [row.time.astimezone(UTC).hour for row in read_study(assembly.study).rows] == [23, 14, 8]
+    assert said(assembly, "clock")[0].startswith("P2: Their shift_references_min was not applied")
+
+
+def test_a_file_that_is_named_for_someone_else_is_flagged():
+    loose(100, references="raw/P2/P1_sticks.csv", name="P1")
+    loose(200, references="raw/P1/P2_sticks.csv", name="P2")
+    export("raw/P1.zip", "P3", 300)
+    found = [fault.participants for fault in build("raw").faults if "named for" in fault.message]
+    assert sorted(found) == [("P1", "P2"), ("P2", "P1"), ("P3", "P1")]
+
+
+def test_names_are_hidden_from_the_table_of_people_and_when_run_together():
+    for first, name in (100, "P1"), (200, "Li Wu"), (300, "李明"):
+        loose(first, name=name)
+    table = "subject,name,meter\nP1,Eva Holm,Eva's\nLi Wu,,wuli\n李明,,李明的\n"
+    write("raw/participants.csv", table)
+    build("raw")
+    assert [name for name in ("eva", "wuli", "李明") if name in stored()] == []
+
+
+@pytest.mark.parametrize("other", [{"firmware": "2.0"}, {"rate_hz": 100}])
+def test_another_kind_of_meter_shows_although_everyone_has_their_own(other):
+    for n, change in enumerate([{}, {"rate_hz": 50.1}, other]):
+        write(f"raw/P{n}/sticks.csv", sticks(100 + n))
+        write_recording(replace(recording(n, MORNING, f"SN{n}"), **change), f"raw/P{n}/a.csv")
+    (fault,) = build("raw", rate_hz=None).faults
+    assert str(fault).startswith("P2: Their firmware or sampling rate differs")
 
 
 def test_a_stray_recording_is_nobodys_and_a_stray_cgm_file_is_named():

@@ -5,6 +5,7 @@ from glucopulse.sdk.accuracy.planning.effects import SHAPE
 from glucopulse.sdk.accuracy.planning.pilot import Design
 from glucopulse.sdk.accuracy.planning.plan import Plan
 from glucopulse.sdk.accuracy.planning.power import WANTED, Power
+from glucopulse.sdk.accuracy.splits import Split
 from glucopulse.sdk.accuracy.verdict import LEAST_GAIN
 from glucopulse.sdk.values.units import GlucoseUnit
 
@@ -23,12 +24,7 @@ def conclusions(plan: Plan, unit: GlucoseUnit) -> list[str]:
         largest = _effect(plan, by_effect(plan)[-1].effect, unit)
         said = [f"{study} has too little power for any effect tried, up to {largest}."]
     if plan.is_pilot and not plan.pilot.beats_baselines:
-        said.append(
-            "So its null result speaks against such an effect of that size or more. It does not "
-            "rule out a smaller one, or one of another kind."
-            if found
-            else "So its null result rules out nothing."
-        )
+        said.append(_ruled_out(plan))
     if asked := plan.asked:
         said.append(
             f"The study finds an effect of {_effect(plan, asked.effect, unit)} {_times(asked)}."
@@ -42,6 +38,23 @@ def conclusions(plan: Plan, unit: GlucoseUnit) -> list[str]:
         elif plan.needs:
             said.append(_beyond_reach([own for own in plan.tried if own.effect == asked.effect]))
     return said
+
+
+def _ruled_out(plan: Plan) -> str:
+    finding = plan.pilot.finding
+    if finding.error_pct <= (1 - LEAST_GAIN) * finding.baseline_error_pct:
+        return (
+            "The pilot was ahead of guessing without passing the verdict. That is undecided, not a "
+            "null result, and rules out nothing."
+        )
+    if not plan.smallest:
+        return "So its null result rules out nothing."
+    hidden = ", one that only a personal calibration finds" * (plan.pilot.split is Split.SUBJECT)
+    return (
+        "So its null result speaks against such an effect of that size or more, if each reference "
+        "is that of the right person and time: a wrong clock hides any effect. It does not rule "
+        f"out a smaller one{hidden}, or one of another kind."
+    )
 
 
 def _beyond_reach(tried: list[Power]) -> str:

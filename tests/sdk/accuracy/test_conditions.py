@@ -22,6 +22,7 @@ from tests.sdk.accuracy.test_confounders import METHOD, codes, meal_day
         ("pressure", ["pressure", "contact_force", "FSR2", "Pressure kPa"]),
         ("motion", ["acc_x", "AccZ", "ax", "Gyro Y", "accelerometer", "motion"]),
         (None, ["ambient", "eda", "trigger", "accuracy", "temporal", "max", "glucose", "age"]),
+        (None, ["attempt", "depression", "compression", "expression"]),
     ],
 )
 def test_a_channel_is_known_by_its_name(kind, names):

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -68,7 +69,7 @@ def test_the_pilots_own_effect_is_taken_out_before_one_is_planted():
     for effect in (0.0, 0.2):
         examples, _ = made.study(0, Design(600, 1, 1), effect)
         glucose = [example.glucose_mg_dl / 100 for example in examples]
-        slope = np.polyfit(glucose, additive_table(examples, NAMES)[:, 0], 1)[0]
+        slope = np.polyfit(glucose, additive_table(examples, NAMES.tolist())[:, 0], 1)[0]
         assert slope == pytest.approx(-effect, abs=0.02)
 
 
@@ -136,6 +137,9 @@ def test_no_size_does_for_an_effect_far_below_the_noise(pilot, monkeypatch):
     assert not any(plan.needs.values())
     assert "null result speaks against" in said[1]
     assert said[-1].startswith("No size would do.")
+    ahead = replace(plan.pilot.finding, error_pct=plan.pilot.finding.baseline_error_pct / 2)
+    undecided = replace(plan, pilot=replace(plan.pilot, finding=ahead))
+    assert "rules out nothing" in conclusions(undecided, GlucoseUnit.MG_DL)[1]
 
 
 @pytest.mark.parametrize(
@@ -167,5 +171,5 @@ def test_simulated_noise_is_as_large_as_the_pilots_however_full_the_day(per_day)
     uneven = [e for e in people(0, 40, 3, 12) if e.time.day == MORNING.day or e.time.hour < 10]
     examples, _ = simulator(uneven, Split.FIRST_DAY).study(0, Design(80, 3, per_day), 0.0)
     first = [example for example in examples if example.time.day == examples[0].time.day]
-    noise = additive_table(first, NAMES)[:, 0].reshape(80, per_day)
+    noise = additive_table(first, NAMES.tolist())[:, 0].reshape(80, per_day)
     assert noise.std() == pytest.approx(0.05, rel=0.12)

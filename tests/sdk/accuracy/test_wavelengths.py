@@ -54,6 +54,12 @@ def test_the_planted_wavelength_is_named_and_not_its_partner(responses, carriers
         assert found.best_sets[1].mard_pct > 2 * found.best_sets[2].mard_pct
 
 
+def test_the_steady_wavelength_beside_three_that_move_is_not_said_to_see_glucose():
+    found = asked((0, 0.3, 0.3, 0.3))
+    assert found.carriers == ("660nm",)
+    assert "does not show where glucose acts" in found.summary
+
+
 def test_sets_chosen_among_noise_gain_nothing_on_held_out_people():
     found = asked((0, 0, 0, 0))
     assert "not shown to follow glucose" in found.summary
