@@ -43,7 +43,7 @@ def steps(still: Recording, rate: float, random: np.random.Generator, *, locked:
         phase = 2 * np.pi * rate * heart_hz * np.arange(len(wave)) / _RATE_HZ + 0.5 * slow[0]
     first, second = random.uniform(0, 2 * np.pi, 2)
     gait: Floats = (np.sin(phase + first) + 0.3 * np.sin(2 * phase + second)) * (1 + 0.15 * slow[1])
-    return gait / gait.std()
+    return gait / float(gait.std())
 
 
 def pulse_sds(recording: Recording) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from functools import cache, reduce
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
 from openpyxl.reader.excel import ExcelReader
@@ -61,7 +61,9 @@ class _Workbook:
         self._strings = [" ".join(str(text).splitlines()) for text in reader.shared_strings]
         self._is_duration: dict[str, bool] = {}
         if ARC_STYLE in reader.valid_files:
-            styles = Stylesheet.from_tree(fromstring(reader.archive.read(ARC_STYLE)))
+            # The stubs of openpyxl know neither this element nor the sets of formats.
+            tree: Any = fromstring(reader.archive.read(ARC_STYLE))
+            styles: Any = Stylesheet.from_tree(tree)
             self._is_duration = {str(n): n in styles.timedelta_formats for n in styles.date_formats}
 
     def visible_sheets(self) -> Iterator[tuple[str, Iterator[list[str]]]]:
