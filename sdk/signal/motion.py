@@ -29,6 +29,7 @@ _BETTER_RHYTHM, _BEATING = 0.1, 0.5
 _LEAST_MOTION = 0.3
 _LEAST_CLARITY = 0.8
 _RIVAL_REPETITION, _RIVAL_FIT = 0.3, 0.8
+_SAME_RATE, _SAME_FIT = 0.05, 0.07
 _MOST_DOUBT = 0.08
 _NONE = slice(0, 0)
 MOTION_ADVICE = "Rest your hand, hold still and record again."
@@ -200,8 +201,19 @@ def _pulses(mixtures: Mixtures, modes: bool) -> list[Coloured]:
             f"Movement hides how strong the pulse is in each channel. {MOTION_ADVICE}",
             reason="motion",
         )
-    rival = _rival(mixtures, found)
-    return [found, coloured(mixtures, rival, modes=modes)] if rival else [found]
+    if (rival := _rival(mixtures, found)) is None:
+        return [found]
+    return [] if _one_heart(mixtures, pulse) else [found, coloured(mixtures, rival, modes=modes)]
+
+
+def _one_heart(mixtures: Mixtures, best: Pulse) -> bool:
+    """Whether the channels are merely out of step: each alone beats as cleanly as the best sum."""
+    return mixtures.second_colour > _OUT_OF_STEP and all(
+        own
+        and abs(own.heart_hz / best.heart_hz - 1) < _SAME_RATE
+        and own.wave @ own.train > best.wave @ best.train - _SAME_FIT
+        for own in map(mixtures.as_pulse, mixtures.spectra)
+    )
 
 
 def _motion(mixtures: Mixtures, found: Coloured) -> float:

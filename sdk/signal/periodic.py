@@ -4,7 +4,7 @@ Motion has other strengths in the channels than the pulse has, so some weighted 
 Periodic component analysis (Saul and Allen 2000) finds that sum without knowing either colour.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -66,21 +66,27 @@ class Mixtures:
 
         The search begins at the wave `start`, or else at the sum that repeats best.
         """
-        rate_hz = len(self.hz) / self.seconds
         powers, axes = self._axes
         spectrum = self._best[1] @ self.spectra if start is None else start
+        found = None
         for _ in range(2):
-            wave = fft.idct(spectrum, norm="ortho")
-            wave *= -1 if ppg_beats.uprightness(wave, rate_hz) < 0 else 1
-            beats = ppg_beats.detect(wave, rate_hz)
-            if len(beats.times_s) < _LEAST_BEATS:
+            if (found := self.as_pulse(spectrum)) is None:
                 return None
-            peaks = line_up(wave, beats.times_s * rate_hz)
-            train = fft.dct(beat_train(wave, peaks), norm="ortho")
-            match = axes.T @ self._tilted @ (train * self.hz**_TILT)
+            match = axes.T @ self._tilted @ (found.train * self.hz**_TILT)
             spectrum = axes @ (match / (powers + _FIT_FLOOR)) @ self.spectra
-        wave, train = (x / np.linalg.norm(x) for x in (spectrum, train))
-        return Pulse(wave, train, rate_hz / median(np.diff(peaks)), median(beats.clarity))
+        return replace(found, wave=spectrum / np.linalg.norm(spectrum)) if found else None
+
+    def as_pulse(self, spectrum: Floats) -> Pulse | None:
+        """This wave, upright, with its beats. None if it has too few."""
+        rate_hz, wave = len(self.hz) / self.seconds, fft.idct(spectrum, norm="ortho")
+        sign = -1 if ppg_beats.uprightness(wave, rate_hz) < 0 else 1
+        beats = ppg_beats.detect(sign * wave, rate_hz)
+        if len(beats.times_s) < _LEAST_BEATS:
+            return None
+        peaks = line_up(sign * wave, beats.times_s * rate_hz)
+        train = fft.dct(beat_train(sign * wave, peaks), norm="ortho")
+        upright, train = (x / np.linalg.norm(x) for x in (sign * spectrum, train))
+        return Pulse(upright, train, rate_hz / median(np.diff(peaks)), median(beats.clarity))
 
     @cached_property
     def _tilted(self) -> Floats:

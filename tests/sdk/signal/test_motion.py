@@ -90,6 +90,14 @@ def test_a_still_recording_is_left_alone(jitter):
     assert steadied(still(jitter=jitter), COLUMNS) is None
 
 
+def test_a_wavelength_that_slips_out_of_step_is_no_second_rhythm():
+    raw = still(40)
+    values = raw.values[:1500].copy()
+    values[700:, 0] = raw.values[712:1512, 0]
+    slipped = replace(raw, values=values)
+    assert pulse_features(slipped)[R] == pytest.approx(0.5, rel=0.05)
+
+
 def test_motion_of_the_pulses_own_colour_is_refused():
     with pytest.raises(UnusableSignalError):
         pulse_features(moved(still(), swaying(0, band_hz=(0.6, 7)), np.full(3, 1.5)))
