@@ -47,7 +47,7 @@ def test_from_the_first_page_to_a_value_on_the_page_and_the_meter(page):
         play_the_day(page)
         arrives(page, "Verified")
         press(page, "Go to the daily display")
-        step("Daily display", "Skip to next measurement")
+        step("Daily display", "Measure now")
         expect(reading(page)).to_contain_text("shown on the meter")
         value = re.match(r"\d+ mg/dL", reading(page).inner_text())[0]
         expect(meter(page)).to_contain_text(value)
