@@ -40,6 +40,8 @@ _LEAST_SHARE = 0.5
 _MOST_DOUBT, _CLEARLY = 0.09, 200.0
 # The share of the glucose's variance that the colour may leave for the pulse's shape to explain.
 _MOST_UNEXPLAINED = 0.5
+# Slower sampling loses or folds the harmonics of the shape. A measured 25 Hz may be a little less.
+_LEAST_RATE_FOR_SHAPE_HZ = 24.0
 _SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
 _LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
 _SHIELD = "Shield the sensor, check its settings, and measure again."
@@ -178,6 +180,17 @@ class UsualLight:
         else:
             return None
         return UnusableSignalError(f"{why} {MOTION_ADVICE}", reason="motion")
+
+    def sampling_fault(self, rate_hz: float) -> UnusableSignalError | None:
+        """Why a pulse sampled at this rate will not do. Its colour survives any usable rate."""
+        by_colour = self._model is not None and self._model.unexplained <= _MOST_UNEXPLAINED
+        if by_colour or rate_hz >= _LEAST_RATE_FOR_SHAPE_HZ:
+            return None
+        return UnusableSignalError(
+            f"Sampling at {rate_hz:.3g} Hz changes the pulse's shape, which this calibration may "
+            "need. Calibrate and measure at one rate, of 25 Hz or more.",
+            reason="low-rate",
+        )
 
     @cached_property
     def _lit(self) -> Mask:
@@ -366,6 +379,8 @@ def screened_features(
             raise
         steady = usual.true_pulse(rivals)
         features = extract(steady.recording) | motion_arrays(steady)
+    if usual and (fault := usual.sampling_fault(recording.rate_hz)):
+        raise fault
     names = [recording.channels[column].name for column in columns]
     if usual and "steadied/light" in features:
         rows, doubts = features["steadied/light"], features["steadied/doubts"]

@@ -187,6 +187,26 @@ def test_a_calibration_that_does_not_rest_on_colour_refuses_a_steadied_pulse():
         screened_features(moved(at(110, 0), swaying(0)), get_method().extract, usual)
 
 
+@pytest.mark.parametrize("columns", [[0, 1, 2], [2]])
+def test_a_calibration_that_does_not_rest_on_colour_refuses_slow_sampling(columns):
+    def sampled(raw, every=1):
+        channels = tuple(raw.channels[column] for column in columns)
+        values = raw.values[::every, columns]
+        return replace(raw, channels=channels, values=values, rate_hz=raw.rate_hz / every)
+
+    usual = UsualLight.of((sampled(at(110, glucose)), glucose) for glucose in range(80, 190, 5))
+    assert screened_features(sampled(at(110, 0), 2), get_method().extract, usual)
+    with pytest.raises(UnusableSignalError, match=r"16\.7 Hz changes the pulse's shape"):
+        screened_features(sampled(at(110, 0), 3), get_method().extract, usual)
+
+
+def test_a_calibration_that_rests_on_colour_answers_at_a_slow_rate(calibration):
+    raw = at(150, 1800)
+    slow = replace(raw, values=raw.values[::3], rate_hz=raw.rate_hz / 3)
+    estimate = calibration.estimate(slow, allow_unverified=True)
+    assert estimate.glucose_mg_dl == pytest.approx(150, rel=0.08)
+
+
 def test_of_two_rhythms_only_a_calibration_can_choose(calibration):
     both, t = moved(at(150, 1700), ppg(30, 50, bpm=93)), times(30, 50)
     # Both quicken, or they would be steadier than hearts and pass for a lamp.
