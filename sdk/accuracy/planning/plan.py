@@ -247,6 +247,11 @@ def _notes(search: Search, limits: Mapping[str, tuple[int, int]]) -> tuple[str, 
             f"These figures are rough: the pilot shows only {seen} of the differences between "
             f"{between}, and it takes {_ENOUGH_TO_JUDGE_NOISE} or more to know their size."
         )
+    if any(each.design.days > own.days for each in search.tried()):
+        notes.append(
+            f"The power of more than {own.days} days can be overstated, because the further days "
+            "are copies of the pilot's. Plan with a margin, or run a longer pilot."
+        )
     if own.people >= FEWEST_GROUPS:
         doubt = 2 * pilot.doubt(search.simulator.response)
         notes.append(

@@ -10,7 +10,8 @@ from glucopulse.emulators.study import StudyPlan
 from glucopulse.sdk.accuracy import Split, plan_study, write_report
 from glucopulse.sdk.accuracy.planning.effects import additive_table, planted, response
 from glucopulse.sdk.accuracy.planning.pilot import Design, Pilot
-from glucopulse.sdk.accuracy.planning.power import wilson
+from glucopulse.sdk.accuracy.planning.plan import _limits, _notes
+from glucopulse.sdk.accuracy.planning.power import Search, wilson
 from glucopulse.sdk.accuracy.planning.simulation import Simulator
 from glucopulse.sdk.accuracy.planning.wording import conclusions
 from glucopulse.sdk.accuracy.studies import evaluate_examples
@@ -62,6 +63,14 @@ def test_two_days_are_made_more_from_other_peoples_and_pairs_from_those_between(
     days = np.reshape([example.glucose_mg_dl for example in examples], (4, 12))
     assert len({tuple(day) for day in days}) == 4
     assert len({example.time for example in examples}) == 48
+
+
+def test_a_plan_says_that_copied_days_can_overstate_the_power():
+    search = Search(simulator(people(0, 4, 3, 6), Split.DAY), 1, {})
+    for days, copied in ((3, False), (5, True)):
+        search.power((Design(1, days, 6), 0.3), 1)
+        notes = " ".join(_notes(search, _limits(search.simulator.pilot)))
+        assert ("more than 3 days can be overstated" in notes) == copied
 
 
 def test_the_pilots_own_effect_is_taken_out_before_one_is_planted():
