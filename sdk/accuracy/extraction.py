@@ -23,6 +23,7 @@ from glucopulse.sdk.values.recording import Recording
 from glucopulse.sdk.values.study import RowProblem, Study, StudyRow
 
 _MOST_NAMED = 5
+_ONE_RATE = 1.1  # Rates measured from time stamps differ a little.
 
 
 @dataclass(frozen=True)
@@ -246,6 +247,12 @@ def _warnings(measured: Sequence[_Measured], repeated: Sequence[RowProblem]) -> 
         warnings.append(
             f"The same recording occurs twice or more in the study (duplicate on line {lines}"
             f"{more}). Only its first row is used, so it is never both fitted on and tested on."
+        )
+    rates = [item.header.rate_hz for item in measured]
+    if max(rates) > _ONE_RATE * min(rates):
+        warnings.append(
+            f"The sample rates range from {min(rates):.4g} to {max(rates):.4g} Hz. A model can "
+            "tell them apart by the signal's shape, so keep to one, or name each as a meter."
         )
     return tuple(warnings)
 

@@ -111,6 +111,15 @@ def test_each_row_left_out_is_named_by_its_line(tmp_path):
     assert "same recording" in extraction.warnings[-1]
 
 
+@pytest.mark.parametrize(("rate", "warned"), [(25, True), (99.2, False)])
+def test_a_study_of_several_sample_rates_is_warned_of(tmp_path, rate, warned):
+    study = toy_study(tmp_path, days=1, per_day=3)
+    study.write_text(study.read_text().replace(",100\n", f",{rate}\n", 1))
+    warnings = " ".join(extract_study(read_study(study), Level()).warnings)
+    assert ("sample rates range from" in warnings) == warned
+    assert ("from 25 to 100 Hz" in warnings) == warned
+
+
 def test_a_study_with_no_usable_recording_says_why(tmp_path):
     study = toy_study(tmp_path, days=1, per_day=1)
     write_level(tmp_path / "2.csv", np.ones(16))
