@@ -182,7 +182,7 @@ class UsualLight:
         return UnusableSignalError(f"{why} {MOTION_ADVICE}", reason="motion")
 
     def sampling_fault(self, rate_hz: float) -> UnusableSignalError | None:
-        """Why a pulse sampled at this rate will not do. Its colour survives any usable rate."""
+        """Why a pulse sampled at this rate will not do. Its colour hardly follows the rate."""
         by_colour = self._model is not None and self._model.unexplained <= _MOST_UNEXPLAINED
         if by_colour or rate_hz >= _LEAST_RATE_FOR_SHAPE_HZ:
             return None
