@@ -42,6 +42,8 @@ _MOST_DOUBT, _CLEARLY = 0.09, 200.0
 _MOST_UNEXPLAINED = 0.5
 # Slower sampling loses or folds the harmonics of the shape. A measured 25 Hz may be a little less.
 _LEAST_RATE_FOR_SHAPE_HZ = 24.0
+# Between that and about 50 Hz the shape still follows the rate, so it must be the calibration's.
+_AMPLE_RATE_HZ, _ONE_RATE = 48.0, 1.1
 _SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
 _LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
 _SHIELD = "Shield the sensor, check its settings, and measure again."
@@ -80,12 +82,13 @@ class UsualLight:
     pulses: Floats
     glucose_mg_dl: Floats
     drifts: Floats
+    rates_hz: Floats
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[Recording, float | None]]) -> "UsualLight | None":
         """From recordings with the same channels, each with its glucose if known."""
         rows = [
-            (light.levels, light.pulses, glucose or 0.0, light.drifts[0])
+            (light.levels, light.pulses, glucose or 0.0, light.drifts[0], recording.rate_hz)
             for recording, glucose in pairs
             if (light := _light_of(_still(recording)))
         ]
@@ -184,10 +187,13 @@ class UsualLight:
     def sampling_fault(self, rate_hz: float) -> UnusableSignalError | None:
         """Why a pulse sampled at this rate will not do. Its colour hardly follows the rate."""
         by_colour = self._model is not None and self._model.unexplained <= _MOST_UNEXPLAINED
-        if by_colour or rate_hz >= _LEAST_RATE_FOR_SHAPE_HZ:
+        usual_hz = float(np.median(self.rates_hz))
+        slower, faster = sorted((rate_hz, usual_hz))
+        alike = slower >= _AMPLE_RATE_HZ or faster <= _ONE_RATE * slower
+        if by_colour or (alike and rate_hz >= _LEAST_RATE_FOR_SHAPE_HZ):
             return None
         return UnusableSignalError(
-            f"Sampling at {rate_hz:.3g} Hz changes the pulse's shape, which this calibration may "
+            f"Sampling at {slower:.3g} Hz changes the pulse's shape, which this calibration may "
             "need. Calibrate and measure at one rate, of 25 Hz or more.",
             reason="low-rate",
         )

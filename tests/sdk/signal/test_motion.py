@@ -194,10 +194,15 @@ def test_a_calibration_that_does_not_rest_on_colour_refuses_slow_sampling(column
         values = raw.values[::every, columns]
         return replace(raw, channels=channels, values=values, rate_hz=raw.rate_hz / every)
 
-    usual = UsualLight.of((sampled(at(110, glucose)), glucose) for glucose in range(80, 190, 5))
-    assert screened_features(sampled(at(110, 0), 2), get_method().extract, usual)
-    with pytest.raises(UnusableSignalError, match=r"16\.7 Hz changes the pulse's shape"):
-        screened_features(sampled(at(110, 0), 3), get_method().extract, usual)
+    def features(calibrated, measured):
+        day = ((sampled(at(110, glucose), calibrated), glucose) for glucose in range(80, 190, 5))
+        usual = UsualLight.from_json(UsualLight.of(day).to_json())
+        return screened_features(sampled(at(110, 0), measured), get_method().extract, usual)
+
+    assert features(2, 2)
+    for calibrated, measured, rate in (3, 3, "16.7"), (1, 2, "25"), (2, 1, "25"):
+        with pytest.raises(UnusableSignalError, match=f"{rate} Hz changes the pulse's shape"):
+            features(calibrated, measured)
 
 
 def test_a_calibration_that_rests_on_colour_answers_at_a_slow_rate(calibration):
