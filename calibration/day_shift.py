@@ -20,6 +20,7 @@ from glucopulse.sdk.values.units import POSSIBLE_MG_DL
 DAYS_TO_LEARN = 3
 _DAYS_KEPT = 30
 _MOST_INDEPENDENT = 8
+_NOTICEABLE = 0.05
 # The spreads that are weighed, as multiples of the assumed one, and their prior in logarithms.
 _SPREADS = np.geomspace(1 / 8, 16, 29)
 _PRIOR = -0.5 * np.log(_SPREADS / 2) ** 2
@@ -97,6 +98,11 @@ class DayShift:
             low_mg_dl=max(value - math.hypot(value - value / factor, between), POSSIBLE_MG_DL[0]),
             high_mg_dl=value + math.hypot(value * factor - value, between),
         )
+
+    def differs_from(self, other: "DayShift", estimate: Estimate) -> bool:
+        """Whether the two correct an estimate to noticeably different values."""
+        own, others = (shift.applied(estimate).glucose_mg_dl for shift in (self, other))
+        return bool(own and others and abs(own / others - 1) > _NOTICEABLE)
 
     def _known(self, day: float, today: list[float]) -> tuple[float, float]:
         """A day's offset, and the SD of what is left, from earlier days and its sticks' gaps."""

@@ -66,8 +66,9 @@ estimates.csv: what you were shown after each measurement, rounded as a meter wo
   class                    For a calibration that gives classes, not values.
   emulated                 "yes" if no real sensor was measuring a real person.
   may_be_low, may_be_high  "yes" if you were asked to test with a finger stick.
-  still_stands             "no" if it gave no value, was excluded, or came from a calibration that
-                           has since lost its verification.
+  still_stands             "no" if it gave no value, was excluded, was moved by a finger stick that
+                           you later corrected, or came from a calibration that has since lost its
+                           verification.
 
 references.csv: your CGM's readings and your finger sticks, with your corrections.
   kind                     "sensor" for a CGM, "blood" for a finger stick.

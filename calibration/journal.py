@@ -94,9 +94,12 @@ def disown(calibration: Calibration, measurement: Measurement) -> None:
 
 def _moment(calibration: Calibration, number: int) -> tuple[datetime, StoredReference | None]:
     """A measurement's time, and the stick that is paired with it or else an excluded one."""
-    if (time := calibration.store.measurement(calibration.name, number).time) is None:
+    made = calibration.store.measurement(calibration.name, number)
+    if (time := made.time) is None:
         raise InputError(f"Measurement {number} has no time, so no finger stick can belong to it.")
-    stored = calibration.references(after=time - REACH)
+    # An estimate's stick may be from before a new calibration was begun.
+    since = None if made.for_calibration else calibration.store.runs(calibration.name)[0]
+    stored = calibration.references(since, after=time - REACH)
     paired = Pairing.of(stored).stick_at(time)
     sticks = [s for s in stored if s.reading.kind is ReferenceKind.BLOOD]
     close = (stick for stick in sticks if abs(stick.reading.time - time) <= BLOOD_WITHIN)

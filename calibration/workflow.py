@@ -1,12 +1,14 @@
 """The calibration workflow that the command line and the wizard both drive."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from glucopulse.calibration import daily
+from glucopulse.calibration.day_shift import day_of
 from glucopulse.calibration.estimator import Estimator
 from glucopulse.calibration.extension import with_earned_expiry
 from glucopulse.calibration.extremes import FRESH_FOR, warned_by_references
@@ -23,7 +25,7 @@ from glucopulse.calibration.pairing import BLOOD_WITHIN, REACH, Pairing
 from glucopulse.calibration.profile import DEFAULT_VALID_DAYS, Profile
 from glucopulse.calibration.review import Review
 from glucopulse.calibration.reviewing import review_run
-from glucopulse.calibration.standing import remember_withdrawal
+from glucopulse.calibration.standing import is_taken_back, remember_withdrawal, take_back
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.stored import CalibrationRun, Measurement, StoredReference
 from glucopulse.calibration.suspects import USUAL_OVER, question
@@ -46,6 +48,9 @@ _LONGEST_NAME = 100
 _RESUME_WITHIN = timedelta(days=1)
 _LONGEST_VALID_DAYS = 3650
 _REFERENCE_WARNS = "This warning comes from the latest reference, not from the sensor."
+_MOVED_WRONGLY = (
+    "The last value rested on a finger stick that has since been changed. Measure again."
+)
 
 
 class Calibration:
@@ -334,7 +339,8 @@ class Calibration:
             >>> me.references()[-1].reading.glucose_mg_dl
             104.0
         """
-        self.store.correct_reference(self.name, number, checked_mg_dl(value, unit))
+        with self._taking_back_what_it_moved():
+            self.store.correct_reference(self.name, number, checked_mg_dl(value, unit))
 
     def exclude_reference(self, number: int, excluded: bool = True) -> None:
         """Leave a reference out, or take it back in.
@@ -346,7 +352,8 @@ class Calibration:
         Raises:
             InputError: There is no such reference.
         """
-        self.store.exclude_reference(self.name, number, excluded)
+        with self._taking_back_what_it_moved():
+            self.store.exclude_reference(self.name, number, excluded)
 
     def exclude_measurement(self, number: int, excluded: bool = True) -> None:
         """Leave a measurement out, or take it back in.
@@ -456,6 +463,10 @@ class Calibration:
         profile, lasts = self.profile, timedelta(seconds=SHOW_FOR_S)
         if profile and last is None:
             last = daily.recent_estimate(profile, self.history(after=now - lasts), now, lasts)
+        if last and last.time and last.status is EstimateStatus.OK:
+            made = (m for m in self.history(after=last.time) if m.time == last.time)
+            if any(is_taken_back(m, self.preferences) for m in made):
+                last = replace(last, status=EstimateStatus.NEEDS_CHECK, reasons=(_MOVED_WRONGLY,))
         shown = daily.showing(profile, last, now, device_id, self._fresh(now))
         if shown and not profile and self.collect_only:
             is_warning = shown.may_be_low or shown.may_be_high
@@ -499,6 +510,28 @@ class Calibration:
                 "collect, or export the data and evaluate them.",
                 reason="collect-only",
             )
+
+    @contextmanager
+    def _taking_back_what_it_moved(self) -> Iterator[None]:
+        """Around a change to a reference: a wrong stick's offset is in the values made since."""
+        before = self.review().shift
+        yield
+        after = self.review().shift
+        if not (before and after):
+            return
+        # From the store they come back as lists.
+        gone = set(map(tuple, before.sticks)) - set(map(tuple, after.sticks))
+        if not gone:
+            return
+        days, since = {stick[0] for stick in gone}, min(stick[1] for stick in gone)
+        moved = [
+            made.id
+            for made in self.history(after=datetime.fromtimestamp(since, UTC))
+            if made.time and day_of(made.time) in days and made.unscreened
+            if before.differs_from(after, made.unscreened)
+        ]
+        if moved:
+            take_back(self.store, self.name, moved)
 
     def _references_near(self, after: datetime, before: datetime) -> list[StoredReference]:
         runs = self.store.runs(self.name)

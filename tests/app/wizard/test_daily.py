@@ -2,6 +2,9 @@
 
 import pytest
 
+from glucopulse.calibration import Calibration
+from tests.calibration.day_one import at, true_glucose
+
 
 def numbers(state):
     estimates = [entry["estimate"] for entry in state["daily"]["history"]]
@@ -80,3 +83,34 @@ def test_calibrating_again_starts_from_zero_and_keeps_the_profile(daily):
     daily.post("step", step="day")
     state = daily.state
     assert (state["day"]["taken"], state["calibrating"], state["has_profile"]) == (0, True, True)
+
+
+def test_correcting_a_stick_takes_back_the_values_that_it_had_moved(daily, host):
+    first = daily.run("spot-check", text="143")["daily"]["history"][0]  # The meter read 93.
+    host.clock.skip(900)
+    assert int(daily.run("measure")["daily"]["current"]["digits"]) > 1.3 * true_glucose(30.25)
+    daily.post("finger-stick", text="144", measurement=first["id"])
+    assert len(numbers(daily.state)) == 3
+
+    daily.post("finger-stick", text="93", measurement=first["id"])
+    state = daily.until(lambda state: host.meter.display.glucose_mg_dl is None)
+    assert numbers(state) == [first["estimate"]["digits"]]
+    assert "Measure again" in state["daily"]["current"]["reasons"][0]
+    value = daily.run("measure")["daily"]["current"]["glucose_mg_dl"]
+    assert value == pytest.approx(true_glucose(30.25), rel=0.1)
+
+
+def test_a_stick_can_be_corrected_after_a_new_calibration_has_begun(daily):
+    number = daily.run("spot-check", text="300")["daily"]["history"][0]["id"]
+    daily.post("recalibrate")
+    daily.post("step", step="daily")
+    daily.post("finger-stick", text="93", measurement=number)
+    assert daily.state["standing"] == "verified"
+    me = Calibration("me")
+    kept = me.references(since=me.store.runs("me")[0], after=at(29))
+    assert [stored.reading.glucose_mg_dl for stored in kept] == [93]
+
+    daily.post("step", step="day")
+    number = daily.run("measure")["day"]["entries"][0]["id"]
+    daily.post("finger-stick", text="95", measurement=number)
+    assert [pair.glucose_mg_dl for pair in me.pairs()] == [95]
