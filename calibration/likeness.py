@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucopulse.calibration.stored import Measurement
+from glucopulse.calibration.stored import UNLIKE_OWNER, Measurement
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.signal.levels import Light, pattern
@@ -61,7 +61,7 @@ class Likeness:
         theirs = [traits for other in others for traits in self._known(other, measurement)]
         if not is_unlike(traits, own, theirs):
             return None
-        return Doubt(measurement, f"That pulse was unlike {name}'s usual one.")
+        return Doubt(measurement, f"{UNLIKE_OWNER}{name}'s usual one.")
 
     def confirm(self, measurement: Measurement) -> None:
         """Count it among the owner's pulses from now on."""

@@ -69,6 +69,10 @@ class Check:
         return min(max(self.reference_mg_dl, low), high)
 
 
+class UnclaimedCheck(Check):
+    """A finger stick beside a pulse that may have been someone else's."""
+
+
 @dataclass(frozen=True)
 class Review:
     """What later references have shown of a profile.
@@ -134,5 +138,6 @@ def checks_of(measurements: Sequence[Measurement], pairing: Pairing) -> list[Che
             if apart <= BLOOD_WITHIN and not is_copy:
                 checked[measurement.id] = stick.glucose_mg_dl
                 facts = measurement.header.firmware, stick.kind, pairing.cgm_at(stick.time)
-                checks.append(Check(stick.time, said, stick.glucose_mg_dl, *facts))
+                made_by = UnclaimedCheck if measurement.unclaimed else Check
+                checks.append(made_by(stick.time, said, stick.glucose_mg_dl, *facts))
     return sorted(checks, key=lambda check: check.time)

@@ -191,11 +191,12 @@ class Routine:
         made = self._calibration.history(after=estimate.time)
         if measurement := next((m for m in reversed(made) if m.time == estimate.time), None):
             self.doubt = self._likeness.doubt(measurement, recording)
-        if self.doubt and self._can_be_asked and estimate.has_result:
-            reasons = (self.doubt.text,)
-            estimate = replace(
-                estimate.withheld(), status=EstimateStatus.UNFAMILIAR, reasons=reasons
-            )
+        if self.doubt and self._can_be_asked:
+            if estimate.has_result:
+                estimate = replace(
+                    estimate.withheld(), status=EstimateStatus.UNFAMILIAR, reasons=()
+                )
+            estimate = replace(estimate, reasons=(*estimate.reasons, self.doubt.text))
             self._calibration.store.amend_shown(self.doubt.measurement, estimate)
         return estimate
 

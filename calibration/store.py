@@ -169,8 +169,14 @@ class Store:
 
     def amend_shown(self, measurement: Measurement, shown: Estimate) -> None:
         """Record that something else was shown for a measurement after all."""
-        sql = "UPDATE measurements SET shown = ? WHERE id = ?"
-        self._change(sql, records.estimate_json(shown), measurement.id)
+        with self._database.transaction() as connection:
+            sql = "UPDATE measurements SET shown = ? WHERE id = ?"
+            connection.execute(sql, [records.estimate_json(shown), measurement.id])
+            # The review reads from it whether the pulse is unclaimed.
+            epoch = measurement.time.timestamp() if measurement.time else math.inf
+            sql = "SELECT round FROM measurements WHERE id = ?"
+            for (run,) in connection.execute(sql, [measurement.id]).fetchall():
+                _changed(connection, run, epoch)
 
     def same_samples(self, run: CalibrationRun, recording: Recording) -> list[Measurement]:
         """A calibration's measurements that hold exactly these samples."""

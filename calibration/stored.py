@@ -17,6 +17,9 @@ from glucopulse.sdk.values.recording import Recording
 
 _TIME_FIELDS = ("time", "start", "meal_time")
 
+UNLIKE_OWNER = "That pulse was unlike "
+"""How the reason begins that is kept with a doubted measurement until its owner claims it."""
+
 
 @dataclass(frozen=True)
 class CalibrationRun:
@@ -65,6 +68,11 @@ class Measurement:
     def for_calibration(self) -> bool:
         """Whether it was taken to calibrate, and not to get an estimate."""
         return self.shown is None
+
+    @property
+    def unclaimed(self) -> bool:
+        """Whether the person was asked if this pulse was theirs, and has not said that it was."""
+        return any(r.startswith(UNLIKE_OWNER) for r in (self.shown.reasons if self.shown else ()))
 
 
 @dataclass(frozen=True)

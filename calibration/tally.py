@@ -9,7 +9,7 @@ from glucopulse.calibration.cgm_watch import CgmWatch
 from glucopulse.calibration.day_shift import DAYS_TO_LEARN, DayShift, day_of
 from glucopulse.calibration.pairing import BLOOD_WITHIN
 from glucopulse.calibration.profile import Profile
-from glucopulse.calibration.review import Check, Review
+from glucopulse.calibration.review import Check, Review, UnclaimedCheck
 from glucopulse.calibration.stored import estimate_of, from_json, to_json
 from glucopulse.sdk.values.estimate import EstimateStatus
 from glucopulse.sdk.values.events import ReferenceKind
@@ -101,6 +101,8 @@ class Tally:
             if not self._is_believed(check):
                 return check
             self._count(raw, check)
+        if isinstance(raw, UnclaimedCheck):
+            return check  # It can pause the owner's values, but must not move them.
         if raw.kind is _BLOOD:
             self.shift.add_stick(raw.estimate, raw.time, raw.reference_mg_dl)
             self.cgm_misses, self.cgm_disagrees = _Misses(), False

@@ -3,7 +3,9 @@
 import pytest
 
 from glucopulse.calibration import Calibration
-from tests.calibration.day_one import at, true_glucose
+from glucopulse.emulators.person import VirtualPerson
+from glucopulse.sdk.methods import Example
+from tests.calibration.day_one import at, measured, true_glucose
 
 
 def numbers(state):
@@ -114,3 +116,25 @@ def test_a_stick_can_be_corrected_after_a_new_calibration_has_begun(daily):
     number = daily.run("measure")["day"]["entries"][0]["id"]
     daily.post("finger-stick", text="95", measurement=number)
     assert [pair.glucose_mg_dl for pair in me.pairs()] == [95]
+
+
+@pytest.mark.parametrize("claimed", [False, True])
+def test_a_stick_beside_a_doubted_pulse_moves_nothing_until_it_is_claimed(daily, host, claimed):
+    other = Calibration("Bo")
+    for hours in range(0, 12, 2):
+        about = Example({}, glucose_mg_dl=90 + 5 * hours)
+        other.add_measurement(measured(hours, VirtualPerson(7)), about)
+    other.fit()
+    own = daily.state["sensor"]["address"]
+    daily.run("sensor", address=f"{own}&seed=7&glucose=110")
+    doubt = daily.run("spot-check", text="155")["sensor"]["doubt"]
+    if claimed:
+        daily.post("whose", measurement=doubt["measurement"], own=True)
+        assert daily.state["daily"]["offset_mg_dl"] > 30
+        return
+    host.clock.skip(900)
+    wizard = host.start()
+    wizard.run("sensor", address=own)
+    shown = wizard.run("measure")["daily"]
+    assert shown["current"]["glucose_mg_dl"] == pytest.approx(true_glucose(30.25), rel=0.1)
+    assert shown["offset_mg_dl"] is None
