@@ -44,6 +44,7 @@ from glucopulse.sdk.values.units import GlucoseUnit, checked_mg_dl
 COLLECTING = "study_conditions"
 """The preference that marks a participant of a study, and holds their conditions."""
 
+_ONCE_VERIFIED = "once_verified_run"
 _LONGEST_NAME = 100
 _RESUME_WITHIN = timedelta(days=1)
 _LONGEST_VALID_DAYS = 3650
@@ -392,8 +393,12 @@ class Calibration:
         profile = fit_run(
             self.store, run, pairs, self.meals(), self.unit, seed=seed, progress=progress
         )
-        if run.fits and previous and previous.verdict.verified:
+        # A failed verdict in between must not let the next fit start a new week untested.
+        was_verified = self.preferences.get(_ONCE_VERIFIED) == run.id
+        if run.fits and previous and (previous.verdict.verified or was_verified):
             profile = with_earned_expiry(profile, previous, pairs, timedelta(days=run.valid_days))
+            if not profile.verdict.verified:
+                self.store.set_preferences(self.name, {_ONCE_VERIFIED: run.id})
         if in_use and previous and previous.withdrawn:
             remember_withdrawal(self.store, self.name, in_use[0])
         self.store.save_profile(run, profile)

@@ -109,6 +109,21 @@ def test_measurements_in_a_row_do_not_extend_it_by_a_refit_either(calibration):
     assert (calibration.fit().pairs, calibration.profile.expires) == (34, expires)
 
 
+def test_nor_do_they_by_way_of_a_failed_verdict(calibration):
+    expires = calibration.profile.expires
+    for minutes in range(5):
+        calibration.add_measurement(measured(9 * DAY + minutes / 60))
+    calibration.add_references([Reference(at(9 * DAY), 500, ReferenceKind.BLOOD)])
+    assert not calibration.fit().verified
+    mistyped, right = calibration.references()[-1].id, finger_stick(9 * DAY).glucose_mg_dl
+    calibration.correct_reference(mistyped, right, calibration.unit)
+    refitted = calibration.fit()
+    assert (refitted.verified, refitted.expires) == (True, expires)
+    for hours in CHECKS:
+        spot_check(calibration, 10 * DAY + hours)
+    assert renew(calibration, at(10 * DAY + 7)).expires == at(17 * DAY + CHECKS[-1])
+
+
 def test_a_refit_does_not_end_a_pause(calibration):
     spot_check(calibration, 26, times=2.5)
     with pytest.raises(InputError, match="paused"):
