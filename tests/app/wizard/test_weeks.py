@@ -114,6 +114,18 @@ def test_three_weeks_with_two_renewals_a_restart_a_low_and_a_mistyped_stick(page
     assert len(host.household.session.calibration.store.runs("me")) == 1
 
 
+def test_a_stick_beside_an_unusable_signal_can_be_corrected(page, daily):
+    daily.run("sensor", address="emu://meter?serial=M1&firmware=1.0&faults=finger-off@0")
+    assert daily.run("spot-check", text="39")["daily"]["history"][0]["problem"]
+    page.goto(daily.address)
+    press(page, "History")
+    press(page, "Correct")
+    page.get_by_label("Finger-stick value").fill("93")
+    press(page, "Save value")
+    sees(page, "Newest first")
+    assert daily.state["daily"]["timeline"]["lows"] == []
+
+
 def test_a_household_sees_whose_profile_it_is_and_is_asked_about_a_strange_pulse(page, daily, host):
     page.set_viewport_size({"width": 320, "height": 640})
     page.goto(daily.address)

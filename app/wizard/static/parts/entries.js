@@ -16,10 +16,12 @@ export function measurementsDialog(state) {
   return dialog(
     { title: "Measurements", cancel: "Close" },
     !state.calibrating && callout("info", "A change here counts once you get a new verdict."),
-    table("Signal", state.day.entries, note, (entry) => [
-      correction(entry, measurementsDialog),
-      exclusion(entry),
-    ]),
+    table(
+      "Signal",
+      state.day.entries,
+      note,
+      (entry) => !entry.problem && [correction(entry, measurementsDialog), exclusion(entry)],
+    ),
   );
 }
 
@@ -61,7 +63,7 @@ function table(heading, entries, describe, actions) {
       h("th", { scope: "row" }, moment(entry.time)),
       h("td", describe(entry)),
       h("td", referenceText(entry)),
-      h("td.row-actions", !entry.problem && actions(entry)),
+      h("td.row-actions", actions(entry)),
     );
   const columns = ["Time", heading, "Reference", h("span.unseen", "Actions")];
   return h(
