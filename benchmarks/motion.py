@@ -198,7 +198,7 @@ def sources(people: int, development: bool) -> Iterator[tuple[int, Recording]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=30)
+    parser.add_argument("--people", type=int, default=12)
     parser.add_argument("--channels", type=int, default=4, choices=list(_SENSORS))
     parser.add_argument("--denoisers", nargs="+", default=_DENOISERS, choices=_DENOISERS)
     parser.add_argument("--development", action="store_true", help="The other people and wrists.")
