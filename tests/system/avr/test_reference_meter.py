@@ -131,7 +131,8 @@ def test_an_estimate_from_the_sensors_samples_reaches_the_display(board, people,
     (live,) = cli("monitor", board.address, "--count", 1, "--seconds", 12, *options).lines
     assert live["displayed"]
     value, low, high = (round(live[f"{key}_mg_dl"]) for key in ("glucose", "low", "high"))
-    assert live["glucose_mg_dl"] == pytest.approx(offline["glucose_mg_dl"])
+    # Live, the LED's current is set first, so the sensor rounds other counts than the file's.
+    assert live["glucose_mg_dl"] == pytest.approx(offline["glucose_mg_dl"], abs=0.01)
     assert board.lines()[-3:] == [str(value), f"mg/dL ({low}-{high})", "! Not verified"]
 
 

@@ -1,14 +1,39 @@
 """What users do with a meter, from end to end."""
 
+import asyncio
 import signal
 
 from glucopulse.calibration import Calibration, Schedule, collect
+from glucopulse.drivers.meter.stream import Stream
 from glucopulse.firmware_bridge.companion import measure
+from glucopulse.protocols.meter import index_distance
 from glucopulse.sdk import Display, Estimate, EstimateStatus, GlucoseUnit, open_device
 
 
-async def test_the_main_job_ends_on_the_display(switch_on):
+def keep_pace_with_the_link(emulator, monkeypatch):
+    """Flat out, the shared clock would outrun the guest, and the meter would seem slow."""
+    on_frame, arrived = Stream.on_frame, [emulator._released]
+
+    def note(stream, frame):
+        on_frame(stream, frame)
+        if rows := stream._rows:
+            arrived[0] = rows.index_of(rows.known_rows)
+
+    async def delivered():
+        def on_their_way():
+            known = arrived[0], emulator._released
+            return min(index_distance(index, emulator._next_index) for index in known)
+
+        while on_their_way() > emulator.description.rate_hz / 4:
+            await asyncio.sleep(0.002)
+
+    monkeypatch.setattr(Stream, "on_frame", note)
+    monkeypatch.setattr(emulator, "_delivered", delivered)
+
+
+async def test_the_main_job_ends_on_the_display(switch_on, monkeypatch):
     emulator, address = await switch_on("meter", speed=0, start="2026-03-01T07:00Z")
+    keep_pace_with_the_link(emulator, monkeypatch)
     me = Calibration("me")
     me.begin()
     async with (
@@ -16,11 +41,10 @@ async def test_the_main_job_ends_on_the_display(switch_on):
         open_device("emu://dexcom", clock=emulator.clock) as cgm,
     ):
         await collect(me, meter, cgm, Schedule(measurements=29, every_s=1800, seconds=20))
-        me.fit()
+        assert me.fit().verified
+        assert [taken.problem for taken in me.measurements()] == [None] * 29
         await meter.clock.sleep(12 * 3600)
-        reading = await measure(
-            meter, lambda taken: me.estimate(taken, allow_unverified=True), me.unit, seconds=20
-        )
+        reading = await measure(meter, me.estimate, me.unit, seconds=20)
     assert reading.displayed
     assert emulator.display.text.startswith(f"{reading.estimate.glucose_mg_dl:.0f} mg/dL")
 
