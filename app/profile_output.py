@@ -40,9 +40,11 @@ def print_profile(
     name: str, profile: "Profile", unit: GlucoseUnit, now: datetime | None = None
 ) -> None:
     """The verdict first, then what it rests on. Without `now`, it is as of its own days."""
+    from glucopulse.calibration.profile import has_expired
+
     verdict = profile.verdict
     status = "verified" if profile.verified else "unverified"
-    expired = bool(now and profile.expires and now > profile.expires)
+    expired = has_expired(profile, now)
     status += ", but expired" if profile.verified and expired else ""
     output.say(f"{name}: {status} ({profile.method.name}, {profile.pairs} pairs)", style="bold")
     error = "wrong classes" if profile.method.classifies else "MARD"

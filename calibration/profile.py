@@ -175,7 +175,8 @@ class Profile:
         doubts = dict[EstimateStatus, tuple[str, ...]]()
         if problem := other_meter(self.device_id, device_id):
             doubts[EstimateStatus.WRONG_METER] = (str(problem),)
-        if self.expires and time and time > self.expires:
+        if has_expired(self, time):
+            assert self.expires is not None
             day = f"{self.expires.astimezone():%Y-%m-%d %H:%M}"
             doubts[EstimateStatus.EXPIRED] = (
                 f"The calibration expired on {day}. Renew it, or calibrate again.",
@@ -324,6 +325,11 @@ def expiry(times: Sequence[datetime], valid_days: float) -> datetime:
     busy = (last for last, first in spans if last - first <= timedelta(days=1))
     fallback = newest_first[:FEWEST_TO_FIT][-1]
     return next(busy, fallback) + timedelta(days=valid_days)
+
+
+def has_expired(profile: Profile, time: datetime | None) -> bool:
+    """Whether that time, if known, is past the profile's expiry, if it has one."""
+    return bool(profile.expires and time and time > profile.expires)
 
 
 def held_out_points(examples: Sequence[Example], checked: CheckedModel) -> tuple[HeldOutPoint, ...]:

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from glucopulse.calibration.extension import CHECKS_NEEDED, apart, estimated, follows, last_full_day
 from glucopulse.calibration.fitting import Pair, pair_up
 from glucopulse.calibration.planner import Moment, next_checks
-from glucopulse.calibration.profile import Profile
+from glucopulse.calibration.profile import Profile, has_expired
 from glucopulse.calibration.workflow import Calibration
 from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.support.progress import Progress, no_progress
@@ -83,7 +83,7 @@ def renewal_of(calibration: Calibration, now: datetime) -> Renewal | None:
     missing = 0 if until else max(CHECKS_NEEDED - len(today), 1)
     return Renewal(
         expires,
-        now > expires,
+        has_expired(profile, now),
         tuple(today[-CHECKS_NEEDED:]),
         until,
         tuple(next_checks(calibration, list(pairs), now)[:missing]),

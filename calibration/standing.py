@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
-from glucopulse.calibration.profile import Profile
+from glucopulse.calibration.profile import Profile, has_expired
 from glucopulse.calibration.store import Store
 from glucopulse.calibration.stored import CalibrationRun, Measurement
 from glucopulse.sdk.values.estimate import EstimateStatus
@@ -18,7 +18,7 @@ def standing(profile: Profile | None, now: datetime) -> str:
         return "not-calibrated"
     if not profile.verified:
         return "withdrawn" if profile.verdict.verified else "unverified"
-    if profile.expires and now > profile.expires:
+    if has_expired(profile, now):
         return "expired"
     return "paused" if profile.paused else "verified"
 
