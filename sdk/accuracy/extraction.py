@@ -19,11 +19,10 @@ from glucopulse.sdk.support.parallel import map_jobs
 from glucopulse.sdk.support.progress import Progress, no_progress
 from glucopulse.sdk.values.arrays import Arrays
 from glucopulse.sdk.values.channels import Channel, spelled_like
-from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.recording import SAME_RATE_FACTOR, Recording
 from glucopulse.sdk.values.study import RowProblem, Study, StudyRow
 
 _MOST_NAMED = 5
-_ONE_RATE = 1.1  # Rates measured from time stamps differ a little.
 
 
 @dataclass(frozen=True)
@@ -249,7 +248,7 @@ def _warnings(measured: Sequence[_Measured], repeated: Sequence[RowProblem]) -> 
             f"{more}). Only its first row is used, so it is never both fitted on and tested on."
         )
     rates = [item.header.rate_hz for item in measured]
-    if max(rates) > _ONE_RATE * min(rates):
+    if max(rates) > SAME_RATE_FACTOR * min(rates):
         warnings.append(
             f"The sample rates range from {min(rates):.4g} to {max(rates):.4g} Hz. A model can "
             "tell them apart by the signal's shape, so keep to one, or name each as a meter."

@@ -22,7 +22,7 @@ from glucopulse.sdk.signal.steps import StepError
 from glucopulse.sdk.signal.stretch import usable_stretch
 from glucopulse.sdk.values.arrays import Arrays, Floats, Mask
 from glucopulse.sdk.values.channels import ChannelKind
-from glucopulse.sdk.values.recording import Recording
+from glucopulse.sdk.values.recording import SAME_RATE_FACTOR, Recording
 
 # What may ordinarily change after a calibration, beyond what it saw: standard deviations of logs.
 _STEADY_LED, _ONE_LED, _ALL_LEDS, _OTHER_GAIN = 0.012, 0.12, 0.2, 1.0
@@ -43,7 +43,7 @@ _MOST_UNEXPLAINED = 0.5
 # Slower sampling loses or folds the harmonics of the shape. A measured 25 Hz may be a little less.
 _LEAST_RATE_FOR_SHAPE_HZ = 24.0
 # Between that and about 50 Hz the shape still follows the rate, so it must be the calibration's.
-_AMPLE_RATE_HZ, _ONE_RATE = 48.0, 1.1
+_AMPLE_RATE_HZ = 48.0
 _SMALL_STEP, _LEAST_DRIFT = 0.12, 0.21
 _LOG_OFFSETS = np.arange(-1.49, 3, 0.02)
 _SHIELD = "Shield the sensor, check its settings, and measure again."
@@ -189,7 +189,7 @@ class UsualLight:
         by_colour = self._model is not None and self._model.unexplained <= _MOST_UNEXPLAINED
         usual_hz = float(np.median(self.rates_hz))
         slower, faster = sorted((rate_hz, usual_hz))
-        alike = slower >= _AMPLE_RATE_HZ or faster <= _ONE_RATE * slower
+        alike = slower >= _AMPLE_RATE_HZ or faster <= SAME_RATE_FACTOR * slower
         if by_colour or (alike and rate_hz >= _LEAST_RATE_FOR_SHAPE_HZ):
             return None
         return UnusableSignalError(

@@ -11,6 +11,9 @@ from glucopulse.sdk.errors import InputError
 from glucopulse.sdk.values.arrays import Floats
 from glucopulse.sdk.values.channels import Channel, ChannelKind
 
+SAME_RATE_FACTOR = 1.1
+"""Sample rates within this factor count as one, since measured rates differ a little."""
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
