@@ -63,12 +63,12 @@ def match(header: Header, named: Columns) -> Layout | None:
     brands = {c: "".join(re.findall(_BRANDS, header.keys[c])) for c in columns}
     record_columns = header.find_all("kind|type|(event|record|reading) type|measurement|metric")
     kind_columns = [
+        header.find("kind"),
         *record_columns,
         *header.find_all(
             "(glucose|measurement|sample) ?type|method|(data )?source( ?name)?|device"
         ),
     ]
-    stated = header.find("kind")
     serial = header.find(
         "(sensor|transmitter|device) ?(id|serial.*)|serial ?(number|no)", "device|source"
     )
@@ -80,7 +80,7 @@ def match(header: Header, named: Columns) -> Layout | None:
         """One reading of each kind and brand, so that a value given in both units counts once."""
         if any(_OTHER_RECORD.fullmatch(words(row[column])) for column in record_columns):
             return
-        said = next(filter(None, (_kind(words(row[c])) for c in [stated, *kind_columns])), None)
+        said = next(filter(None, (_kind(words(row[c])) for c in kind_columns)), None)
         filled = [column for column in columns if row[column]] or columns[:1]
         first = {(said or kinds[c], brands[c]): c for c in reversed(filled)}
         # Scans and automatic readings come from one sensor.

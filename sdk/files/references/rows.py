@@ -176,14 +176,15 @@ def _with_kinds(found: _Found, table: Table, given: ReferenceKind | None) -> _Fo
         table.notes.append(f"Where {name} states the kind of a reading, --kind was not applied.")
     kinds = dict.fromkeys(unstated, given or BLOOD)
     for series, times in () if given else unstated.items():
-        steps = [(b - a).total_seconds() for a, b in pairwise(sorted(times))]
+        if len(times) < _DOUBTFUL_RUN:
+            continue
+        step_s = median((b - a).total_seconds() for a, b in pairwise(sorted(times)))
         is_long = len(times) >= _SENSOR_RUN
-        longest_s = _THINNED_STEP_S if is_long else _SENSOR_STEP_S
-        if len(times) >= _DOUBTFUL_RUN and median(steps) <= longest_s:
-            kinds[series] = SENSOR if is_long and median(steps) <= _SENSOR_STEP_S else BLOOD
+        if step_s <= (_THINNED_STEP_S if is_long else _SENSOR_STEP_S):
+            kinds[series] = SENSOR if is_long and step_s <= _SENSOR_STEP_S else BLOOD
             table.notes.append(
                 f"{name} does not say what took its readings. {len(times):,} of them, "
-                f"{median(steps) / 60:.2g} minutes apart, were taken for "
+                f"{step_s / 60:.2g} minutes apart, were taken for "
                 + (
                     "a sensor's. If they are blood values, give --kind blood."
                     if kinds[series] is SENSOR
